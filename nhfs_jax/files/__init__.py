@@ -1,1 +1,23 @@
-"""Reading and writing the files that users have. Nothing here uses JAX."""
+"""Reading and writing the files that users have. Nothing here uses JAX.
+
+Every format is first read into a `table.Table` of columns. `samples` then finds the time and the
+signals among them, and `coefficients` the indices and the real and imaginary parts.
+"""
+
+from nhfs_jax.files import limits
+from nhfs_jax.files.coefficients import CoefficientSet, read_coefficients
+from nhfs_jax.files.errors import InputError
+from nhfs_jax.files.samples import Recording, read_samples
+from nhfs_jax.files.writing import csv_bytes, printable, write_atomically
+
+__all__ = [
+    "CoefficientSet",
+    "InputError",
+    "Recording",
+    "csv_bytes",
+    "limits",
+    "printable",
+    "read_coefficients",
+    "read_samples",
+    "write_atomically",
+]

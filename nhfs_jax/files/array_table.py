@@ -1,0 +1,131 @@
+"""Lay the arrays of an .npy or .npz file out as the columns of a table."""
+
+from collections import Counter
+
+import numpy as np
+
+from nhfs_jax.files import limits
+from nhfs_jax.files.arrays import signal_names, take_named, take_positive_number
+from nhfs_jax.files.calendar import from_datetime64
+from nhfs_jax.files.errors import InputError, counted, quoted
+from nhfs_jax.files.grid import fit_grid
+from nhfs_jax.files.table import Column, Table
+
+_FEW_SAMPLES = 16  # A shorter last axis more likely counts channels.
+
+
+def array_table(arrays: dict[str, np.ndarray], layout: str | None) -> Table:
+    arrays = split_fields(arrays)
+    step = take_positive_number(arrays, "step", "dt")
+    rate = take_positive_number(arrays, "rate", "fs", "sr", "sample_rate", "samplerate")
+    if step and rate and abs(step * rate - 1) > 1e-6:
+        raise InputError("the step and the rate in the file disagree; remove one of them")
+    mask = take_named(arrays, "mask")
+    usable = {k: a for k, a in arrays.items() if a.size > 1 and a.dtype.kind in "biufcMm"}
+    if not usable:
+        raise InputError("the file holds no array of two or more numbers; save the samples again")
+    notes = [
+        f"array {quoted(name)} is not a series of numbers and was skipped"
+        for name in arrays
+        if name not in usable
+    ]
+
+    times = [a for a in usable.values() if a.dtype.kind in "Mm" or _is_time(a)]
+    lengths = {len(array) for array in times if len(array) >= _FEW_SAMPLES}
+    if mask is not None:
+        usable = _masked(usable, mask)
+        notes.append("the array 'mask' was taken to be true where a sample is observed")
+    signals = {k: _as_signals(a, layout, lengths, notes) for k, a in usable.items()}
+    limits.check_limit(sum(map(len, signals.values())), limits.MAX_COLUMNS, "signals")
+    sizes: Counter[int] = Counter()
+    for array in signals.values():
+        sizes[array.shape[1]] += array.size
+    length = sizes.most_common(1)[0][0]
+
+    columns: list[Column] = []
+    for name, array in signals.items():
+        if array.shape[1] == length:
+            columns += map(_column, signal_names(name, len(array)), array)
+        else:
+            notes.append(
+                f"array {quoted(name)} was skipped: it has {array.shape[1]:,} samples, "
+                f"not {length:,}"
+            )
+    rows = range(1, length + 1)
+    return Table(
+        columns, rows, notes, step=1 / rate if rate else step, time_unit="s" if rate else None
+    )
+
+
+def split_fields(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Make each field of a structured array an array of its own."""
+    fields = {}
+    for name, array in arrays.items():
+        for field in array.dtype.names or [""]:
+            key = f"{name}.{field}" if field and len(arrays) > 1 else field or name
+            fields[key] = array[field] if field else array
+    return fields
+
+
+def _masked(arrays: dict[str, np.ndarray], mask: np.ndarray) -> dict[str, np.ndarray]:
+    """Blank the signals where the mask is false. An array of times keeps all its values."""
+    masked = {
+        name: np.where(mask, array, np.nan)
+        for name, array in arrays.items()
+        if mask.dtype.kind in "biu"
+        and array.dtype.kind in "iuf"
+        and mask.shape in (array.shape, array.shape[-1:])
+        and not _is_time(array)
+    }
+    if not masked:
+        raise InputError("the array 'mask' must hold booleans in the shape of the samples")
+    return arrays | masked
+
+
+def _as_signals(
+    array: np.ndarray, layout: str | None, lengths: set[int], notes: list[str]
+) -> np.ndarray:
+    """Return the array as (signals, samples). Samples run along the last axis, as a rule."""
+    if array.ndim == 1:
+        return array[None]
+    first, last = array.shape[0], array.shape[-1]
+    if layout is not None:
+        in_columns = layout == "columns"
+    elif array.ndim > 2 or last in lengths:
+        in_columns = False
+    else:
+        has_time_column = first >= _FEW_SAMPLES and (
+            _is_time(array[:, 0]) or _is_time(array[:, -1])
+        )
+        in_columns = first in lengths or has_time_column or last < min(first, _FEW_SAMPLES)
+    signals = array.reshape(first, -1).T if in_columns else array.reshape(-1, last)
+    if layout is None and len(signals) > 1:
+        notes.append(
+            f"the array of shape {array.shape} was read as {len(signals):,} series of "
+            f"{counted(signals.shape[1], 'sample')}; for the other way round, give "
+            f"--layout {'rows' if in_columns else 'columns'}"
+        )
+    return signals
+
+
+def _is_time(values: np.ndarray) -> bool:
+    if values.ndim > 1 or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
+        return False
+    try:
+        fit_grid(values.astype(float), str)
+    except InputError:
+        return False
+    return True
+
+
+def _column(name: str, values: np.ndarray) -> Column:
+    if values.dtype.kind == "M":
+        dates = Column(name, values)
+        dates.set_calendar(from_datetime64(values))
+        return dates
+    if values.dtype.kind == "m":
+        return Column(name, values.astype("m8[ns]") / np.timedelta64(1, "s"), "s")
+    column = Column(name, values.astype(complex if values.dtype.kind == "c" else float, copy=False))
+    if np.isnan(column.values).all():
+        column.skipped = "holds no data"
+    return column

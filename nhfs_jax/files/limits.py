@@ -1,0 +1,36 @@
+"""How large an input may be. Each limit is checked before the memory it guards is taken."""
+
+from nhfs_jax.files.errors import InputError
+
+MAX_FILE_BYTES = 2**30
+"""Also the limit on an .npz file once unpacked."""
+MAX_TEXT_BYTES = 2**28
+MAX_TEXT_CELLS = 25_000_000
+MAX_COLUMNS = 100_000
+MAX_SAMPLES = 50_000_000
+"""In one signal, missing ones included."""
+MAX_COEFFICIENTS = 100_000
+"""In one signal."""
+MAX_COEFFICIENT_SIGNALS = 1_000_000
+MAX_INDEX = 50_000_000
+"""Its square is still exact in float64."""
+MAX_VALUES = 100_000_000
+"""In all signals together."""
+MAX_SAMPLES_PER_ROW = 20
+"""Gaps may stretch a recording to this many times its rows."""
+MAX_TERMS = 128
+
+
+def check_limit(count: int, limit: int, what: str, remedy: str = "split the file") -> None:
+    if count > limit:
+        raise InputError(f"{count:,} {what} are above the limit of {limit:,}; {remedy}")
+
+
+def check_samples(num_signals: int, num_samples: int) -> None:
+    remedy = "take a part with --start and --stop"
+    check_limit(num_samples, MAX_SAMPLES, "samples", remedy)
+    check_limit(num_signals * num_samples, MAX_VALUES, "values", f"{remedy}, or with --column")
+
+
+def check_terms(num_terms: int) -> None:
+    check_limit(num_terms, MAX_TERMS, "terms", "ask for fewer")

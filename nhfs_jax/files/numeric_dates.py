@@ -1,0 +1,101 @@
+"""Dates that look like plain numbers: 20240131, or year, month and day in columns of their own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nhfs_jax.files.calendar import DAY, Calendar, midnights
+from nhfs_jax.files.table import Column, Table, split_unit
+
+_PART_NAMES = (
+    ("year", "yr", "yy", "yyyy", "jahr"),
+    ("month", "mon", "mo", "mm", "monat"),
+    ("day", "dy", "dd", "da", "tag"),
+    ("hour", "hr", "hh", "stunde"),
+    ("minute", "min", "mi", "mn", "mm"),
+    ("second", "sec", "ss"),
+)
+_PLAUSIBLE_YEARS = (1600, 2200)
+
+
+def recognise_numeric_dates(table: Table) -> None:
+    """Turn such columns into dates. As numbers, each new month would look like a gap."""
+    numeric = [
+        c for c in table.columns if c.values.dtype == float and not (c.calendar or c.skipped)
+    ]
+    parts = _named_parts(numeric, _PART_NAMES)
+    if len(parts) > 1 and _make_dates(parts[0], [part.values for part in parts]):
+        _merge(parts)
+        numeric = [column for column in numeric if column not in parts]
+    for column in numeric:
+        _read_run_of_digits(column)
+    days = next((c for c in table.columns if c.calendar and c.calendar.dated), None)
+    if days:
+        clocks = [c for c in table.columns if c.calendar and not c.calendar.dated]
+        _add_clock(days, clocks[:1] or _named_parts(numeric, _PART_NAMES[3:]))
+
+
+def _named_parts(columns: list[Column], part_names: Sequence[Sequence[str]]) -> list[Column]:
+    """Return a column for each part in turn, up to the first that has none."""
+    parts: list[Column] = []
+    for names in part_names:
+        named = (c for c in columns if split_unit(c.name)[0].casefold() in names and c not in parts)
+        if (part := next(named, None)) is None:
+            break
+        parts.append(part)
+    return parts
+
+
+def _merge(parts: list[Column]) -> None:
+    parts[0].name = " + ".join(part.name for part in parts)
+    parts[0].problem = next((part.problem for part in parts if part.problem), "")
+    for part in parts[1:]:
+        part.part_of = parts[0]
+
+
+def _read_run_of_digits(column: Column) -> None:
+    first = column.values[0]
+    digits = len(str(int(first))) if 1e5 < first < 1e14 else 0
+    if digits in (6, 8, 10, 12, 14) and _is_sorted_integers(column.values):
+        year, *rest = (column.values // 10**power for power in range(digits - 4, -1, -2))
+        if _make_dates(column, [year, *(field % 100 for field in rest)]):
+            column.notes.append(f"numbers like {first:.0f} in {column} were read as dates")
+
+
+def _add_clock(days: Column, clock: list[Column]) -> None:
+    """Complete dates that repeat with a time of day, or with hours, minutes and seconds."""
+    repeats = np.any(days.values[1:] == days.values[:-1])
+    if not (clock and days.calendar and repeats) or np.any(days.calendar.whole % DAY > 0):
+        return
+    if time := clock[0].calendar:
+        seconds, fraction = time.whole % DAY, time.fraction
+    elif not any(np.any((part.values < 0) | (part.values > 60)) for part in clock):
+        total = sum(part.values * 60 ** (2 - k) for k, part in enumerate(clock))
+        seconds, fraction = np.divmod(total, 1)
+    else:
+        return
+    days.set_calendar(Calendar(days.calendar.whole + seconds, fraction))
+    _merge([days, *clock])
+
+
+def _is_sorted_integers(values: np.ndarray) -> bool:
+    if not np.isfinite(values).all() or (values % 1).any():
+        return False
+    intervals = np.diff(values)
+    return bool(intervals.any() and (intervals.min() >= 0 or intervals.max() <= 0))
+
+
+def _make_dates(column: Column, fields: list[np.ndarray]) -> bool:
+    """Give the column these years, months, ... as its dates, if every row makes a date."""
+    ones = np.ones(len(column.values))
+    year, month, day, hour, minute, second = fields + [ones, *[0 * ones] * 3][len(fields) - 2 :]
+    known = np.isfinite(fields).all(axis=0)
+    with np.errstate(invalid="ignore"):
+        whole = midnights(year, month, day) + 3600 * hour + 60 * minute + np.floor(second)
+        fraction = second % 1
+    possible = np.isfinite(whole) & (hour <= 24) & (minute < 60) & (second <= 60)
+    possible &= (year >= _PLAUSIBLE_YEARS[0]) & (year <= _PLAUSIBLE_YEARS[1])
+    if not (known.any() and possible[known].all()):
+        return False
+    column.set_calendar(Calendar(np.where(known, whole, np.nan), fraction))
+    return True

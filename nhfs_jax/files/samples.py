@@ -1,0 +1,236 @@
+"""Read evenly spaced samples from a file of any supported format."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nhfs_jax.files import limits
+from nhfs_jax.files.array_table import array_table
+from nhfs_jax.files.arrays import read_arrays, signal_names
+from nhfs_jax.files.errors import InputError, check_choice, counted
+from nhfs_jax.files.numeric_dates import recognise_numeric_dates
+from nhfs_jax.files.source import Source, detect_format, load
+from nhfs_jax.files.table import Column, Table
+from nhfs_jax.files.text.options import TextOptions
+from nhfs_jax.files.text.reader import read_text
+from nhfs_jax.files.time_column import TimeChoice, choose_time
+from nhfs_jax.files.timeline import Bound, Timeline, build_timeline, crop, time_label
+from nhfs_jax.files.wav import read_wav
+from nhfs_jax.files.writing import printable
+
+_USUAL_FILLER = re.compile(r"-?9{3,}(\.9+)?|-99\.9+|-32768")
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Signals sampled at start_time, start_time + step, start_time + 2 step, ..."""
+
+    names: tuple[str, ...]
+    """As in the file; pass them through `printable` before showing them."""
+    values: np.ndarray
+    """float64, (signals, samples); 0 where a sample is missing."""
+    mask: np.ndarray
+    """True where a sample is observed."""
+    step: float
+    time_unit: str | None
+    """ "s" for dates and WAV; else the unit that the time column names, if any."""
+    time_column: str | None
+    start_time: float
+    """The time of the first sample, on the scale of `start` and `stop`."""
+    origin: str
+    """That time for display: a number, or a date in ISO 8601."""
+    notes: tuple[str, ...]
+    """What was skipped or assumed, as printable lines that the user should see."""
+
+    @property
+    def in_hertz(self) -> bool:
+        return self.time_unit == "s"
+
+    @property
+    def missing(self) -> tuple[int, ...]:
+        """The number of missing samples in each signal."""
+        return tuple(np.count_nonzero(~self.mask, axis=1).tolist())
+
+
+def read_samples(
+    source: Source,
+    *,
+    columns: Sequence[str | int] = (),
+    time: str | int | None = None,
+    step: float | None = None,
+    start: Bound = None,
+    stop: Bound = None,
+    skip_rows: int = 0,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    missing: Sequence[str] = (),
+    empty_rows: str | None = None,
+    layout: str | None = None,
+) -> Recording:
+    """Read delimited text, WAV, .npy or .npz, or raise `InputError`.
+
+    Messages name each argument as the command line spells it: `--column`, `--skip-rows`, ...
+
+    Args:
+        source: a path, or "-" for standard input.
+        columns: the signals, by name or by number from 1. By default, all but the time.
+        time: the time column, or "none". By default, the evenly rising one.
+        step: replaces the file's step. Times then count from 0, in the unit of this step.
+        start, stop: keep start <= time < stop. With dates, a date or seconds from the first row.
+        skip_rows: lines to pass over at the top of a text file.
+        delimiter: one character, or "tab", "space", "comma", "semicolon" or "bar".
+        decimal: the decimal mark, "." or ",".
+        date_order: "dmy", "mdy" or "ymd".
+        encoding: the name of a text encoding.
+        missing: further cells that mean a missing sample, such as "-999".
+        empty_rows: "missing" or "skip", for empty rows where there is no time column.
+        layout: "columns" or "rows": which of the two holds one signal.
+    """
+    options = TextOptions(skip_rows, delimiter, decimal, date_order, encoding, missing)
+    check_choice("--empty-rows", empty_rows, "missing", "skip")
+    check_choice("--layout", layout, "columns", "rows")
+    if step is not None and not 0 < step < math.inf:
+        raise InputError(f"--step must be a positive number, not {step}")
+
+    table = _read_table(load(source), options, layout)
+    _blank_numbers(table, missing)
+    if table.may_hold_time and time != "none":
+        recognise_numeric_dates(table)
+    chosen = list(dict.fromkeys(table.find(key) for key in columns))
+    choice = choose_time(table, chosen, time, has_step=step is not None)
+    notes = table.notes + choice.notes + (choice.column.notes if choice.column else [])
+    signals = _choose_signals(table, chosen, choice, notes)
+    timeline = crop(build_timeline(table, choice, signals, step, empty_rows, notes), start, stop)
+    values = _place_on_grid(table, signals, timeline, notes)
+
+    mask = ~np.isnan(values)
+    values[~mask] = 0
+    return Recording(
+        names=tuple(signal.name for signal in signals),
+        values=values,
+        mask=mask,
+        step=float(timeline.step),
+        time_unit=timeline.unit,
+        time_column=choice.column.name if choice.column else None,
+        start_time=float(timeline.times[0]),
+        origin=printable(time_label(timeline, 0)),
+        notes=tuple(map(printable, notes)),
+    )
+
+
+def _read_table(content: bytes, options: TextOptions, layout: str | None) -> Table:
+    file_format = detect_format(content)
+    if file_format != "text":
+        if options.skip_rows:
+            raise InputError(f"--skip-rows is for text, not {file_format}; use --start")
+        return (
+            read_wav(content) if file_format == "wav" else array_table(read_arrays(content), layout)
+        )
+    table = read_text(content, options)
+    height, width = len(table.rows), len(table.columns)
+    if layout == "rows" or (layout is None and height <= 3 and width >= 8):
+        return _transposed(table)
+    if layout is None and width > height:
+        table.notes.append(
+            "there are more columns than rows; if rows are signals, give --layout rows"
+        )
+    return table
+
+
+def _transposed(table: Table) -> Table:
+    limits.check_limit(len(table.rows), limits.MAX_COLUMNS, "signals")
+    notes = [*table.notes, "each row was read as one series"]
+    first, *rest = table.columns
+    kept = rest if first.holds_text and rest else table.columns
+    for column in kept:
+        if column.problem or column.calendar or column.holds_text:
+            raise InputError(column.problem or f"{column} is not numbers; give --layout columns")
+    series = np.stack([column.values for column in kept], axis=1)
+    columns = list(map(Column, signal_names("row", len(series)), series))
+    return Table(columns, range(1, len(kept) + 1), notes)
+
+
+def _blank_numbers(table: Table, missing: Sequence[str]) -> None:
+    """Apply the markers that are numbers by value, so that -999 also covers -999.00."""
+    numbers = [
+        float(text) for text in missing if re.fullmatch(r"-?[\d]+\.?\d*([eE][-+]?\d+)?", text)
+    ]
+    for column in table.columns if numbers else ():
+        if not column.calendar:
+            column.values = np.where(np.isin(column.values, numbers), np.nan, column.values)
+
+
+def _choose_signals(
+    table: Table, chosen: list[Column], time: TimeChoice, notes: list[str]
+) -> list[Column]:
+    signals = list(chosen)
+    reasons = []
+    for column in () if chosen else table.columns:
+        if column is time.column or column.part_of:
+            continue
+        if column.skipped or column.calendar:
+            reasons.append(f"{column} {column.skipped or 'holds dates'}")
+        elif column in time.doubles:
+            reasons.append(f"{column} runs evenly too, like a time or a row number,")
+        else:
+            signals.append(column)
+    notes += [f"{reason} and was skipped" for reason in reasons[:20]]
+    if len(reasons) > 20:
+        notes.append(f"{counted(len(reasons) - 20, 'more column')} likewise")
+    if not signals:
+        found = [f"{time.column} is the time"] if time.column else []
+        raise InputError(
+            f"no column holds a signal: {', '.join(found + reasons[:3]).rstrip(',')}; check the "
+            "export, or choose with --column"
+        )
+    for signal in signals:
+        if signal is time.column or signal.calendar:
+            raise InputError(f"{signal} is a time, not a signal; choose another with --column")
+        signal.require_usable()
+        if np.iscomplexobj(signal.values):
+            raise InputError(
+                f"{signal} holds complex numbers, but samples are real; for Fourier coefficients, "
+                "give --period"
+            )
+        notes += signal.notes
+    return signals
+
+
+def _place_on_grid(
+    table: Table, signals: list[Column], timeline: Timeline, notes: list[str]
+) -> np.ndarray:
+    """Return (signals, samples), with NaN where a sample is missing."""
+    size = int(timeline.positions[-1]) + 1
+    if size < 2:
+        raise InputError("one row is not a recording; at least two samples are needed")
+    limits.check_samples(len(signals), size)
+    values = np.full((len(signals), size), np.nan)
+    warnings = []
+    for signal, row in zip(signals, values, strict=True):
+        samples = signal.values[timeline.rows]
+        row[timeline.positions] = samples
+        if (infinite := np.isinf(samples)).any():
+            place = table.rows[timeline.rows[np.argmax(infinite)]]
+            warnings.append(f"{signal} is infinite in row {place}, so it cannot be fitted")
+        elif (filler := _filler(samples)) is not None:
+            warnings.append(
+                f"{signal} holds {filler}, read as data; if it marks a missing sample, give "
+                f"--missing={filler}"
+            )
+    notes += warnings[:20]
+    return values
+
+
+def _filler(samples: np.ndarray) -> str | None:
+    """Return an extreme like -999 that lies far from all the other samples."""
+    for extreme in (np.fmin.reduce(samples), np.fmax.reduce(samples)):
+        if _USUAL_FILLER.fullmatch(f"{extreme:.15g}"):
+            others = samples[(samples != extreme) & ~np.isnan(samples)]
+            if len(others) and np.abs(others - extreme).min() > np.ptp(others):
+                return f"{extreme:.15g}"
+    return None

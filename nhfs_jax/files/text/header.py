@@ -1,0 +1,86 @@
+"""Take the names and units of the columns from the lines above the data."""
+
+import re
+
+from nhfs_jax.files.errors import InputError
+from nhfs_jax.files.table import split_unit
+from nhfs_jax.files.text.delimiter import COMMENT, VALUE_KINDS, Dialect, split
+from nhfs_jax.files.text.spelling import kinds_of
+
+_RULE = re.compile(r"[-=_:|+,;\s\"]*|sep=.\W*|\s*```.*")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[-1%]|°.*|deg.*|\w+/\w+|[-/: ymdhs]{6,}|units?|a\.?u\.?"
+    r"|[kcmuµμn]?(?:s|m|v|a|w|g|hz|pa|bar)|hpa|[kcfnh]|db|ft|in|psi|ppm|rpm|rad|utc|gmt|ts|rn"
+    r"|(?:sec|second|min|minute|hr|hour|day|volt|amp|ampere|met(?:er|re)|count|sequence)s?",
+    re.IGNORECASE,
+)
+_MAX_HEADER_ROWS = 4
+
+
+def read_header(
+    lines: list[str], rows: list[int], dialect: Dialect, notes: list[str]
+) -> tuple[list[str], list[str]]:
+    """Return names and units, empty where unknown, from the lines that precede the data."""
+    filled = [k for k, line in enumerate(lines) if not _RULE.fullmatch(line)]
+    needed = max(k for k, kind in enumerate(dialect.kinds) if kind in VALUE_KINDS) + 1
+    candidates: list[tuple[int, list[str]]] = []
+    for k in reversed(filled[-_MAX_HEADER_ROWS - 4 :]):
+        cells = _header_cells(lines[k], dialect)
+        if len(cells) >= needed and len(candidates) < _MAX_HEADER_ROWS:
+            candidates.append((k, cells))
+        elif candidates or not COMMENT.match(lines[k]):
+            if not candidates and dialect.delimiter != " ":
+                _refuse_short_header(cells, needed, rows[k])
+            break
+
+    names: list[str] = []
+    units: list[str] = []
+    used = []
+    for (k, cells), (_, above) in zip(candidates, [*candidates[1:], (0, [])], strict=False):
+        used.append(k)
+        if not _describes(cells, above):
+            names = cells
+            break
+        units = cells
+    if skipped := [rows[k] for k in filled if k not in used]:
+        span = f"row {skipped[0]}" if len(skipped) == 1 else f"rows {skipped[0]} to {skipped[-1]}"
+        notes.append(f"the text above the table ({span}) was skipped")
+    units = [split_unit(unit)[1] or unit for unit in units]
+    return names, units
+
+
+def _header_cells(line: str, dialect: Dialect) -> list[str]:
+    """Split a line into one cell a column; return none if spaces leave that in doubt."""
+    if marker := COMMENT.match(line):
+        line = line[marker.end() :] if line[marker.end() :][:1] != dialect.delimiter else line
+        line = line.lstrip("# ") if dialect.delimiter == " " else line
+    width = len(dialect.kinds)
+    if dialect.delimiter != " ":
+        return [cell.strip() for cell in split(line, dialect.delimiter)]
+    words = split(line, " ")
+    attempts = (
+        words[1:] if words and words[0].endswith(":") else words,
+        re.split(r"\s{2,}|\t", line.strip()),
+        re.split(r"\s+(?![\s(\[])", line.strip()),
+        [line.strip()],
+        words,
+    )
+    return next((cells for cells in attempts if len(cells) == width), [])
+
+
+def _describes(cells: list[str], above: list[str]) -> bool:
+    """Whether a row gives units or the like for the names in the row above it."""
+    filled, names = [cell for cell in cells if cell], {cell for cell in above if cell}
+    if not names or any(kind in VALUE_KINDS for kind in kinds_of(above[1:2])):
+        return False
+    repeats = len(set(filled)) < min(len(names), len(filled)) or 2 * len(filled) < len(names)
+    return repeats or 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled)
+
+
+def _refuse_short_header(cells: list[str], needed: int, row: int) -> None:
+    """Rows wider than their header often mean that decimal commas have split the numbers."""
+    if 1 < len(cells) < needed and not any(kind in VALUE_KINDS for kind in kinds_of(cells)):
+        raise InputError(
+            f"row {row} names {len(cells)} columns but the rows below it have {needed}; name them "
+            f"all, quote any number that holds a comma, or give --skip-rows {row}"
+        )

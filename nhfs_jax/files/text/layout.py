@@ -1,0 +1,167 @@
+"""Find the table among the lines, below any title and above any totals, and cut it into cells."""
+
+import re
+from dataclasses import dataclass
+
+from nhfs_jax.files import limits
+from nhfs_jax.files.errors import InputError, counted, quoted
+from nhfs_jax.files.text.delimiter import COMMENT, VALUE_KINDS, Dialect, split
+from nhfs_jax.files.text.spelling import Kind, kinds_of
+
+_SUMMARY = re.compile(
+    r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|min(?:imum)?"
+    r"|max(?:imum)?|std|stdev|count|end(?: of \w+)?|eof)\W*",
+    re.IGNORECASE,
+)
+_DECIMAL_AMID_TEXT = re.compile(r"(?<![\w.])\d+[.,]\d")
+_BLANKS = ' \t\0"\xa0\x0c'
+_MAX_LINES_AROUND = 10_000
+
+
+@dataclass(frozen=True)
+class Cells:
+    columns: list[list[str]]
+    rows: list[int]
+    empty_rows: list[int]
+
+
+def find_start(lines: list[str], dialect: Dialect) -> int:
+    """Return the first line of data: the first clean one, or a flawed one just above it."""
+    nearby = enumerate(lines[:_MAX_LINES_AROUND])
+    start = next((k for k, line in nearby if _is_clean(line, dialect)), None)
+    if start is None:
+        raise InputError("no row of data was found near the top; pass the text with --skip-rows")
+    # A flawed row must be reported, not mistaken for a header and dropped.
+    for k in reversed(range(start)):
+        if _is_blank(lines[k], dialect) or COMMENT.match(lines[k]):
+            continue
+        if not _is_flawed_data(lines[k], lines[k - 1] if k else "", dialect):
+            break
+        start = k
+    cells = [cell.strip() for cell in split(lines[start], dialect.delimiter)]
+    numbered_by_pandas = len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
+    return start + numbered_by_pandas
+
+
+def find_end(
+    lines: list[str], rows: list[int], start: int, dialect: Dialect, notes: list[str]
+) -> int:
+    """Return the line after the data, leaving out totals and closing remarks."""
+    end, footer = len(lines), None
+    for k in range(len(lines) - 1, max(start, len(lines) - _MAX_LINES_AROUND), -1):
+        if not (_is_blank(lines[k], dialect) or COMMENT.match(lines[k])):
+            if not _is_footer(lines[k], dialect):
+                break
+            footer = k
+        end = k
+    if footer is not None:
+        notes.append(
+            f"the text below the table, from row {rows[footer]} "
+            f"({quoted(lines[footer].strip())}), was skipped"
+        )
+    return end
+
+
+def cut_into_cells(
+    lines: list[str], rows: list[int], dialect: Dialect, num_names: int, notes: list[str]
+) -> Cells:
+    usual, delimiter = len(dialect.kinds), dialect.delimiter
+    width = max(usual, num_names)
+    limits.check_limit(len(lines) * width, limits.MAX_TEXT_CELLS, "cells", "save the data as .npy")
+    needed = max(k for k, kind in enumerate(dialect.kinds) if kind in VALUE_KINDS) + 1
+    blanks = _BLANKS + delimiter
+    flat: list[str] = []
+    empty: list[int] = []
+    blank: list[int] = []
+    kept, comments, short = [], [], []
+    for row, line in zip(rows, lines, strict=True):
+        if not line.strip(blanks):
+            is_row_of_cells = width == 1 or (delimiter != " " and delimiter in line)
+            (empty if is_row_of_cells else blank).append(row)
+            continue
+        if COMMENT.match(line):
+            comments.append(row)
+            continue
+        cells = split(line, delimiter)
+        if len(cells) != width:
+            # Spaces do not show which cell is absent.
+            if delimiter == " " or "".join(cells[width:]).strip():
+                raise InputError(
+                    f"row {row} ({quoted(line.strip())}) has {counted(len(cells), 'cell')} where "
+                    f"the others have {usual}; correct it, writing NA for a missing value"
+                )
+            if len(cells) < needed:
+                short.append(row)
+            cells = (cells + [""] * width)[:width]
+        flat += cells
+        kept.append(row)
+    if not kept:
+        raise InputError("the file holds no rows of data; check the export and --skip-rows")
+    if len(empty) >= len(kept) - 1 and kept == list(range(kept[0], kept[-1] + 1, 2)):
+        empty, blank = [], []  # Double spacing.
+    for found, what in [
+        (blank, "skipped {}"),
+        (comments, "skipped {} of comment"),
+        (short, "took the absent cells of {} as missing"),
+    ]:
+        if found:
+            count = counted(len(found), "empty row" if found is blank else "row")
+            notes.append(f"{what.format(count)}, first at row {found[0]}")
+    return Cells([flat[k::width] for k in range(width)], kept, empty)
+
+
+def _is_blank(line: str, dialect: Dialect) -> bool:
+    return not line.strip(_BLANKS + dialect.delimiter)
+
+
+def _value_cells(line: str, dialect: Dialect) -> list[tuple[str, Kind, Kind]]:
+    """Return the cells in the columns of values, with the kinds found and expected."""
+    cells = split(line, dialect.delimiter)
+    found = zip(cells, kinds_of(cells), dialect.kinds, strict=False)
+    return [(cell, kind, expected) for cell, kind, expected in found if expected in VALUE_KINDS]
+
+
+def _is_clean(line: str, dialect: Dialect) -> bool:
+    cells = _value_cells(line, dialect)
+    return (
+        not COMMENT.match(line)
+        and len(cells) == sum(kind in VALUE_KINDS for kind in dialect.kinds)
+        and (dialect.delimiter != " " or len(split(line, " ")) == len(dialect.kinds))
+        and all(kind in (expected, Kind.MISSING) for _, kind, expected in cells)
+        and any(kind is expected for _, kind, expected in cells)
+    )
+
+
+def _is_flawed_data(line: str, above: str, dialect: Dialect) -> bool:
+    cells = _value_cells(line, dialect)
+    if not cells:
+        return False
+    if all(kind is Kind.MISSING for _, kind, _ in cells):
+        return any(cell.strip() for cell, _, _ in cells)
+    has_value = any(kind is expected for _, kind, expected in cells)
+    label, kind, expected = cells[0]
+    if kind in (expected, Kind.MISSING):
+        return has_value
+    # It begins with text, as "Rate,1000" and "time,1,2" do. Right below a header it is data.
+    if len(dialect.kinds) == 1 and len(line.split()) == 2:
+        label = line
+    names = _value_cells(above, dialect)
+    below_header = len(names) == len(cells) and all(k is not e for _, k, e in names)
+    return (
+        below_header
+        and all(name.strip() for name, _, _ in names)
+        and not re.search("[:=]", label if expected is not Kind.DATE else label[-1:])
+        and (has_value or _DECIMAL_AMID_TEXT.search(label) is not None)
+    )
+
+
+def _is_footer(line: str, dialect: Dialect) -> bool:
+    """Whether a line is a summary or prose. A row with a mistyped value is neither."""
+    filled = [cell.strip() for cell in split(line, dialect.delimiter) if cell.strip()]
+    matches = [kind is expected for _, kind, expected in _value_cells(line, dialect)]
+    if not filled or (matches and all(matches) and _is_clean(line, dialect)):
+        return False
+    if _SUMMARY.fullmatch(filled[0]):
+        return True
+    begins_with_word = kinds_of(filled[:1]) == [Kind.TEXT] and not filled[0][0].isdigit()
+    return begins_with_word and len(filled) != len(dialect.kinds) > 1 and not any(matches)

@@ -1,0 +1,178 @@
+"""Decide which column is the time."""
+
+import enum
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nhfs_jax.files.errors import InputError
+from nhfs_jax.files.grid import Grid, fit_grid
+from nhfs_jax.files.table import Column, Table, split_unit, words_of
+
+_UNITS = {
+    word: unit
+    for unit, words in {
+        "ns": "ns nanosecond nanoseconds",
+        "µs": "us µs μs microsecond microseconds micros",
+        "ms": "ms msec millisecond milliseconds millis",
+        "s": "s sec secs second seconds sekunden",
+        "min": "min mins minute minutes",
+        "h": "h hr hrs hour hours",
+        "day": "d day days jd mjd",
+        "week": "week weeks",
+        "month": "month months",
+        "year": "yr year years",
+    }.items()
+    for word in words.split()
+}
+_DATE_WORDS = {"date", "datetime", "datum", "fecha"}
+_TIME_WORDS = _DATE_WORDS | {"time", "times", "timestamp", "epoch", "elapsed", "zeit", "temps"}
+_TIME_WORDS |= {"tiempo", "tijd", "время", "时间", "時間"}
+_INDEX_WORDS = {"index", "idx", "id", "row", "no", "nr", "record", "unnamed"}
+_FEW_COLUMNS = 8  # Among more, some signal is likely to rise throughout by chance.
+
+
+class _Claim(enum.IntEnum):
+    """How strongly a column claims to be the time, strongest first."""
+
+    DATES = enum.auto()
+    NAMED = enum.auto()
+    RISING = enum.auto()
+    COUNTER = enum.auto()
+    FALLING = enum.auto()
+
+
+@dataclass(eq=False)
+class TimeChoice:
+    column: Column | None = None
+    grid: Grid | None = None
+    """For the rows that have a time. None if they are to be taken as evenly spaced."""
+    doubles: list[Column] = field(default_factory=list)
+    """Other columns that only count the rows or tell the time again."""
+    notes: list[str] = field(default_factory=list)
+
+
+def choose_time(
+    table: Table, chosen: list[Column], time: str | int | None, has_step: bool
+) -> TimeChoice:
+    """Find the time among the columns that the user has not `chosen` as signals."""
+    is_named = time is not None and time != "none"
+    named = table.find(time) if time is not None and is_named else None
+    if named and (named.skipped or np.iscomplexobj(named.values)):
+        raise InputError(f"{named} {named.skipped or 'is complex'}; choose another with --time")
+    usable = [c for c in table.columns if not (c.skipped or c.part_of or np.iscomplexobj(c.values))]
+    if not named and (time == "none" or not table.may_hold_time or len(table.columns) == 1):
+        return TimeChoice()
+
+    taken = set(chosen)
+    claims = {c: claim for c in usable if c not in taken and (claim := _claim(c))}
+    ranked = sorted(claims, key=claims.__getitem__)
+    if named:
+        ranked = [named, *(column for column in ranked if column is not named)]
+    grids = {column: _try_grid(column, table) for column in ranked}
+    even = {column: grid for column, grid in grids.items() if isinstance(grid, Grid)}
+
+    # A broken time column must not give way to a row counter, nor pass for a signal.
+    declared = [named] if named else [c for c in ranked if claims[c] <= _Claim.NAMED]
+    suspects = ranked
+    if has_step or table.step or len(usable) > _FEW_COLUMNS:
+        suspects = [column for column in ranked if column is usable[0] and len(usable) > 1]
+    preferred = [c for c in declared if c in even] or declared or list(even) or suspects
+    if not declared and not has_step:
+        _refuse_unreadable_times(table)
+    if not preferred:
+        return TimeChoice()
+
+    column = preferred[0]
+    choice = TimeChoice(column, even.get(column))
+    if choice.grid is None:
+        if not has_step:
+            hint = "" if named else " (if this is not the time, give --time, or --time none)"
+            raise InputError(f"{grids[column]}{hint}")
+        cause = str(grids[column]).rsplit("; ", 1)[0]
+        choice.notes.append(f"the rows were taken as evenly spaced, although {cause}")
+    if not column.calendar and _is_called(column, _DATE_WORDS):
+        choice.notes.append(
+            f"{column} holds plain numbers, so frequencies are per unit of those: per day, if "
+            "they are a spreadsheet's serial dates"
+        )
+    choice.doubles = [
+        other
+        for other in ranked
+        if other is not column and (other.calendar or _counts_rows(even.get(other), choice.grid))
+    ]
+    return choice
+
+
+def time_unit(column: Column) -> str | None:
+    """Return the unit that a column's heading or cells name, in a standard spelling."""
+    if stated := column.unit or split_unit(column.name)[1]:
+        words = words_of(stated)
+        return _UNITS.get(words[0]) if len(words) == 1 or "since" in words else None
+    words = words_of(column.name)
+    if len(words) == 1 and len(words[0]) == 1:
+        return None  # A lone s, h or d names a variable.
+    return _UNITS.get(words[-1]) if words else None
+
+
+def _is_called(column: Column, names: set[str]) -> bool:
+    return split_unit(column.name)[0].casefold() in names
+
+
+def _refuse_unreadable_times(table: Table) -> None:
+    for column in table.columns:
+        if column.holds_text and _is_called(column, _TIME_WORDS):
+            raise InputError(
+                f"{column} {column.skipped}, which is not a known way to write a time; write "
+                "YYYY-MM-DD hh:mm:ss, or give --step"
+            )
+
+
+def _claim(column: Column) -> _Claim | None:
+    if column.calendar and column.problem:
+        return _Claim.DATES
+    known = column.values[np.isfinite(column.values)]
+    rises, falls = (
+        np.count_nonzero(known[1:] > known[:-1]),
+        np.count_nonzero(known[1:] < known[:-1]),
+    )
+    words = words_of(split_unit(column.name)[0])
+    if column.calendar:
+        return _Claim.DATES if rises or falls else None
+    if _is_called(column, _TIME_WORDS):
+        return _Claim.NAMED
+    # A few rows out of order make a broken time column, not a signal.
+    if max(rises, falls) < 2 or min(rises, falls) > max(0.1 * (rises + falls), len(known) >= 8):
+        return None
+    if _TIME_WORDS.intersection(words) or column.name == "t" or time_unit(column):
+        return _Claim.NAMED
+    if 4 * (rises + falls) < len(known):
+        return None  # A staircase, such as a setting that was changed twice.
+    if _INDEX_WORDS.intersection(words) or (known[0] in (0, 1) and np.all(np.diff(known) == 1)):
+        return _Claim.COUNTER
+    return _Claim.RISING if rises > falls else _Claim.FALLING
+
+
+def _try_grid(column: Column, table: Table) -> Grid | InputError:
+    timed = np.flatnonzero(~np.isnan(column.values))
+
+    def place(k: int) -> str:
+        row, calendar = timed[k], column.calendar
+        time = calendar.label(row) if calendar else f"{column.values[row]:.15g}"
+        return f"{time} in row {table.rows[row]} of {column}"
+
+    try:
+        column.require_usable()
+        if (huge := np.abs(column.values[timed]) > 1e100).any():
+            raise InputError(f"{place(int(np.argmax(huge)))} is not a time; correct it")
+        return fit_grid(column.values[timed], place)
+    except InputError as error:
+        return error
+
+
+def _counts_rows(grid: Grid | None, time: Grid | None) -> bool:
+    if grid is None:
+        return False
+    return grid.size == len(grid.positions) or (
+        time is not None and np.array_equal(grid.positions, time.positions)
+    )

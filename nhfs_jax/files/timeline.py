@@ -1,0 +1,178 @@
+"""Give each row of a table its place in time, and keep the rows between a start and a stop."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nhfs_jax.files.calendar import DAY, Calendar
+from nhfs_jax.files.errors import InputError, counted, quoted
+from nhfs_jax.files.table import Column, Table
+from nhfs_jax.files.text.dates import parse_dates
+from nhfs_jax.files.text.spelling import Kind, kinds_of, plain, shapes_of
+from nhfs_jax.files.time_column import TimeChoice, time_unit
+
+Bound = float | str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    rows: np.ndarray
+    """Indices into the table, oldest first."""
+    positions: np.ndarray
+    """The sample that each of those rows holds."""
+    times: np.ndarray
+    """The time of each, on the scale of --start and --stop."""
+    step: float
+    unit: str | None
+    calendar: Calendar | None = None
+
+
+def build_timeline(
+    table: Table,
+    time: TimeChoice,
+    signals: list[Column],
+    step: float | None,
+    empty_rows: str | None,
+    notes: list[str],
+) -> Timeline:
+    column, grid = time.column, time.grid
+    if column is None or grid is None:
+        rows = np.arange(len(table.rows))
+        positions = _positions_without_times(table, empty_rows, notes)
+        if column is not None and np.nansum(np.sign(np.diff(column.values))) < 0:
+            notes.append("the newest row is first, so the rows were reversed")
+            rows, positions = rows[::-1], positions[-1] - positions[::-1]
+        if not (step or table.step):
+            notes.append("no column is the time, so the step is 1 sample; --step sets it")
+        unit = None if step else table.time_unit
+        step = step or table.step or 1.0
+        return Timeline(rows, positions, positions * step, step, unit)
+
+    _refuse_values_without_time(table, column, signals)
+    rows, positions = np.flatnonzero(~np.isnan(column.values)), grid.positions
+    if positions[0] > 0:
+        notes.append("the newest row is first, so the rows were reversed")
+        rows, positions = rows[::-1], positions[::-1]
+    if step and grid.gapless_step and abs(step - grid.gapless_step) < abs(step - grid.step):
+        positions = np.arange(len(rows))
+    elif grid.gapless_step:
+        notes.append(
+            "the gaps are evenly spread; if no row is absent and the times are only rounded, "
+            f"give --step {grid.gapless_step:.9g}"
+        )
+    if grid.jitter:
+        notes.append(f"the times stray from an even grid by up to {grid.jitter:.1%} of a step")
+    notes += _describe_gaps(table, column, rows, positions, grid.step)
+    if step:
+        return Timeline(rows, positions, positions * step, step, None, column.calendar)
+    if table.step and not math.isclose(table.step, grid.step, rel_tol=1e-6):
+        notes.append(f"the step comes from {column}, although the file states {table.step:.9g}")
+    times = column.values[rows]
+    times = times - times[0] if column.calendar else times
+    return Timeline(rows, positions, times, grid.step, time_unit(column), column.calendar)
+
+
+def crop(timeline: Timeline, start: Bound, stop: Bound) -> Timeline:
+    """Keep start <= time < stop, and count the positions from the first row kept."""
+    if start is None and stop is None:
+        return timeline
+    keep = np.ones(len(timeline.rows), dtype=bool)
+    if start is not None:
+        keep &= _has_reached(timeline, start, "--start")
+    if stop is not None:
+        keep &= ~_has_reached(timeline, stop, "--stop")
+    if np.count_nonzero(keep) < 2:
+        first, last = (time_label(timeline, k) for k in (0, -1))
+        seconds = f" (0 to {timeline.times[-1]:.15g} as numbers)" if timeline.calendar else ""
+        raise InputError(
+            f"--start and --stop leave {counted(int(keep.sum()), 'sample')}; the recording "
+            f"runs from {first} to {last}{seconds}"
+        )
+    positions = timeline.positions[keep]
+    return replace(
+        timeline,
+        rows=timeline.rows[keep],
+        positions=positions - positions[0],
+        times=timeline.times[keep],
+    )
+
+
+def time_label(timeline: Timeline, k: int) -> str:
+    calendar = timeline.calendar
+    return calendar.label(timeline.rows[k]) if calendar else f"{timeline.times[k]:.15g}"
+
+
+def _has_reached(timeline: Timeline, bound: float | str, option: str) -> np.ndarray:
+    slack = 1e-6 * timeline.step  # So that 3 × 0.1 counts as 0.3.
+    text, calendar = str(bound), timeline.calendar
+    if kinds_of([text]) != [Kind.DATE]:
+        try:
+            number = float(text)
+        except ValueError:
+            number = math.nan
+        if math.isnan(number):
+            raise InputError(f"{option} must be a number or a date, not {quoted(text)}")
+        return timeline.times >= number - slack
+    if calendar is None or calendar.written:
+        raise InputError(f"{option} is a date, but the file has no certain dates; give a number")
+    cells = plain([text])
+    given = parse_dates(cells, shapes_of(cells), "", None, lambda _: f"{option} {text}", [])
+    if given.written:
+        raise InputError(f"{option} {text} is ambiguous; write the date as YYYY-MM-DD")
+    if given.dated and not calendar.dated:
+        raise InputError(f"{option} has a date, but the file has only times of day; leave it out")
+    # A bound without a zone is in the file's zone, and one without a date is on its first day.
+    zone = calendar.zone or 0
+    whole = calendar.whole[timeline.rows] + (zone if given.zone is None else 0)
+    if not given.dated:
+        whole -= whole[0] // DAY * DAY
+    return whole - given.whole[0] + calendar.fraction[timeline.rows] >= given.fraction[0] - 1e-10
+
+
+def _positions_without_times(table: Table, empty_rows: str | None, notes: list[str]) -> np.ndarray:
+    positions = np.arange(len(table.rows))
+    if not table.empty_rows:
+        return positions
+    if empty_rows is None:
+        raise InputError(
+            f"row {table.empty_rows[0]} is empty, and no time column shows whether a sample is "
+            "missing there; give --empty-rows missing or --empty-rows skip"
+        )
+    if empty_rows == "skip":
+        notes.append(f"skipped {counted(len(table.empty_rows), 'empty row')}")
+        return positions
+    return positions + np.searchsorted(table.empty_rows, table.rows)
+
+
+def _refuse_values_without_time(table: Table, time: Column, signals: list[Column]) -> None:
+    untimed = np.flatnonzero(np.isnan(time.values))
+    for signal in signals:
+        if len(stranded := untimed[~np.isnan(signal.values[untimed])]):
+            raise InputError(
+                f"row {table.rows[stranded[0]]} has a value but no time in {time}; fill in the "
+                "time or remove the row"
+            )
+
+
+def _describe_gaps(
+    table: Table, time: Column, rows: np.ndarray, positions: np.ndarray, step: float
+) -> list[str]:
+    absent = np.diff(positions) - 1
+    if not absent.any():
+        return []
+    longest = int(np.argmax(absent))
+    notes = [
+        f"gaps in {time} leave {counted(int(absent.sum()), 'sample')} missing; the longest, of "
+        f"{absent[longest]:,}, follows row {table.rows[rows[longest]]}"
+    ]
+    if time.calendar and time.calendar.dated and time.calendar.zone is None:
+        before = rows[:-1][np.isclose(absent * step, 3600)]
+        # Clocks go forward early on a Sunday, and 1 January 1970 was a Thursday.
+        since_sunday = (time.calendar.whole[before] - 3 * DAY) % (7 * DAY)
+        notes += [
+            f"the hour missing after row {table.rows[row]} may be a change to summer time; if "
+            "so, export the times in UTC"
+            for row in before[since_sunday < 3 * 3600][:1]
+        ]
+    return notes
