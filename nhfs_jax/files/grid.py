@@ -47,7 +47,7 @@ def fit_grid(times: np.ndarray, place: Callable[[int], str]) -> Grid:
             f"(a clock change needs time zones), {_IGNORE_TIMES}"
         )
 
-    strides, usual = _count_steps(intervals)
+    strides = _count_steps(intervals)
     longest = int(np.argmax(strides))
     if strides.sum() >= min(limits.MAX_SAMPLES, limits.MAX_SAMPLES_PER_ROW * len(times)):
         raise InputError(
@@ -64,6 +64,7 @@ def fit_grid(times: np.ndarray, place: Callable[[int], str]) -> Grid:
     is_well_attested = np.count_nonzero(strides == 1) >= min(10, len(strides) / 2)
     tolerance = max(explained, _JITTER * step) if is_well_attested else _NEGLIGIBLE * step
     if errors.max() > tolerance or strides.min() < 1:
+        usual = np.quantile(intervals[strides <= 1], 0.5, method="lower")
         oddness = np.abs(intervals - np.maximum(strides, 1) * usual)
         k = int(np.argmax(oddness >= 0.6 * oddness.max()))
         raise InputError(
@@ -81,8 +82,8 @@ def fit_grid(times: np.ndarray, place: Callable[[int], str]) -> Grid:
     )
 
 
-def _count_steps(intervals: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return how many steps each interval spans, and that step."""
+def _count_steps(intervals: np.ndarray) -> np.ndarray:
+    """Return how many steps each interval spans."""
     # Gaps only lengthen intervals, so a short but common one is a single step.
     guess = np.quantile(intervals, 0.25, method="lower")
     step = intervals[(intervals > 0.6 * guess) & (intervals < 1.6 * guess)].mean()
@@ -91,7 +92,7 @@ def _count_steps(intervals: np.ndarray) -> tuple[np.ndarray, float]:
         strides = np.round(intervals / step)
         counted = strides <= reach
         step = intervals[counted].sum() / strides[counted].sum()
-    return np.round(intervals / step), float(step)
+    return np.round(intervals / step)
 
 
 def _fit_line(positions: np.ndarray, elapsed: np.ndarray) -> tuple[float, np.ndarray]:

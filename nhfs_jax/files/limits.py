@@ -5,7 +5,7 @@ from nhfs_jax.files.errors import InputError
 MAX_FILE_BYTES = 2**30
 """Also the limit on an .npz file once unpacked."""
 MAX_TEXT_BYTES = 2**28
-MAX_TEXT_CELLS = 25_000_000
+MAX_TEXT_CELLS = 20_000_000
 MAX_COLUMNS = 100_000
 MAX_SAMPLES = 50_000_000
 """In one signal, missing ones included."""

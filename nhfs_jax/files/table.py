@@ -27,9 +27,11 @@ class Column:
     notes: list[str] = field(default_factory=list)
 
     def __str__(self) -> str:
-        return (
-            self.name if re.fullmatch(r"column \d+", self.name) else f"column {quoted(self.name)}"
-        )
+        return f"column {quoted(self.name)}" if self.is_named else self.name
+
+    @property
+    def is_named(self) -> bool:
+        return not re.fullmatch(r"column \d+", self.name)
 
     @property
     def holds_text(self) -> bool:

@@ -29,6 +29,7 @@ _DATE_WORDS = {"date", "datetime", "datum", "fecha"}
 _TIME_WORDS = _DATE_WORDS | {"time", "times", "timestamp", "epoch", "elapsed", "zeit", "temps"}
 _TIME_WORDS |= {"tiempo", "tijd", "время", "时间", "時間"}
 _INDEX_WORDS = {"index", "idx", "id", "row", "no", "nr", "record", "unnamed"}
+_LARGEST_TIME = np.float64(1e100)  # Larger ones could overflow while the step is fitted.
 _FEW_COLUMNS = 8  # Among more, some signal is likely to rise throughout by chance.
 
 
@@ -56,8 +57,7 @@ def choose_time(
     table: Table, chosen: list[Column], time: str | int | None, has_step: bool
 ) -> TimeChoice:
     """Find the time among the columns that the user has not `chosen` as signals."""
-    is_named = time is not None and time != "none"
-    named = table.find(time) if time is not None and is_named else None
+    named = None if time is None or time == "none" else table.find(time)
     if named and (named.skipped or np.iscomplexobj(named.values)):
         raise InputError(f"{named} {named.skipped or 'is complex'}; choose another with --time")
     usable = [c for c in table.columns if not (c.skipped or c.part_of or np.iscomplexobj(c.values))]
@@ -141,16 +141,24 @@ def _claim(column: Column) -> _Claim | None:
         return _Claim.DATES if rises or falls else None
     if _is_called(column, _TIME_WORDS):
         return _Claim.NAMED
+    is_named = bool(_TIME_WORDS.intersection(words) or column.name == "t" or time_unit(column))
+    if is_named and _is_shuffled_grid(known):
+        return _Claim.NAMED
     # A few rows out of order make a broken time column, not a signal.
     if max(rises, falls) < 2 or min(rises, falls) > max(0.1 * (rises + falls), len(known) >= 8):
         return None
-    if _TIME_WORDS.intersection(words) or column.name == "t" or time_unit(column):
+    if is_named:
         return _Claim.NAMED
-    if 4 * (rises + falls) < len(known):
+    if rises + falls < min(len(known) / 4, 5):
         return None  # A staircase, such as a setting that was changed twice.
     if _INDEX_WORDS.intersection(words) or (known[0] in (0, 1) and np.all(np.diff(known) == 1)):
         return _Claim.COUNTER
     return _Claim.RISING if rises > falls else _Claim.FALLING
+
+
+def _is_shuffled_grid(values: np.ndarray) -> bool:
+    intervals = np.diff(np.sort(values))
+    return len(intervals) > 0 and intervals.max() / 2 < intervals.min()
 
 
 def _try_grid(column: Column, table: Table) -> Grid | InputError:
@@ -163,9 +171,9 @@ def _try_grid(column: Column, table: Table) -> Grid | InputError:
 
     try:
         column.require_usable()
-        if (huge := np.abs(column.values[timed]) > 1e100).any():
+        if (huge := np.abs(column.values[timed]) > _LARGEST_TIME).any():
             raise InputError(f"{place(int(np.argmax(huge)))} is not a time; correct it")
-        return fit_grid(column.values[timed], place)
+        return fit_grid(column.values[timed].astype(float), place)
     except InputError as error:
         return error
 

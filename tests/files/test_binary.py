@@ -28,6 +28,29 @@ def extensible_24_bit_wav(encoding=1):
     return b"RIFF" + struct.pack("<I", len(chunks)) + chunks
 
 
+def big_endian_wav():
+    header = struct.pack(
+        ">4sI4s4sIHHIIHH", b"RIFX", 48, b"WAVE", b"fmt ", 16, 1, 2, 8000, 32000, 4, 16
+    )
+    return header + struct.pack(">4sI", b"data", 12) + (FRAMES * 2**15).astype(">i2").tobytes()
+
+
+def rf64_wav():
+    plain, unknown = wav("i2", 2**15), b"\xff" * 4
+    sizes = struct.pack("<4sIQQQI", b"ds64", 28, 92, 12, 3, 0)
+    return (
+        b"RF64"
+        + unknown
+        + b"WAVE"
+        + sizes
+        + plain[12:40]
+        + unknown
+        + plain[44:]
+        + b"LIST"
+        + bytes(4)
+    )
+
+
 def npy_header(shape):
     buffer = io.BytesIO()
     header = {"descr": "<f8", "fortran_order": False, "shape": shape}
@@ -47,6 +70,9 @@ WAVS = {
     "16 bits": wav("i2", 2**15),
     "24 bits, extensible": extensible_24_bit_wav(),
     "32 bits": wav("i4", 2**31),
+    "64 bits": wav("i8", 2.0**63),
+    "big-endian": big_endian_wav(),
+    "rf64": rf64_wav(),
     "float": wav("f4"),
     "double": wav("f8"),
     "streamed": wav("i2", 2**15)[:40] + b"\xff" * 4 + wav("i2", 2**15)[44:],

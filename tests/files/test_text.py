@@ -142,6 +142,8 @@ def test_empty_rows_need_a_decision_without_a_time_column(read, refusal):
         (CLEAN.replace("0.125", '"0,125"'), "'0,125' in row 4"),
         (CLEAN.replace("0.125", "0,125"), "row 4 ('1,0,125,10') has 4 cells"),
         (CLEAN.replace("0.125", '"0.125'), "row 4"),
+        ("#DIV/0!" + BODY[1:], "'#DIV/0!' in row 1"),
+        ("about 0.0" + BODY[1:], "'about 0.0' in row 1"),
         (CLEAN + CLEAN, "row 6"),
         ("t,y\n0,1,5\n1,2,5\n2,1,7\n", "row 1 names 2 columns"),
         ("0 1 2\n1 5\n2 3 4\n3 1 1\n", "row 2"),
@@ -198,3 +200,10 @@ def test_signals_in_rows(read):
     assert read("3,1,4,1,5,9,2,6\n").values.tolist() == [[3, 1, 4, 1, 5, 9, 2, 6]]
     recording = read("0 2 4 6\n3 1 4 1\n", layout="rows")
     assert (recording.values.tolist(), recording.step) == ([[3, 1, 4, 1]], 2)
+
+
+def test_headers_of_instruments(read):
+    logger = "TOA5,roof,model,1,2\nTIMESTAMP,left,right\nTS,mV,Deg C\n,Avg,Avg\n"
+    assert read(logger + BODY).names == ("left", "right")
+    assert read("Rate,1\nPoints,3\n0,1\n1,3\n2,2\n").names == ("column 2",)
+    assert read("time y\n2024-01-01 00:00 1\n2024-01-01 00:10 3\n").names == ("y",)

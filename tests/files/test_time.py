@@ -196,3 +196,12 @@ def test_start_and_stop(read, refusal):
     for start in ("2024-01-01 12:00", "2024-01-01T10:00Z", "12:00", 12 * 3600):
         part = read(text, start=start, stop="2024-01-03")
         assert (part.origin, part.values.shape) == ("2024-01-01T10:00:00Z", (1, 6))
+
+
+def test_shuffled_or_coarse_times_do_not_pass_for_a_signal(refusal):
+    assert "out of order" in refusal(table((7 * k % 20 for k in range(20)), "t"))
+    assert "repeats" in refusal(table((k // 5 for k in range(40)), "x"))
+
+
+def test_serial_dates_are_pointed_out(read):
+    assert "per day" in read(table(range(45292, 45300), "Date")).notes[0]

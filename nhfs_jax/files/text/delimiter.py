@@ -12,7 +12,8 @@ from nhfs_jax.files.text.options import DELIMITERS, TextOptions
 from nhfs_jax.files.text.spelling import MONTHS, Kind, kinds_of, plain, shapes_of
 
 VALUE_KINDS = (Kind.NUMBER, Kind.QUANTITY, Kind.DATE)
-COMMENT = re.compile(r"\s*(?:#(?!N/?A\b|NV\b|[A-Z/0]+[!?])|%+|//|```|!(?= ))")
+SPREADSHEET_ERROR = re.compile(r"#(?:N/?A\b|NV\b|[A-Z/0]+[!?])")
+COMMENT = re.compile(rf"\s*(?:(?!{SPREADSHEET_ERROR.pattern})#|%+|//|```|!(?= ))")
 _SAMPLE_CHARACTERS = 100_000
 _MONTH = "|".join(MONTHS)
 # Where spaces separate the cells, these still belong to one.
@@ -100,7 +101,8 @@ def _try(sample: list[str], delimiter: str) -> tuple[int, Dialect]:
 
 def _is_one_column_with_commas(lines: list[str], decimal: str | None) -> bool:
     """Tell whether rows like 12,5 or 1,234.5 hold one number or two."""
-    first = next((k for k, line in enumerate(lines) if kinds_of([line]) == [Kind.NUMBER]), None)
+    kinds = kinds_of(lines[:1000])
+    first = kinds.index(Kind.NUMBER) if Kind.NUMBER in kinds else None
     if first is None or (first and len(split(lines[first - 1], ",")) > 1):
         return False
     rows = [row for row in plain(lines[first : first + 1000]) if re.search(r"\d", row)]

@@ -5,7 +5,7 @@ import re
 from nhfs_jax.files.errors import InputError
 from nhfs_jax.files.table import split_unit
 from nhfs_jax.files.text.delimiter import COMMENT, VALUE_KINDS, Dialect, split
-from nhfs_jax.files.text.spelling import kinds_of
+from nhfs_jax.files.text.spelling import Kind, kinds_of
 
 _RULE = re.compile(r"[-=_:|+,;\s\"]*|sep=.\W*|\s*```.*")
 _UNIT = re.compile(
@@ -26,7 +26,7 @@ def read_header(
     candidates: list[tuple[int, list[str]]] = []
     for k in reversed(filled[-_MAX_HEADER_ROWS - 4 :]):
         cells = _header_cells(lines[k], dialect)
-        if len(cells) >= needed and len(candidates) < _MAX_HEADER_ROWS:
+        if len(cells) >= needed and len(candidates) < _MAX_HEADER_ROWS and not _is_setting(cells):
             candidates.append((k, cells))
         elif candidates or not COMMENT.match(lines[k]):
             if not candidates and dialect.delimiter != " ":
@@ -38,7 +38,7 @@ def read_header(
     used = []
     for (k, cells), (_, above) in zip(candidates, [*candidates[1:], (0, [])], strict=False):
         used.append(k)
-        if not _describes(cells, above):
+        if not _describes(cells[:needed], above[:needed]):
             names = cells
             break
         units = cells
@@ -58,6 +58,8 @@ def _header_cells(line: str, dialect: Dialect) -> list[str]:
     if dialect.delimiter != " ":
         return [cell.strip() for cell in split(line, dialect.delimiter)]
     words = split(line, " ")
+    if len(words) == width - 1 and dialect.kinds.count(Kind.DATE) == 2:
+        words.insert(dialect.kinds.index(Kind.DATE) + 1, "")  # One name spans a date and its time.
     attempts = (
         words[1:] if words and words[0].endswith(":") else words,
         re.split(r"\s{2,}|\t", line.strip()),
@@ -68,13 +70,21 @@ def _header_cells(line: str, dialect: Dialect) -> list[str]:
     return next((cells for cells in attempts if len(cells) == width), [])
 
 
+def _is_setting(cells: list[str]) -> bool:
+    """Whether a row is like "Points,400" rather than a header."""
+    filled = [cell for cell in cells if cell]
+    return bool(cells[0]) and len(filled) <= 2 and kinds_of(filled)[-1] in VALUE_KINDS
+
+
 def _describes(cells: list[str], above: list[str]) -> bool:
     """Whether a row gives units or the like for the names in the row above it."""
     filled, names = [cell for cell in cells if cell], {cell for cell in above if cell}
-    if not names or any(kind in VALUE_KINDS for kind in kinds_of(above[1:2])):
+    if not names:
         return False
-    repeats = len(set(filled)) < min(len(names), len(filled)) or 2 * len(filled) < len(names)
-    return repeats or 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled)
+    repeats = len(set(filled)) < min(len(names), len(filled))
+    is_sparse = 2 * len(filled) < sum(map(bool, above))
+    num_units = sum(bool(_UNIT.fullmatch(cell)) for cell in filled)
+    return repeats or is_sparse or 2 * num_units > len(filled)
 
 
 def _refuse_short_header(cells: list[str], needed: int, row: int) -> None:

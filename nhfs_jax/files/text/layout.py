@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from nhfs_jax.files import limits
 from nhfs_jax.files.errors import InputError, counted, quoted
-from nhfs_jax.files.text.delimiter import COMMENT, VALUE_KINDS, Dialect, split
+from nhfs_jax.files.text.delimiter import COMMENT, SPREADSHEET_ERROR, VALUE_KINDS, Dialect, split
 from nhfs_jax.files.text.spelling import Kind, kinds_of
 
 _SUMMARY = re.compile(
@@ -79,7 +79,7 @@ def cut_into_cells(
             is_row_of_cells = width == 1 or (delimiter != " " and delimiter in line)
             (empty if is_row_of_cells else blank).append(row)
             continue
-        if COMMENT.match(line):
+        if not line[0].isdigit() and COMMENT.match(line):
             comments.append(row)
             continue
         cells = split(line, delimiter)
@@ -142,6 +142,8 @@ def _is_flawed_data(line: str, above: str, dialect: Dialect) -> bool:
     label, kind, expected = cells[0]
     if kind in (expected, Kind.MISSING):
         return has_value
+    if SPREADSHEET_ERROR.match(label) or (has_value and _DECIMAL_AMID_TEXT.search(label)):
+        return True
     # It begins with text, as "Rate,1000" and "time,1,2" do. Right below a header it is data.
     if len(dialect.kinds) == 1 and len(line.split()) == 2:
         label = line

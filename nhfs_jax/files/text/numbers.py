@@ -17,6 +17,7 @@ _MAGNITUDES = {
     )
     for mark, other in _OTHER_MARK.items()
 }
+_PYTHON_FLOAT = re.compile(r"[-+]?9*\.?9*(?:e[-+]?9+)?")
 # The one clue that shapes hide: no group of thousands follows a leading zero.
 _MARK_AFTER_ZERO = re.compile(r"^[^\d\n]*0\d*([.,])\d", re.MULTILINE)
 
@@ -78,6 +79,11 @@ def parse_numbers(cells: list[str], shapes: list[str], readable: set[str], mark:
             for cell, shape in zip(cells, shapes, strict=True)
         ]
         return np.array(complexes, dtype=complex)
+
+    if mark == "." and all(map(_PYTHON_FLOAT.fullmatch, readable)):
+        if not readable.issuperset(shapes):
+            cells = [c if s in readable else "nan" for c, s in zip(cells, shapes, strict=True)]
+        return np.array(cells, dtype=float)
 
     spans = {shape: _sign_and_span(shape) for shape in readable}
     bare = "\n".join(

@@ -60,8 +60,9 @@ class _TextColumn:
         self, column: Column, written: list[str], rows: list[int], options: TextOptions
     ) -> None:
         self.column, self.written, self.rows, self.options = column, written, rows, options
-        markers = set(plain(options.missing)) if options.missing else set()
-        self.cells = ["" if cell in markers else cell for cell in plain(written)]
+        self.cells = plain(written)
+        if markers := set(plain(options.missing)):
+            self.cells = ["" if cell in markers else cell for cell in self.cells]
         self.shapes = shapes_of(self.cells)
         self.counts = Counter(self.shapes)
 
@@ -162,7 +163,7 @@ class _TextColumn:
         return None if shape is None else self.shapes.index(shape)
 
     def _way_around(self, row: int) -> str:
-        return f"--skip-rows {self.rows[row]} or --column" if row < 20 else "--column"
+        return f"--skip-rows {self.rows[row]} or --column" if row < 3 else "--column"
 
 
 def _join_dates_to_clocks(texts: list[_TextColumn]) -> None:
@@ -178,6 +179,7 @@ def _join_dates_to_clocks(texts: list[_TextColumn]) -> None:
         f"{date.strip()} {time.strip() or ('?' if date.strip() else '')}"
         for date, time in zip(day.written, clock.written, strict=True)
     ]
-    day.column.name += f" + {clock.column.name}"
+    if clock.column.is_named:
+        day.column.name += f" + {clock.column.name}"
     texts[days[0]] = _TextColumn(day.column, written, day.rows, day.options)
     clock.kind, clock.column.part_of = Kind.TEXT, day.column

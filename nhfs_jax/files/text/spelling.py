@@ -7,6 +7,7 @@ million cells have a few dozen shapes, so each pattern runs once a shape rather 
 import enum
 import functools
 import re
+import sys
 import unicodedata
 from collections.abc import Sequence
 
@@ -98,14 +99,17 @@ class Kind(enum.Enum):
 
 def plain(cells: Sequence[str]) -> list[str]:
     """Trim the cells, lower their case, and replace typographic and full-width characters."""
-    text = "\n".join(cells)
+    written = text = "\n".join(cells)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
-    return [cell.strip(_PADDING) for cell in text.lower().split("\n")]
+    text = text.lower()
+    # Most columns are plain already, and a second copy of their cells would double the memory.
+    return [cell.strip(_PADDING) for cell in (cells if text == written else text.split("\n"))]
 
 
 def shapes_of(plain_cells: Sequence[str]) -> list[str]:
-    return "\n".join(plain_cells).translate(_DIGITS_AS_NINES).split("\n")
+    shapes = "\n".join(plain_cells).translate(_DIGITS_AS_NINES).split("\n")
+    return list(map(sys.intern, shapes))
 
 
 def kinds_of(cells: Sequence[str]) -> list[Kind]:
