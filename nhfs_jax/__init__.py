@@ -1,3 +1,51 @@
-"""Recover sums of cosines from Fourier coefficients or samples."""
+"""Recover sums of cosines from Fourier coefficients or samples, thousands at a time."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+# Each public name and its module. They load on first use, so the command's help needs no JAX.
+_HOMES = {
+    "Coefficients": "model.data",
+    "Samples": "model.data",
+    "Kind": "model.signal",
+    "Signal": "model.signal",
+    "Fit": "model.fit",
+    "Status": "model.fit",
+    "reconstruct": "fitting.reconstruct",
+    "refine": "fitting.refine",
+    "estimate": "fitting.estimate",
+    "StandardErrors": "fitting.standard_errors",
+    "standard_errors": "fitting.standard_errors",
+    "levenberg_marquardt": "numerics.levenberg_marquardt",
+}
+__all__ = [*_HOMES, "reference"]
+
+if TYPE_CHECKING:
+    from . import reference as reference
+    from .fitting.estimate import estimate as estimate
+    from .fitting.reconstruct import reconstruct as reconstruct
+    from .fitting.refine import refine as refine
+    from .fitting.standard_errors import StandardErrors as StandardErrors
+    from .fitting.standard_errors import standard_errors as standard_errors
+    from .model.data import Coefficients as Coefficients
+    from .model.data import Samples as Samples
+    from .model.fit import Fit as Fit
+    from .model.fit import Status as Status
+    from .model.signal import Kind as Kind
+    from .model.signal import Signal as Signal
+    from .numerics.levenberg_marquardt import levenberg_marquardt as levenberg_marquardt
+
+
+def __getattr__(name: str) -> Any:
+    if name == "reference":
+        return importlib.import_module(".reference", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -1,0 +1,141 @@
+"""The two kinds of data."""
+
+import functools
+from typing import Any, Self
+
+import numpy as np
+from jax import Array
+from jaxtyping import Bool, Complex, Float
+
+from .arrays import as_indices, as_numbers, on_device, positive, real_dtype, spread
+from .coefficient_domain import CoefficientDomain
+from .sample_domain import SampleDomain
+from .tree import Tree
+
+_coefficient_domain = functools.lru_cache(maxsize=64)(CoefficientDomain)
+_sample_domain = functools.lru_cache(maxsize=64)(SampleDomain)
+
+
+class _Data(Tree):
+    """Every leaf carries the whole batch shape, so `jax.vmap` can map over the object itself."""
+
+    values: Array
+    _spacing: Any  # the period or the step, for each signal
+    _given: Any = None  # the same as the user gave it; lost when JAX rebuilds the object
+
+    def _store(self, values: Any, dtype: Any, name: str, spacing: Any) -> None:
+        if values.ndim == 0 or values.shape[-1] == 0:
+            raise ValueError(f"values needs a last axis that is not empty, not {values.shape}")
+        real, spacing = np.finfo(dtype).dtype, positive(name, spacing)
+        self._set(
+            values=on_device("values", values, values.shape, dtype),
+            _spacing=spread(name, spacing, values.shape[:-1], real),
+            _given=spread(name, spacing, spacing.shape, real)[()],
+        )
+
+    def _spacing_as_given(self) -> Any:
+        return self._spacing if self._given is None else self._given
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return self.values.shape[:-1]
+
+
+class Coefficients(_Data):
+    """Fourier coefficients c_n = (1/P) ∫ f(t) exp(-2πi n t/P) dt over (0, P) of real signals.
+
+    Args:
+        values: shaped (..., L); the leading axes are a batch.
+        indices: L distinct integers in any order, shared by the batch. They must be concrete.
+        period: P, which may be traced, and broadcasts against the batch.
+    """
+
+    values: Complex[Array, "*batch length"]
+    domain: CoefficientDomain
+    mask = None
+
+    _leaves = ("values", "_spacing")
+    _static = ("domain",)
+
+    def __init__(self, values: Any, indices: Any, period: Any) -> None:
+        if np.ma.is_masked(values):
+            raise ValueError("values has masked entries: leave them and their indices out")
+        array, indices = as_numbers("values", values, "biufc"), as_indices(indices)
+        if indices.ndim != 1 or array.shape[-1:] != indices.shape:
+            raise ValueError(
+                f"indices has shape {indices.shape}, but values has shape {array.shape}: "
+                "give one index for each entry on its last axis"
+            )
+        distinct, counts = np.unique(indices, return_counts=True)
+        if np.any(counts > 1):
+            raise ValueError(f"indices must be distinct, but {distinct[counts > 1][0]} is repeated")
+        self._store(array, np.result_type(real_dtype(values), np.complex64), "period", period)
+        self._set(domain=_coefficient_domain(tuple(indices.tolist())))
+
+    @property
+    def indices(self) -> np.ndarray:
+        return np.array(self.domain.indices)
+
+    @property
+    def window(self) -> Any:
+        """The length of time that each signal's data cover."""
+        return self._spacing
+
+    @property
+    def period(self) -> Any:
+        return self._spacing_as_given()
+
+    def with_values(self, values: Any) -> Self:
+        """Other values for the same indices and period."""
+        return type(self)(values, self.indices, self.period)
+
+    def __repr__(self) -> str:
+        return f"Coefficients(values={self.values}, indices={self.indices}, period={self.period})"
+
+
+class Samples(_Data):
+    """Values of real signals at t = 0, step, 2 step, ...
+
+    Args:
+        values: shaped (..., N); the leading axes are a batch.
+        step: the time between samples, which may be traced, and broadcasts against the batch.
+        mask: True where a sample was observed; broadcasts against `values`. The other samples
+            may hold anything. The masked entries of a NumPy masked array count as missing too.
+    """
+
+    values: Float[Array, "*batch length"]
+    mask: Bool[Array, "*batch length"] | None
+
+    _leaves = ("values", "_spacing", "mask")
+
+    def __init__(self, values: Any, step: Any, mask: Any = None) -> None:
+        array = as_numbers("values", values)
+        self._store(array, real_dtype(values), "step", step)
+        if mask is not None:
+            mask = spread("mask", as_numbers("mask", mask), array.shape, np.bool_)
+        if np.ma.is_masked(values):
+            mask = ~np.ma.getmaskarray(values) & (True if mask is None else mask)
+        self._set(mask=mask)
+
+    @property
+    def step(self) -> Any:
+        return self._spacing_as_given()
+
+    @property
+    def window(self) -> Any:
+        """The length of time that each signal's data cover."""
+        return self._spacing * self.values.shape[-1]
+
+    @property
+    def domain(self) -> SampleDomain:
+        return _sample_domain(self.values.shape[-1], self.mask is not None)
+
+    def with_values(self, values: Any) -> Self:
+        """Other values for the same step and mask."""
+        return type(self)(values, self.step, self.mask)
+
+    def __repr__(self) -> str:
+        return f"Samples(values={self.values}, step={self.step}, mask={self.mask})"
+
+
+Data = Coefficients | Samples

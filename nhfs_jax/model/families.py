@@ -1,0 +1,40 @@
+"""Random signals for the demo, the tests and the experiments."""
+
+import dataclasses
+
+import numpy as np
+
+from .signal import Signal
+
+
+@dataclasses.dataclass(frozen=True)
+class Family:
+    """Cosines with frequencies uniform in a range, at least `gap` apart, for a window of length 1.
+
+    Amplitudes are uniform in [0.5, 2], and phases in [0, 2π).
+    """
+
+    terms: int
+    lowest: float
+    highest: float
+    gap: float
+    length: int = 40  # the indices are 1 to length, or there are so many samples
+
+    @property
+    def indices(self) -> np.ndarray:
+        return np.arange(1, self.length + 1)
+
+    def draw(self, rng: np.random.Generator, count: int, dtype: type = np.float64) -> Signal:
+        """A batch of `count` signals, each with its terms by rising frequency."""
+        shape, gaps = (count, self.terms), self.gap * np.arange(self.terms)
+        frequency = np.sort(rng.uniform(self.lowest, self.highest - gaps[-1], shape)) + gaps
+        parts = rng.uniform(0.5, 2, shape), frequency, rng.uniform(0, 2 * np.pi, shape)
+        return Signal(*(part.astype(dtype) for part in parts))
+
+
+EXACT_SPREAD = Family(6, 0.5, 36, 1)
+EXACT_CLUSTER = Family(6, 0.5, 8, 0.3)
+EXACT_LARGE = Family(24, 0.5, 120, 1, length=128)
+NOISY_SPREAD = Family(4, 1, 36, 1.5)
+NOISY_CLUSTER = Family(4, 1, 7, 0.5)
+SAMPLED = Family(4, 1, 60, 1.5, length=128)

@@ -1,0 +1,1 @@
+"""Array kernels with the batch on the last axis. Nothing here knows of signals."""

@@ -1,0 +1,89 @@
+"""Zeros of a barycentric sum by Aberth's simultaneous iteration.
+
+It replaces the generalised eigenproblem, which has no batched lowering on accelerators. Complex
+numbers are pairs of reals, because TPUs lack complex128.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Float, Int
+
+from .lanes import at, epsilon, loop, positions
+
+_MAX_SWEEPS = 40
+
+
+class Complex(NamedTuple):
+    real: Array
+    imag: Array
+
+    def plus(self, other: "Complex") -> "Complex":
+        return Complex(self.real + other.real, self.imag + other.imag)
+
+    def times(self, other: "Complex") -> "Complex":
+        return Complex(
+            self.real * other.real - self.imag * other.imag,
+            self.real * other.imag + self.imag * other.real,
+        )
+
+    def scaled(self, factor: Array | float) -> "Complex":
+        return Complex(self.real * factor, self.imag * factor)
+
+    def size(self) -> Array:
+        return jnp.abs(self.real) + jnp.abs(self.imag)
+
+    def inverse(self) -> "Complex":
+        """1 / z, and 0 for z = 0."""
+        tiny = float(jnp.finfo(self.real.dtype).tiny)
+        scale = 1 / (self.real * self.real + self.imag * self.imag + tiny)
+        return Complex(self.real * scale, -self.imag * scale)
+
+
+def barycentric_zeros(
+    nodes: Float[Array, "n+1 lanes"],
+    weights: Float[Array, "n+1 lanes"],
+    degree: Int[Array, " lanes"],
+    start: Complex,
+) -> Complex:
+    """The `degree` zeros of q(z) = Σ weights / (z - nodes), summed over `degree + 1` nodes.
+
+    They are the roots of the polynomial p = q Π (z - nodes), so a vanishing weight gives a zero on
+    its node. Aberth's step for the root z is 1 / (p'/p - Σ 1 / (z - other roots)), in which
+    p'/p = q'/q + Σ 1 / (z - nodes).
+    """
+    eps = epsilon(nodes)
+    zero = jnp.zeros_like(start.real)
+    origin = Complex(zero, zero)
+
+    def sweep(state: tuple[Array, Complex, Array]) -> tuple[Array, Complex, Array]:
+        count, z, moving = state
+
+        def add_node(k: Array, sums: tuple) -> tuple:
+            q, slope, bound, pull = sums
+            to_node = Complex(z.real - at(nodes, k)[None], z.imag).inverse()
+            root = at(z, k)
+            to_root = Complex(z.real - root.real[None], z.imag - root.imag[None]).inverse()
+            term = to_node.scaled(at(weights, k)[None])
+            pull = pull.plus(to_node.scaled((k <= degree)[None].astype(zero.dtype)))
+            pull = pull.plus(to_root.scaled(-(k < degree)[None].astype(zero.dtype)))
+            return q.plus(term), slope.plus(term.times(to_node)), bound + term.size(), pull
+
+        sums = (origin, origin, zero, origin)
+        q, slope, bound, pull = loop(0, jnp.max(degree) + 1, add_node, sums)
+        step = q.times(q.times(pull).plus(slope.scaled(-1)).inverse())
+        # A tiny step next to the distance from other nodes and roots is the last one needed.
+        settled = (
+            (q.size() <= 4 * eps * bound)
+            | (step.size() * slope.size() <= eps**0.4 * bound)
+            | (step.size() <= eps**0.75 * z.size())
+        )
+        z = Complex(*(jnp.where(moving, a - b, a) for a, b in zip(z, step, strict=True)))
+        return count + 1, z, moving & ~settled
+
+    def unfinished(state: tuple[Array, Complex, Array]) -> Array:
+        return (state[0] < _MAX_SWEEPS) & jnp.any(state[2])
+
+    moving = positions(zero) < degree[None]
+    return lax.while_loop(unfinished, sweep, (jnp.int32(0), start, moving))[1]
