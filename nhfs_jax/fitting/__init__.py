@@ -1,0 +1,1 @@
+"""The verbs, and the least squares that they share."""

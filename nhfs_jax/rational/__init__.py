@@ -1,0 +1,1 @@
+"""The masked modified AAA and its poles."""

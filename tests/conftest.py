@@ -1,0 +1,23 @@
+import os
+import pathlib
+
+import jax
+import numpy as np
+import pytest
+
+jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_numpy_rank_promotion", "raise")
+jax.config.update("jax_numpy_dtype_promotion", "strict")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(20261221)
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    folder = os.environ.get("NHFS_JAX_DATA")
+    if not folder or not pathlib.Path(folder).is_dir():
+        pytest.skip("set NHFS_JAX_DATA to the folder of real recordings")
+    return pathlib.Path(folder)
