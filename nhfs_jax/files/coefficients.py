@@ -98,12 +98,11 @@ def _from_table(table: Table, keys: Sequence[str | int]) -> CoefficientSet:
 
     if index:
         indices = _as_indices(index.values[kept], lambda k: f"row {table.rows[kept[k]]} of {index}")
-    elif table.empty_rows:
-        raise InputError(
-            f"row {table.empty_rows[0]} is empty, and no index column shows whether a "
-            "coefficient is missing there; write NA in it or remove it"
-        )
     else:
+        if table.empty_rows:
+            notes.append(
+                f"{table.skipped_rows_note()}; if a coefficient is missing there, write NA"
+            )
         indices = _default_indices(len(table.rows), notes)[kept]
     return CoefficientSet(
         tuple(name for name, _ in signals), values[:, kept], indices, tuple(notes)

@@ -66,6 +66,10 @@ class Table:
             if uses[column.name] > 1:
                 column.name += f" (column {number})"
 
+    def skipped_rows_note(self) -> str:
+        count = counted(len(self.empty_rows), "empty row")
+        return f"skipped {count}, first at row {self.empty_rows[0]}"
+
     def find(self, key: str | int) -> Column:
         column = self.columns[find_name([column.name for column in self.columns], key)]
         return column.part_of or column

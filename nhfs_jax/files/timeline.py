@@ -134,15 +134,11 @@ def _positions_without_times(table: Table, empty_rows: str | None, notes: list[s
     positions = np.arange(len(table.rows))
     if not table.empty_rows:
         return positions
-    if empty_rows is None:
-        raise InputError(
-            f"row {table.empty_rows[0]} is empty, and no time column shows whether a sample is "
-            "missing there; give --empty-rows missing or --empty-rows skip"
-        )
-    if empty_rows == "skip":
-        notes.append(f"skipped {counted(len(table.empty_rows), 'empty row')}")
-        return positions
-    return positions + np.searchsorted(table.empty_rows, table.rows)
+    if empty_rows == "missing":
+        return positions + np.searchsorted(table.empty_rows, table.rows)
+    doubt = "; if a sample is missing there, give --empty-rows missing"
+    notes.append(table.skipped_rows_note() + ("" if empty_rows else doubt))
+    return positions
 
 
 def _refuse_values_without_time(table: Table, time: Column, signals: list[Column]) -> None:

@@ -122,12 +122,22 @@ def test_an_infinity_stays_in_its_signal(read):
     assert "row 4" in recording.notes[0]
 
 
-def test_empty_rows_need_a_decision_without_a_time_column(read, refusal):
+def test_empty_rows_without_a_time_column_are_skipped_with_a_note(read):
     text = "y\n1.5\n-2\n\n3\n0\n"
-    assert "row 4 is empty" in refusal(text)
-    assert read(text, empty_rows="skip").values.tolist() == [[1.5, -2, 3, 0]]
+    assert read(text).values.tolist() == [[1.5, -2, 3, 0]]
+    assert "row 4; if a sample is missing there, give --empty-rows missing" in read(text).notes[0]
+    assert read(text, empty_rows="skip").notes[0] == "skipped 1 empty row, first at row 4"
     assert read(text, empty_rows="missing").mask.tolist() == [[True, True, False, True, True]]
-    assert read("1.5\n\n-2\n\n3\n\n").values.tolist() == [[1.5, -2, 3]]
+
+
+@pytest.mark.parametrize("text", ["1.5\n\n-2\n\n3\n\n", "\n\ny\n\n1.5\n-2\n3\n\n\n"])
+def test_empty_rows_that_cannot_be_samples_raise_no_doubt(read, text):
+    assert read(text).values.tolist() == [[1.5, -2, 3]]
+    assert not any("--empty-rows" in note for note in read(text).notes)
+
+
+def test_a_quoted_empty_cell_alone_in_its_row_is_a_missing_sample(read):
+    assert read('y\n1.5\n""\n3\n0\n').mask.tolist() == [[True, False, True, True]]
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,8 @@ def cut_into_cells(
     blank: list[int] = []
     kept, comments, short = [], [], []
     for row, line in zip(rows, lines, strict=True):
-        if not line.strip(blanks):
+        # CSV writers quote a lone empty cell to tell it from an empty row.
+        if not line.strip(blanks) and not (width == 1 and line.strip() == '""'):
             is_row_of_cells = width == 1 or (delimiter != " " and delimiter in line)
             (empty if is_row_of_cells else blank).append(row)
             continue
