@@ -1,0 +1,146 @@
+"""What one run fits: whole recordings, their windows, or sets of coefficients."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+import nhfs_jax as nhfs
+from nhfs_jax.files import CoefficientSet, InputError, Recording, limits
+from nhfs_jax.files.errors import counted
+
+_SHORTEST_WINDOW = 5  # samples: an offset, one tone, and one to spare
+
+
+@dataclass(frozen=True, eq=False)
+class SampleBatch:
+    """Fit k covers `length` samples of the signal `signals[k]`, from the sample `firsts[k]`."""
+
+    recording: Recording
+    signals: np.ndarray
+    firsts: np.ndarray
+    length: int
+    notes: tuple[str, ...]
+    hop: int | None = None
+    """The samples from one window to the next; None if the signals are fitted whole."""
+
+    @classmethod
+    def whole(cls, recording: Recording) -> "SampleBatch":
+        count, length = recording.values.shape
+        return cls(recording, np.arange(count), np.zeros(count, int), length, recording.notes)
+
+    @classmethod
+    def windows(cls, recording: Recording, window: float, hop: float) -> "SampleBatch":
+        count, total = recording.values.shape
+        length = _in_samples("--window", window, recording, _SHORTEST_WINDOW)
+        stride = _in_samples("--hop", hop, recording, 1)
+        if length > total:
+            raise InputError(
+                f"--window {window:g} is longer than the recording, which lasts "
+                f"{with_unit(total * recording.step, recording.time_unit)}"
+            )
+        firsts = range(0, total - length + 1, stride)
+        limits.check_windows(count * len(firsts), length)
+        signals = np.repeat(np.arange(count), len(firsts))
+        batch = cls(recording, signals, np.tile(firsts, count), length, recording.notes, stride)
+        if left := total - firsts[-1] - length:
+            note = f"left out {counted(left, 'sample')} after the last whole window"
+            batch = replace(batch, notes=(*batch.notes, note))
+        return batch._without_gaps()
+
+    def _without_gaps(self) -> "SampleBatch":
+        """A window inside a gap is no failure; a signal with nothing but gaps is."""
+        kept = self.missing < self.length
+        kept |= ~np.isin(self.signals, self.signals[kept])
+        if kept.all():
+            return self
+        note = f"left out {counted(int(np.sum(~kept)), 'window')} with no observed sample"
+        return replace(
+            self, signals=self.signals[kept], firsts=self.firsts[kept], notes=(*self.notes, note)
+        )
+
+    def __len__(self) -> int:
+        return len(self.signals)
+
+    @property
+    def span(self) -> float:
+        """The time that one fit covers."""
+        return self.length * self.recording.step
+
+    @property
+    def time_unit(self) -> str | None:
+        return self.recording.time_unit
+
+    @cached_property
+    def missing(self) -> np.ndarray:
+        """The number of missing samples in each fit."""
+        total = self.recording.mask.shape[1]
+        gaps, firsts = np.flatnonzero(~self.recording.mask), self.signals * total + self.firsts
+        return np.searchsorted(gaps, firsts + self.length) - np.searchsorted(gaps, firsts)
+
+    def name(self, k: int) -> str:
+        return self.recording.names[self.signals[k]]
+
+    def start(self, k: int) -> float:
+        """The time that the phases of fit k refer to, on the scale of --start."""
+        return self.recording.start_time + int(self.firsts[k]) * self.recording.step
+
+    def data(self, fits: np.ndarray) -> "nhfs.Samples":
+        def cut(array: np.ndarray) -> np.ndarray:
+            windows = sliding_window_view(array, self.length, axis=1)
+            return windows[self.signals[fits], self.firsts[fits]]
+
+        # No mask is faster, but it is another program, so all pieces must agree.
+        mask = cut(self.recording.mask) if self.missing.any() else None
+        return nhfs.Samples(cut(self.recording.values), self.recording.step, mask)
+
+
+@dataclass(frozen=True, eq=False)
+class CoefficientBatch:
+    """Fit k covers the coefficients of signal k over the time from 0 to `span`."""
+
+    coefficients: CoefficientSet
+    span: float
+    notes: tuple[str, ...]
+    hop = None
+    time_unit = None
+
+    def __len__(self) -> int:
+        return len(self.coefficients.names)
+
+    @property
+    def length(self) -> int:
+        return len(self.coefficients.indices)
+
+    @cached_property
+    def missing(self) -> np.ndarray:
+        return np.isnan(self.coefficients.values).sum(axis=1)
+
+    def name(self, k: int) -> str:
+        return self.coefficients.names[k]
+
+    def start(self, k: int) -> float:
+        return 0.0
+
+    def data(self, fits: np.ndarray) -> "nhfs.Coefficients":
+        values, indices = self.coefficients.values, self.coefficients.indices
+        return nhfs.Coefficients(values[fits], indices, self.span)
+
+
+Batch = SampleBatch | CoefficientBatch
+
+
+def with_unit(time: float, unit: str | None) -> str:
+    return f"{time:.9g} {unit or ''}".rstrip()
+
+
+def _in_samples(option: str, time: float, recording: Recording, least: int) -> int:
+    samples = round(min(time / recording.step, limits.MAX_SAMPLES + 1))
+    if samples < least:
+        step = with_unit(recording.step, recording.time_unit)
+        raise InputError(
+            f"{option} {time:g} is shorter than {counted(least, 'sample')}; it is a length of "
+            f"time, and the step is {step}"
+        )
+    return samples

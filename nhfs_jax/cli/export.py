@@ -1,0 +1,72 @@
+"""The results for programs: JSON and CSV, with the same fields and every digit."""
+
+import json
+import math
+from typing import Any
+
+from nhfs_jax import Kind
+from nhfs_jax.cli.batch import Batch, CoefficientBatch
+from nhfs_jax.cli.report import frequency_unit
+from nhfs_jax.cli.results import Result, Results, Term
+from nhfs_jax.files import csv_bytes
+
+_VERSION = 1
+_FIT_FIELDS = ("name", "start", "stop", "missing", "status", "offset", "offset_error", "residual")
+_TERM_FIELDS = (*Term._fields, "period", "slope")
+
+
+def as_json(results: Results) -> str:
+    """One line for each fit, so that a large batch is never held as objects."""
+    head = {"version": _VERSION, **_source(results.batch), "notes": results.batch.notes}
+    fits = (
+        {**_fit(result), "terms": [_term(term, result) for term in result.terms]}
+        for result in results
+    )
+    lines = ",\n".join(json.dumps(fit, allow_nan=False) for fit in fits)
+    return f'{json.dumps(head, allow_nan=False).removesuffix("}")}, "signals": [\n{lines}\n]}}\n'
+
+
+def as_csv(results: Results) -> bytes:
+    """One row for each term, and one for a fit that has none."""
+    no_term = dict.fromkeys(_TERM_FIELDS)
+    rows = (
+        [*_fit(result).values(), *term.values()]
+        for result in results
+        for term in [_term(term, result) for term in result.terms] or [no_term]
+    )
+    return csv_bytes((*_FIT_FIELDS, *_TERM_FIELDS), rows)
+
+
+def _source(batch: Batch) -> dict[str, Any]:
+    unit = {"frequency_unit": frequency_unit(batch)}
+    if isinstance(batch, CoefficientBatch):
+        return {**unit, "coefficients": batch.length, "period": batch.span}
+    recording = batch.recording
+    return {
+        **unit,
+        "samples": batch.length,
+        "step": recording.step,
+        "time_column": recording.time_column,
+        "time_origin": recording.origin,
+    }
+
+
+def _fit(result: Result) -> dict[str, Any]:
+    place = result.name, result.start, result.start + result.span, result.missing
+    outcome = result.status.name, result.offset, result.offset_error, result.residual
+    return _fields(_FIT_FIELDS, *place, *outcome)
+
+
+def _term(term: Term, result: Result) -> dict[str, Any]:
+    is_trend = term.is_trend(result.span)
+    is_tone = term.kind is Kind.COS and not is_trend and term.frequency > 0
+    period = 1 / term.frequency if is_tone else None
+    slope = term.slope(result.span / 2) if is_trend else None
+    return _fields(_TERM_FIELDS, term.kind.name, *term[1:], period, slope)
+
+
+def _fields(names: tuple[str, ...], *values: Any) -> dict[str, Any]:
+    return {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in zip(names, values, strict=True)
+    }

@@ -1,0 +1,112 @@
+"""`nhfs-jax fit`: its options, and the way from a file to a report."""
+
+import argparse
+import sys
+
+from nhfs_jax.cli.option_types import not_negative, positive, whole_number
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [options]"
+    parser.epilog = (
+        "The exit status is 0 if every signal has a usable fit, 1 if some signal failed, and 2 for "
+        "bad input or usage."
+    )
+    parser.add_argument(
+        "file", metavar="FILE", help="delimited text, WAV, .npy or .npz; - is standard input"
+    )
+    _add_data_options(parser.add_argument_group("what to fit"))
+    _add_method_options(parser.add_argument_group("how to fit"))
+    _add_output_options(parser.add_argument_group("output"))
+    _add_reading_options(parser.add_argument_group("what a file may leave unclear"))
+
+
+def run(args: argparse.Namespace) -> int:
+    from nhfs_jax.cli import outputs
+    from nhfs_jax.cli.loading import load_batch
+    from nhfs_jax.cli.solving import Method, solve
+
+    method = Method.from_options(args)
+    outputs.check(args)
+    batch = load_batch(args)
+    method.check(batch)
+    for note in batch.notes:
+        print(f"note: {note}", file=sys.stderr)
+    results = solve(batch, method)
+    outputs.write(args, results)
+    return 0 if results.all_usable else 1
+
+
+def _add_data_options(group: argparse._ArgumentGroup) -> None:
+    add = group.add_argument
+    add(
+        "--column",
+        action="append",
+        metavar="NAME",
+        help="a signal, by name or by number from 1; repeatable (default: all but the time)",
+    )
+    add("--time", metavar="NAME", help="the time column, or none (default: the evenly rising one)")
+    add("--step", type=positive, help="the time between samples; overrides the time column")
+    add("--start", metavar="TIME", help="leave out what is before this time or date")
+    add("--stop", metavar="TIME", help="leave out this time or date and what follows")
+    add(
+        "--window",
+        type=positive,
+        metavar="LENGTH",
+        help="track the tones in windows this long, in the unit of the time column (seconds for "
+        "dates and WAV)",
+    )
+    add("--hop", type=positive, metavar="LENGTH", help="between windows (default: one window)")
+    add(
+        "--period",
+        type=positive,
+        metavar="P",
+        help="the file holds Fourier coefficients over (0, P), not samples",
+    )
+
+
+def _add_method_options(group: argparse._ArgumentGroup) -> None:
+    add = group.add_argument
+    add("--max-terms", type=whole_number(1), metavar="K", help="find at most K terms (default: 8)")
+    add("--terms", type=whole_number(0), metavar="K", help="fit exactly K terms")
+    add(
+        "--noise",
+        type=not_negative,
+        metavar="SIGMA",
+        help="the standard deviation of the noise (default: estimated)",
+    )
+    add("--exact", action="store_true", help="the data have no noise: use the modified AAA")
+    add("--refine", action="store_true", help="with --exact: then polish by least squares")
+    add(
+        "--tol",
+        type=not_negative,
+        help="with --exact: the relative misfit to accept (default: just above rounding)",
+    )
+
+
+def _add_output_options(group: argparse._ArgumentGroup) -> None:
+    add = group.add_argument
+    add("--json", action="store_true", help="print JSON instead of the table")
+    add("--out", metavar="FILE", help="write a .csv or .json file; - prints CSV")
+    add("--plot", metavar="FILE", help="draw the fit, or the tracks, in a .png, .svg or .pdf file")
+
+
+def _add_reading_options(group: argparse._ArgumentGroup) -> None:
+    add = group.add_argument
+    add("--skip-rows", type=whole_number(0), metavar="N", help="pass over the first N lines")
+    add("--delimiter", metavar="CHAR", help="one character, or tab, space, comma, semicolon or bar")
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    add("--date-order", metavar="ORDER", help="dmy, mdy or ymd")
+    add("--encoding", metavar="NAME", help="such as cp1250 or shift-jis")
+    add(
+        "--missing",
+        action="append",
+        metavar="CELL",
+        help="a cell that marks a missing sample, such as -999; repeatable",
+    )
+    add(
+        "--empty-rows",
+        metavar="RULE",
+        help="without a time column: skip them (default), or take them as missing",
+    )
+    add("--layout", metavar="WAY", help="columns or rows: which of the two holds one signal")

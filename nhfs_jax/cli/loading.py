@@ -1,0 +1,42 @@
+"""Read the file as the options say."""
+
+import argparse
+import math
+from typing import Any
+
+from nhfs_jax.cli.batch import Batch, CoefficientBatch, SampleBatch
+from nhfs_jax.files import InputError, read_coefficients, read_samples
+
+_FOR_ANY_FILE = ("skip_rows", "delimiter", "decimal", "encoding", "missing")
+_FOR_SAMPLES = ("time", "step", "start", "stop", "date_order", "empty_rows", "layout")
+
+
+def load_batch(args: argparse.Namespace) -> Batch:
+    options = {"columns": args.column or (), **_given(args, *_FOR_ANY_FILE)}
+    return _samples(args, options) if args.period is None else _coefficients(args, options)
+
+
+def _samples(args: argparse.Namespace, options: dict[str, Any]) -> SampleBatch:
+    if args.hop and not args.window:
+        raise InputError("--hop is the distance between windows; give --window too")
+    recording = read_samples(args.file, **options, **_given(args, *_FOR_SAMPLES))
+    if args.window:
+        return SampleBatch.windows(recording, args.window, args.hop or args.window)
+    return SampleBatch.whole(recording)
+
+
+def _coefficients(args: argparse.Namespace, options: dict[str, Any]) -> CoefficientBatch:
+    for name in _given(args, *_FOR_SAMPLES, "window", "hop"):
+        raise InputError(
+            f"--{name.replace('_', '-')} is for samples, but --period says that the file holds "
+            "Fourier coefficients; leave out one of them"
+        )
+    found = read_coefficients(args.file, **options)
+    notes = found.notes
+    if found.period and not math.isclose(found.period, args.period, rel_tol=1e-9):
+        notes += (f"the period is {args.period:.15g}, although the file has {found.period:.15g}",)
+    return CoefficientBatch(found, args.period, notes)
+
+
+def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}

@@ -1,0 +1,100 @@
+"""Choose a command, run it, and turn what can go wrong into one line and an exit status."""
+
+import argparse
+import io
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from nhfs_jax import __version__
+from nhfs_jax.cli import demo, fit, study
+from nhfs_jax.cli.runtime import configure_jax
+
+_COMMANDS = {
+    "fit": (fit, "find the tones in a file"),
+    "demo": (demo, "recover the paper's examples and thousands of random signals"),
+    "study": (study, "measure the accuracy of a fit by Monte Carlo trials"),
+}
+_BAD_INPUT = 2
+_INTERRUPTED, _PIPE_CLOSED = 130, 141  # what a shell reports for SIGINT and SIGPIPE
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        # Otherwise the time in `--start -1e-3` would be taken for an option.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        _complain(f"{message}; see {self.prog} --help")
+        self.exit(_BAD_INPUT)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `nhfs-jax` with these arguments, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name may not suit the locale.
+    try:
+        status = _run(argv)
+        if sys.stdout:
+            sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        _complain("interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        _discard_output()
+        return _PIPE_CLOSED
+    except MemoryError:
+        _complain("out of memory; ask for less at a time")
+        return _BAD_INPUT
+    except OSError as error:
+        place = f"'{error.filename}': " if error.filename else ""
+        _complain(f"{place}{error.strerror or error}")
+        if not error.filename:
+            _discard_output()
+        return _BAD_INPUT
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    try:
+        args = _parser().parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+
+    from nhfs_jax.files import InputError
+
+    configure_jax()
+    try:
+        return _COMMANDS[args.command][0].run(args)
+    except InputError as error:
+        _complain(str(error))
+        return _BAD_INPUT
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="nhfs-jax", description="Recover sums of cosines from samples or Fourier coefficients."
+    )
+    parser.add_argument("--version", action="version", version=f"nhfs-jax {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, (module, summary) in _COMMANDS.items():
+        description = f"{summary[0].upper()}{summary[1:]}."
+        module.add_arguments(commands.add_parser(name, help=summary, description=description))
+    return parser
+
+
+def _complain(message: str) -> None:
+    from nhfs_jax.files import printable
+
+    print(f"nhfs-jax: {printable(message)}", file=sys.stderr)
+
+
+def _discard_output() -> None:
+    """Keep Python from trying again, as it exits, to write what standard output refused."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

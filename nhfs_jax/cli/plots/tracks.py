@@ -1,0 +1,41 @@
+"""The tones of one signal, window by window."""
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import SubFigure
+
+from nhfs_jax.cli.batch import SampleBatch
+from nhfs_jax.cli.plots.axes import FIT, MISFIT, frequency_label, label_time
+from nhfs_jax.cli.results import Result
+
+
+def draw_tracks(band: SubFigure, batch: SampleBatch, k: int, windows: list[Result]) -> None:
+    panels = band.subplot_mosaic([["all", "frequency"], ["all", "amplitude"]], sharex=True)
+    label_time(panels["all"], batch)
+    unit = label_time(panels["amplitude"], batch)
+
+    def middle(window: Result) -> float:
+        return (window.start - batch.recording.start_time + window.span / 2) / unit
+
+    panels["all"].set_title("All tones, at the middle of each window", loc="left")
+    panels["frequency"].set_title("The strongest tone", loc="left")
+    for name in ("all", "frequency"):
+        panels[name].set_ylabel(frequency_label(batch), parse_math=False)
+    panels["frequency"].ticklabel_format(axis="y", useOffset=False)
+    panels["amplitude"].set_ylabel("amplitude")
+
+    points = [(t.amplitude, t.frequency, middle(w)) for w in windows for t in w.tones]
+    if not points:
+        return
+    amplitude, frequency, time = np.array(sorted(points)).T  # The strongest are drawn last.
+    dots = panels["all"].scatter(time, frequency, 12, amplitude, cmap="viridis_r", norm=LogNorm())
+    band.colorbar(dots, ax=panels["all"], label="amplitude")
+
+    strongest = [(middle(w), tone) for w in windows if (tone := w.strongest_tone)]
+    for name, colour in (("frequency", FIT), ("amplitude", MISFIT)):
+        values = [getattr(tone, name) for _, tone in strongest]
+        errors = np.array([getattr(tone, f"{name}_error") for _, tone in strongest])
+        # One undetermined window must not set the scale for all the others.
+        errors = np.minimum(errors, max(np.ptp(values), 1e-3 * max(values)))
+        times = [time for time, _ in strongest]
+        panels[name].errorbar(times, values, errors, fmt=".", color=colour, elinewidth=0.6)

@@ -1,0 +1,158 @@
+"""The table that people read."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from itertools import groupby
+
+from nhfs_jax import Kind, Status
+from nhfs_jax.cli.batch import Batch, CoefficientBatch, SampleBatch, with_unit
+from nhfs_jax.cli.results import Result, Results, Term
+from nhfs_jax.cli.typeset import aligned, with_error
+from nhfs_jax.files import printable
+from nhfs_jax.files.errors import counted
+
+# The library's messages name its arguments; these name the command's options.
+_ADVICE = {
+    Status.INCOMPLETE: (
+        "this is the best fit found, but misfit is left, or no data are left to confirm it. "
+        "Raise --max-terms, or give more data. If the tones drift, try --window."
+    ),
+    Status.NOT_CONVERGED: (
+        "the terms did not settle, or the data cannot tell them apart. Ask for fewer with "
+        "--max-terms, or give more data. If the tones drift, try --window."
+    ),
+    Status.INVALID_INPUT: (
+        "a value is not finite, or none is observed. Correct it, or name it with --missing."
+    ),
+}
+_EXACT_ADVICE = _ADVICE | {
+    Status.INCOMPLETE: (
+        "this is the best fit found, but misfit is left, or no data are left to confirm it. For "
+        "noisy or rounded data leave out --exact, or raise --tol. Otherwise raise --max-terms."
+    )
+}
+_LONG_UNITS = (("d", 86400), ("h", 3600))
+
+
+def report(results: Results) -> Iterator[str]:
+    batch = results.batch
+    yield from _describe(batch)
+    if batch.hop:
+        for _, windows in groupby(results, key=lambda result: result.name):
+            yield from ("", *_track(list(windows), batch))
+    else:
+        for result in results:
+            yield from ("", *_signal(result, batch))
+    for status, advice in (_EXACT_ADVICE if results.exact else _ADVICE).items():
+        if status in results.fit.status:
+            yield from ("", f"{status.name}: {advice}")
+
+
+def frequency_unit(batch: Batch) -> str:
+    return "Hz" if batch.time_unit == "s" else f"cycles per {time_unit(batch)}"
+
+
+def time_unit(batch: Batch) -> str:
+    """The unit of time, or else the best name for it."""
+    if batch.time_unit:
+        return printable(batch.time_unit)
+    if isinstance(batch, SampleBatch) and batch.recording.step == 1:
+        return "sample"
+    return "unit of time"
+
+
+def _describe(batch: Batch) -> Iterator[str]:
+    if isinstance(batch, CoefficientBatch):
+        indices = batch.coefficients.indices
+        yield (
+            f"{counted(batch.length, 'coefficient')} with indices from {indices.min()} to "
+            f"{indices.max()}, period {batch.span:.15g}"
+        )
+        origin = "0"
+    else:
+        recording, unit = batch.recording, batch.time_unit and printable(batch.time_unit)
+        column = recording.time_column
+        yield (
+            f"{counted(recording.values.shape[1], 'sample')}, step "
+            f"{with_unit(recording.step, unit)}, time origin {recording.origin}, "
+            + (f"time column '{printable(column)}'" if column else "no time column")
+        )
+        origin = "the time origin"
+        if batch.hop:
+            yield (
+                f"Windows of {with_unit(batch.span, unit)} ({batch.length:,} samples), every "
+                f"{with_unit(batch.hop * recording.step, unit)}"
+            )
+            origin = "the window's start"
+    yield f"A term is amplitude · cos(2π frequency t + phase), with t counted from {origin}."
+    yield f"Frequencies are in {frequency_unit(batch)}, phases in radians; ± is one standard error."
+
+
+def _signal(result: Result, batch: Batch) -> Iterator[str]:
+    facts = [result.status.name]
+    if result.status is not Status.INVALID_INPUT:
+        facts += [counted(len(result.terms), "term"), f"residual {result.residual:.4g}"]
+    if isinstance(batch, SampleBatch):
+        facts.append(f"{counted(result.missing, 'sample')} missing")
+    yield f"{printable(result.name)}: {', '.join(facts)}"
+    if result.status is Status.INVALID_INPUT:
+        return
+    if rows := [_cells(term, batch) for term in result.terms if not term.is_trend(result.span)]:
+        yield from aligned([("frequency", "period", "amplitude", "phase", "kind"), *rows])
+    if result.trends:
+        middle = result.baseline(result.span / 2)
+        yield f"  trend: {_slope(result, batch)} and level {middle:.6g} halfway through"
+    elif isinstance(batch, SampleBatch) or 0 in batch.coefficients.indices:
+        yield f"  offset {with_error(result.offset, result.offset_error)}"
+
+
+def _track(windows: list[Result], batch: Batch) -> Iterator[str]:
+    yield f"{printable(windows[0].name)}:"
+    rows = [("start", "frequency", "period", "amplitude", "phase", "kind", "missing", "status")]
+    for window in windows:
+        terms = [_cells(term, batch) for term in window.terms if not term.is_trend(window.span)]
+        if window.trends:
+            terms.append(("", "", _slope(window, batch), "", "trend"))
+        first, *rest = terms or [("none", "", "", "", "")]
+        missing = f"{window.missing or ''}"
+        rows.append((f"{window.start:.13g}", *first, missing, window.status.name))
+        rows += [("", *cells, "", "") for cells in rest]
+    yield from aligned(rows)
+
+    statuses = Counter(window.status.name for window in windows)
+    tally = ", ".join(f"{count:,} {name}" for name, count in statuses.most_common())
+    yield f"  {counted(len(windows), 'window')}: {tally}"
+    if strongest := [tone.frequency for window in windows if (tone := window.strongest_tone)]:
+        low, high = min(strongest), max(strongest)
+        yield f"  The strongest tone lies from {low:.6g} to {high:.6g} {frequency_unit(batch)}."
+
+
+def _cells(term: Term, batch: Batch) -> tuple[str, str, str, str, str]:
+    is_cosine = term.kind is Kind.COS
+    at_nyquist = isinstance(batch, SampleBatch) and math.isclose(
+        term.frequency * batch.recording.step, 0.5, rel_tol=1e-12
+    )
+    return (
+        with_error(term.frequency, term.frequency_error),
+        _period(term, batch) if is_cosine and term.frequency else "",
+        with_error(term.amplitude, term.amplitude_error),
+        with_error(term.phase, term.phase_error),
+        ("at Nyquist" if at_nyquist else "") if is_cosine else term.kind.name.lower(),
+    )
+
+
+def _period(term: Term, batch: Batch) -> str:
+    period = 1 / term.frequency
+    error = period * (term.frequency_error / term.frequency)
+    if batch.time_unit != "s":
+        return with_error(period, error)
+    unit, seconds = next((long for long in _LONG_UNITS if period >= 2 * long[1]), ("s", 1))
+    return f"{with_error(period / seconds, error / seconds)} {unit}"
+
+
+def _slope(result: Result, batch: Batch) -> str:
+    slope = sum(term.slope(result.span / 2) for term in result.trends)
+    first, middle, last = (result.baseline(share * result.span) for share in (0, 0.5, 1))
+    is_curved = abs(first + last - 2 * middle) > 1e-3 * abs(last - first)
+    return f"{'curved, ' if is_curved else ''}slope {slope:.4g} per {time_unit(batch)}"

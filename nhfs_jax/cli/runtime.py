@@ -1,0 +1,42 @@
+"""The configuration of JAX that the command chooses and the library leaves alone."""
+
+import os
+import stat
+import sys
+import warnings
+from pathlib import Path
+
+
+def configure_jax() -> None:
+    """Turn on float64 and the compilation cache, without starting a backend."""
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    # A folder that the user has given to JAX stays in force.
+    folder = jax.config.values["jax_compilation_cache_dir"] or private_cache_folder()
+    if folder:
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        # A full disk or a damaged entry costs only a compilation.
+        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+def private_cache_folder() -> Path | None:
+    """Return a folder that only this user can write to, since its entries are run as code."""
+    try:
+        folder = _user_cache() / "nhfs-jax"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        found = folder.stat()
+    except (OSError, RuntimeError):  # RuntimeError: the user has no home.
+        return None
+    if sys.platform == "win32":
+        return folder
+    is_shared = found.st_uid != os.getuid() or found.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    return None if is_shared else folder
+
+
+def _user_cache() -> Path:
+    for variable in ("XDG_CACHE_HOME", "LOCALAPPDATA"):
+        if os.path.isabs(given := os.environ.get(variable, "")):
+            return Path(given)
+    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")

@@ -1,0 +1,87 @@
+"""Fit a batch, piece by piece."""
+
+import argparse
+import math
+from dataclasses import dataclass, replace
+
+import jax
+import numpy as np
+from tqdm import tqdm
+
+import nhfs_jax as nhfs
+from nhfs_jax.cli.batch import Batch, SampleBatch
+from nhfs_jax.cli.results import Results
+from nhfs_jax.files import InputError, limits
+
+_DEFAULT_MAX_TERMS = 8
+_VALUES_IN_PIECE = 2**16  # about a second's work, so that the progress bar moves
+_SMALLEST_PIECE = 16  # below this, signals go one by one, which takes the least memory
+
+
+@dataclass(frozen=True)
+class Method:
+    max_terms: int
+    num_terms: int | None
+    noise: float | None
+    exact: bool
+    refine: bool
+    tol: float | None
+
+    @classmethod
+    def from_options(cls, args: argparse.Namespace) -> "Method":
+        if args.exact and (args.terms is not None or args.noise is not None):
+            raise InputError("--terms and --noise are for measured data; leave out --exact")
+        if not args.exact and (args.refine or args.tol is not None):
+            raise InputError("--refine and --tol go with --exact; other fits are always refined")
+        max_terms = args.max_terms or max(_DEFAULT_MAX_TERMS, args.terms or 0)
+        if (args.terms or 0) > max_terms:
+            raise InputError(
+                f"--terms {args.terms} is above --max-terms {max_terms}; give only one"
+            )
+        limits.check_terms(max_terms)
+        return cls(max_terms, args.terms, args.noise, args.exact, args.refine, args.tol)
+
+    def check(self, batch: Batch) -> None:
+        limits.check_fit(len(batch), batch.length, self.max_terms)
+        if self.exact and isinstance(batch, SampleBatch) and batch.missing.any():
+            name = batch.name(int(np.argmax(batch.missing > 0)))
+            raise InputError(f"--exact needs every sample, but '{name}' has gaps; leave it out")
+
+    def fit(self, data: "nhfs.Samples | nhfs.Coefficients") -> "nhfs.Fit":
+        if not self.exact:
+            return nhfs.estimate(data, self.max_terms, self.num_terms, self.noise)
+        fit = nhfs.reconstruct(data, self.max_terms, self.tol)
+        if not self.refine:
+            return fit
+        # Refinement cannot see that terms are lacking, so the first failure stands.
+        refined, first = nhfs.refine(fit.signal, data), np.asarray(fit.status)
+        status = np.where(first == nhfs.Status.OK, np.asarray(refined.status), first)
+        return replace(refined, status=jax.device_put(status))
+
+
+def solve(batch: Batch, method: Method) -> Results:
+    pieces = _pieces(len(batch), batch.length)
+    found = []
+    with tqdm(
+        total=len(batch),
+        desc="fitting",
+        unit=" windows" if batch.hop else " signals",
+        leave=False,
+        disable=None,  # Shown only on a terminal.
+    ) as progress:
+        for piece in pieces:
+            data = batch.data(piece)
+            fit = method.fit(data)
+            errors = nhfs.standard_errors(fit.signal, data, method.noise)
+            found.append(jax.tree.map(np.asarray, (fit, errors)))
+            progress.update(len(piece))
+    fit, errors = jax.tree.map(lambda *parts: np.concatenate(parts), *found)
+    return Results(batch, fit, errors, method.exact)
+
+
+def _pieces(count: int, length: int) -> list[np.ndarray]:
+    """Pieces of about equal size, since a small remainder would compile a second program."""
+    size = _VALUES_IN_PIECE // length
+    if size < _SMALLEST_PIECE:
+        size = 1
+    return np.array_split(np.arange(count), math.ceil(count / size))
