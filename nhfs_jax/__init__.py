@@ -19,6 +19,8 @@ _HOMES = {
     "StandardErrors": "fitting.standard_errors",
     "standard_errors": "fitting.standard_errors",
     "levenberg_marquardt": "numerics.levenberg_marquardt",
+    "monte_carlo": "study.engine",
+    "Study": "study.result",
 }
 __all__ = [*_HOMES, "reference"]
 
@@ -36,6 +38,8 @@ if TYPE_CHECKING:
     from .model.signal import Kind as Kind
     from .model.signal import Signal as Signal
     from .numerics.levenberg_marquardt import levenberg_marquardt as levenberg_marquardt
+    from .study.engine import monte_carlo as monte_carlo
+    from .study.result import Study as Study
 
 
 def __getattr__(name: str) -> Any:

@@ -1,0 +1,164 @@
+"""Drawing, solving and scoring batches on the devices of this process."""
+
+import collections
+import dataclasses
+import functools
+import itertools
+import os
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh, PartitionSpec
+
+from ..model.data import Data
+from ..model.fit import Fit
+from .fingerprint import Program
+from .noise import address, noisy_values
+from .plan import Plan
+from .scoring import Target, score
+from .tally import Tally
+
+_AXIS = "trials"
+_SPLIT, _SHARED = PartitionSpec(_AXIS), PartitionSpec()
+# The most trials and the most values in a default batch, for a CPU core and for an accelerator.
+_CORE_LIMITS, _ACCELERATOR_LIMITS = (2**12, 2**19), (2**17, 2**24)
+
+
+class Batch(NamedTuple):
+    """Consecutive trials at one level."""
+
+    level: int
+    first: int
+    size: int
+
+    def part(self, index: int, share: int) -> "Batch":
+        """The `index`th run of `share` trials, which may be short or empty."""
+        skipped = min(index * share, self.size)
+        return Batch(self.level, self.first + skipped, min(share, self.size - skipped))
+
+
+def remaining(done: np.ndarray, trials: int, size: int) -> Iterator[Batch]:
+    """The levels take turns, so the time so far predicts the time left."""
+    reached = done.tolist()
+    while (first := min(reached)) < trials:
+        level = reached.index(first)
+        reached[level] = min(first + size, trials)
+        yield Batch(level, first, reached[level] - first)
+
+
+def default_share(length: int) -> int:
+    """The trials that keep this process busy for a batch, within a fixed amount of memory."""
+    workers, (trials, values) = jax.local_device_count(), _ACCELERATOR_LIMITS
+    if jax.default_backend() == "cpu":
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        workers, (trials, values) = cores or 1, _CORE_LIMITS
+    return workers * max(1, min(trials, values // length))
+
+
+def tallies(plan: Plan, batches: Iterable[Batch], share: int) -> Iterator[Tally]:
+    """The tally of each batch of at most `share` trials, with a row for each device."""
+    devices = jax.local_devices()
+    if len(devices) > 1 and not plan.solver_program.traceable:
+        devices = devices[:1]
+    mesh, lanes = Mesh(np.array(devices), (_AXIS,)), -(-share // len(devices))
+    clean, targets = np.asarray(plan.data.values), [plan.target(x) for x in plan.levels]
+
+    def draw(batch: Batch) -> tuple[Batch, Array]:
+        level = plan.levels[batch.level]
+        where = plan.dtype.type(level), address(plan.seed, level, batch.first), np.int32(batch.size)
+        return batch, _draw(mesh, plan.noise_program, lanes, clean, *where)
+
+    def run(batch: Batch, values: Array) -> tuple[Batch, Tally]:
+        if mesh.size == 1:  # a plain call uses every core, and lets the solver be any Python
+            fit = _checked_fit(plan.solver, plan.data, values)
+        else:
+            fit = _solve(mesh, plan.solver_program, _Layout(plan.data_digest, plan.data), values)
+        return batch, _score(mesh, targets[batch.level], fit, np.int32(batch.size))
+
+    # JAX dispatches without waiting, so the next noise is drawn beside the solver. An accelerator
+    # also gets its next batch before the host waits; on the CPU that would only delay the tally.
+    running = itertools.starmap(run, _ahead(map(draw, batches)))
+    for batch, tally in running if devices[0].platform == "cpu" else _ahead(running):
+        yield _on_host(tally, batch.size, plan.unit)
+
+
+def _ahead(items: Iterator[Any]) -> Iterator[Any]:
+    """The same items, each held back until the next one has been started."""
+    started = collections.deque(itertools.islice(items, 1))
+    while started:
+        started.extend(itertools.islice(items, 1))
+        yield started.popleft()
+
+
+@dataclasses.dataclass(frozen=True)
+class _Layout:
+    """The clean data as a static argument, so that the solver sees a concrete step and mask."""
+
+    digest: str
+    data: Data = dataclasses.field(compare=False)
+
+
+def _on_each_device(mesh: Mesh, function: Callable[..., Any], *specs: PartitionSpec) -> Any:
+    # The verbs' loops start from constants, which the check of varying axes rejects.
+    return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=_SPLIT, check_vma=False)
+
+
+def _steps(lanes: int) -> Array:
+    """Where this device's trials stand in the batch."""
+    return lax.axis_index(_AXIS) * lanes + jnp.arange(lanes, dtype=jnp.int32)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _draw(mesh: Mesh, noise: Program, lanes: int, *arguments: Any) -> Array:
+    def draw(clean: Array, level: Array, first: Array, size: Array) -> Array:
+        values = noisy_values(noise.function, clean, level, first, _steps(lanes))
+        return jnp.where((_steps(lanes) < size)[:, None], values, 0)  # the verbs skip zeros
+
+    return _on_each_device(mesh, draw, *[_SHARED] * 4)(*arguments)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _solve(mesh: Mesh, solver: Program, layout: _Layout, values: Array) -> Fit:
+    solve = functools.partial(_checked_fit, solver.function, layout.data)
+    return _on_each_device(mesh, solve, _SPLIT)(values)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _score(mesh: Mesh, target: Target, fit: Fit, size: Array) -> Tally:
+    def one_row(target: Target, fit: Fit, size: Array) -> Tally:
+        return Tally(*(x[None] for x in score(target, fit, _steps(len(fit.status)) < size)))
+
+    return _on_each_device(mesh, one_row, _SHARED, _SPLIT, _SHARED)(target, fit, size)
+
+
+def _checked_fit(solver: Callable[[Data], Fit], clean: Data, values: Array) -> Fit:
+    fit = solver(clean.with_values(values))
+    if not isinstance(fit, Fit):
+        raise TypeError(f"solver must return a Fit, not {type(fit).__name__}")
+    shapes = {
+        "signal": np.shape(fit.signal.amplitude)[:-1],
+        "num_terms": np.shape(fit.num_terms),
+        "status": np.shape(fit.status),
+    }
+    for name, shape in shapes.items():
+        if shape != values.shape[:1]:
+            raise ValueError(
+                f"solver was given a batch of {len(values)} signals, but its {name} has the batch "
+                f"shape {shape}. If it takes one signal at a time, pass jax.vmap(solver)"
+            )
+    return dataclasses.replace(fit, residual=None)  # type: ignore[arg-type]
+
+
+def _on_host(tally: Tally, size: int, unit: np.ndarray) -> Tally:
+    """The rows in 64 bits and in the user's units."""
+    hits, statuses, terms, mean, scatter, squares = (np.asarray(x) for x in tally)
+    if statuses.sum() != size:
+        raise ValueError("solver returned a status that is not a Status")
+    if terms.sum() != size:
+        raise ValueError("solver returned a num_terms that is negative or exceeds its slots")
+    counts = hits.astype(np.int64), statuses.astype(np.int64), terms.astype(np.int64)
+    return Tally(*counts, mean * unit, scatter * unit**2, squares * unit**2)

@@ -1,0 +1,72 @@
+"""Keeping an unfinished study on disk. Only the first process touches the file."""
+
+import os
+import time
+
+import jax
+
+from ..files import InputError
+from . import processes, storage
+from .result import Study
+
+_LEAST_SECONDS_BETWEEN = 0.5
+_MOST_SHARE_OF_TIME = 0.02  # so a slow disk gets fewer writes
+
+
+def differences(one: dict[str, str], other: dict[str, str]) -> str:
+    """The names of the arguments in which two identities differ."""
+    return ", ".join(name for name in one if one[name] != other.get(name))
+
+
+class Checkpoint:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"checkpoint must be the path of a file, not {path!r}")
+        self._path, self._name = path, f"the checkpoint '{os.fspath(path)}'"
+        self._saved: Study | None = None
+        self._due = 0.0
+
+    def resume(self, blank: Study) -> Study:
+        """The study in the file, which must be the one that `blank` begins, or else `blank`."""
+
+        def stored() -> bytes:
+            if not os.path.exists(self._path):
+                return blank.to_bytes()
+            if not os.path.isfile(self._path):
+                raise InputError(f"{self._name} must be a file, not a folder or a device")
+            return storage.read(self._path)
+
+        content, remedy = processes.from_first(stored), "Move it away or choose another path"
+        try:
+            study = Study.from_bytes(content, self._name)
+        except InputError as error:
+            raise InputError(f"{error}. It was left untouched. {remedy}") from None
+        if not study.identity:
+            raise InputError(f"{self._name} is a study that was run without one. {remedy}")
+        if changed := differences(dict(blank.identity), dict(study.identity)):
+            raise InputError(
+                f"{self._name} belongs to another study, which differs in: {changed}. "
+                f"It was left untouched. {remedy}"
+            )
+
+        def prove_writable() -> bytes:
+            if study.completed.min() < study.trials:
+                study.save(self._path)
+            return b""
+
+        processes.from_first(prove_writable)
+        self._saved = study
+        return study
+
+    def save_if_due(self, study: Study) -> None:
+        if time.monotonic() >= self._due:
+            self.save(study)
+
+    def save(self, study: Study) -> None:
+        if study is self._saved or jax.process_index() != 0:
+            return
+        start = time.monotonic()
+        study.save(self._path)
+        cost = time.monotonic() - start
+        self._saved = study
+        self._due = start + max(_LEAST_SECONDS_BETWEEN, cost / _MOST_SHARE_OF_TIME)

@@ -1,0 +1,75 @@
+"""The noise of each trial, which depends only on the key, the level and the trial's number."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+NoiseFunction = Callable[[Array, Array, Array], Array]  # (key, clean, level) -> noise
+_GENERATOR = "threefry2x32"  # with the others, a draw under vmap depends on the rest of its batch
+
+
+def gaussian(key: Array, clean: Array, level: Array) -> Array:
+    """White Gaussian noise whose standard deviation is `level`."""
+    # Drawing in float64 costs several times as much, and both precisions get the same noise.
+    return level * jax.random.normal(key, clean.shape, jnp.float32).astype(clean.dtype)
+
+
+def laplace(key: Array, clean: Array, level: Array) -> Array:
+    """White noise with heavier tails, whose standard deviation is `level`."""
+    return level / math.sqrt(2) * jax.random.laplace(key, clean.shape, clean.dtype)
+
+
+def uniform(key: Array, clean: Array, level: Array) -> Array:
+    """White noise like that of a quantiser, whose standard deviation is `level`."""
+    return level * math.sqrt(3) * jax.random.uniform(key, clean.shape, clean.dtype, -1, 1)
+
+
+def seed_of(key: Any) -> np.ndarray:
+    """Two 32-bit words from a key of any style."""
+    dtype = getattr(key, "dtype", None)
+    if dtype is not None and dtype == np.uint32 and key.ndim:
+        key = jax.random.wrap_key_data(key)
+    elif dtype is None or not jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key):
+        raise TypeError(f"key must be a JAX random key such as jax.random.key(0), not {key!r}")
+    if key.shape:
+        raise ValueError(f"key must be one key, not an array of them shaped {key.shape}")
+    return np.asarray(jax.random.bits(key, (2,), jnp.uint32))
+
+
+def address(seed: np.ndarray, level: float, trial: int) -> np.ndarray:
+    """The seed, the level's bits and a trial's number as six words: JAX may lack 64-bit types."""
+    wide = int(np.float64(level).view(np.uint64)), trial
+    return np.array([*seed, *(word for x in wide for word in divmod(x, 2**32))], np.uint32)
+
+
+def real_numbers(values: Any) -> Any:
+    """Samples as they are, and coefficients as two rows: the real and the imaginary parts."""
+    return jnp.stack([values.real, values.imag]) if jnp.iscomplexobj(values) else values
+
+
+def noisy_values(
+    noise_fn: NoiseFunction, values: Array, level: Array, first: Array, steps: Array
+) -> Array:
+    """`values` with the noise of the trials that come `steps` after the address `first`."""
+    clean, key = real_numbers(values), jax.random.wrap_key_data(first[:2], impl=_GENERATOR)
+    key = jax.random.fold_in(jax.random.fold_in(key, first[2]), first[3])
+    low = first[5] + steps.astype(jnp.uint32)
+    high = first[4] + (low < first[5]).astype(jnp.uint32)
+
+    def one_trial(high: Array, low: Array) -> Array:
+        noise = noise_fn(jax.random.fold_in(jax.random.fold_in(key, high), low), clean, level)
+        if getattr(noise, "shape", None) != clean.shape or jnp.iscomplexobj(noise):
+            found = f"{noise.dtype} shaped {noise.shape}" if hasattr(noise, "shape") else noise
+            raise ValueError(
+                f"noise_fn(key, clean, level) must return real numbers shaped {clean.shape}, "
+                f"like clean, not {found}"
+            )
+        noisy = clean + noise.astype(clean.dtype)
+        return lax.complex(*noisy) if jnp.iscomplexobj(values) else noisy
+
+    return jax.vmap(one_trial)(high, low)

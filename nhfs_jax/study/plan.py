@@ -1,0 +1,183 @@
+"""A study's arguments, checked, and what follows from them before any trial is run."""
+
+import dataclasses
+import functools
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from ..fitting.arguments import matched
+from ..fitting.estimate import estimate
+from ..fitting.standard_errors import standard_errors
+from ..model.arrays import is_traced, not_negative, whole_number
+from ..model.data import Data, Samples
+from ..model.fit import Fit
+from ..model.signal import Kind, Signal
+from .fingerprint import Program, digest
+from .noise import NoiseFunction, gaussian, noisy_values, seed_of
+from .scoring import Target
+
+Solver = Callable[[Any], Fit]
+
+HIT_DEVIATIONS = 5
+_SPARE_SLOTS = 2  # without them a solver could never be seen to find too many terms
+
+
+def slots_for(terms: int) -> int:
+    """The `max_terms` that a study gives a verb by default."""
+    return max(8, terms + _SPARE_SLOTS)
+
+
+@functools.cache
+def _default_solver(terms: int) -> Solver:
+    return functools.partial(estimate, max_terms=slots_for(terms))
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """Everything that decides a study's result."""
+
+    seed: np.ndarray
+    signal: Signal  # NumPy arrays in the precision of the data, with no empty slot
+    data: Data
+    levels: np.ndarray
+    trials: int
+    solver: Solver
+    noise_fn: NoiseFunction
+
+    @classmethod
+    def checked(
+        cls, key: Any, signal: Any, data: Any, noise: Any, trials: Any, solver: Any, noise_fn: Any
+    ) -> "Plan":
+        if is_traced((key, signal, data, noise)):
+            raise ValueError("monte_carlo runs its own loop: call it outside jit, vmap and grad")
+        truth = _true_terms(signal, data)
+        if not np.isfinite(_observed(data, data.values)).all():
+            raise ValueError("data must be the signal's clean data, but a value is not finite")
+        # Adding 0.0 turns -0.0, whose bits would seed other noise, into 0.0.
+        levels = np.atleast_1d(np.asarray(not_negative("noise", noise), np.float64)) + 0.0
+        if levels.ndim != 1 or not levels.size:
+            raise ValueError(f"noise must be a list of levels, not an array shaped {levels.shape}")
+        trials = whole_number("trials", trials, 1)
+        if trials >= 2**63:
+            raise ValueError(f"trials must be below 2**63, not {trials}")
+        for name, function in (("solver", solver), ("noise_fn", noise_fn)):
+            if function is not None and not callable(function):
+                raise TypeError(f"{name} must be a function, not {function!r}")
+        solver = _default_solver(len(truth.amplitude)) if solver is None else solver
+        noise_fn = gaussian if noise_fn is None else noise_fn
+        return cls(seed_of(key), truth, data, levels, trials, solver, noise_fn)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.signal.amplitude.dtype
+
+    @property
+    def terms(self) -> int:
+        return len(self.signal.amplitude)
+
+    @functools.cached_property
+    def solver_program(self) -> Program:
+        # A batch of one traces to the same program on every platform.
+        shape = jax.ShapeDtypeStruct((1, *self.data.values.shape), self.data.values.dtype)
+        return Program.of(self.solver, lambda x: self.solver(self.data.with_values(x)), shape)
+
+    @functools.cached_property
+    def noise_program(self) -> Program:
+        shapes = self.dtype.type(0), np.zeros(6, np.uint32), np.zeros(1, np.int32)
+        draw = functools.partial(noisy_values, self.noise_fn)
+        return Program.of(self.noise_fn, draw, self.data.values, *shapes)
+
+    @functools.cached_property
+    def data_digest(self) -> str:
+        indices = None if isinstance(self.data, Samples) else self.data.indices
+        return digest((jax.tree.leaves(self.data), indices))
+
+    def identity(self) -> dict[str, str]:
+        """A digest of each argument. The batch size and the devices have no part in it."""
+        return {
+            "key": digest(self.seed),
+            "signal": digest(jax.tree.leaves(self.signal)),
+            "data": self.data_digest,
+            "noise levels": digest(self.levels),
+            "number of trials": digest(self.trials),
+            "solver": self.solver_program.digest,
+            "noise function": self.noise_program.digest,
+        }
+
+    def bound(self, levels: np.ndarray) -> np.ndarray:
+        """The Cramér-Rao deviations, shaped (levels, 3, terms)."""
+        with np.errstate(invalid="ignore"):
+            scaled = levels[:, None, None] * self._bound_per_noise
+        return np.where(np.isinf(self._bound_per_noise), np.inf, scaled)
+
+    def target(self, level: float) -> Target:
+        """What a hit is at this level. Below rounding, a smaller level asks for no more digits."""
+        eps = float(np.finfo(self.dtype).eps)
+        deviation = self.bound(np.array([max(level, eps**0.75 * self._size)]))[0, 1]
+        tolerance = np.maximum(HIT_DEVIATIONS * deviation, 4 * eps * np.abs(self.signal.frequency))
+        return Target(self.signal, tolerance.astype(self.dtype), self.unit.astype(self.dtype))
+
+    @functools.cached_property
+    def unit(self) -> np.ndarray:
+        """A power of two near the natural size of each parameter, shaped (3, terms)."""
+        sizes = np.array([self._size, 1 / float(self.data.window), 1.0])
+        return np.repeat(np.ldexp(0.5, np.frexp(sizes)[1])[:, None], self.terms, axis=1)
+
+    def warn_if_unfindable(self) -> None:
+        """Such a study is allowed, but a hit rate of zero should not be the only sign of it."""
+        data, signal = self.data, jax.device_put(self.signal)
+        if isinstance(data, Samples):
+            step = float(data.step)
+            expected = signal((step * np.arange(len(data.values))).astype(self.dtype))
+            cosines = np.abs(self.signal.frequency[np.asarray(signal.kind) == Kind.COS])
+            if np.any(cosines * step > 0.5 + 1e-6):
+                warnings.warn(
+                    f"The frequency {cosines.max():g} is above the Nyquist frequency "
+                    f"{0.5 / step:g}, so a solver will find its alias. Shorten the step.",
+                    stacklevel=3,
+                )
+        else:
+            expected = signal.coefficients(data.indices, data.period)
+        misfit = np.max(np.abs(_observed(data, expected) - _observed(data, data.values)))
+        if not misfit <= 0.05 * self._size:
+            warnings.warn(
+                f"data differs from the clean data of signal by up to {misfit:.3g}, and the "
+                "errors will include that. Check the step, or the period and the indices.",
+                stacklevel=3,
+            )
+
+    @functools.cached_property
+    def _size(self) -> float:
+        return float(np.max(np.abs(_observed(self.data, self.data.values)))) or 1.0
+
+    @functools.cached_property
+    def _bound_per_noise(self) -> np.ndarray:
+        if not self.terms:
+            return np.zeros((3, 0))
+        errors = standard_errors(self.signal, self.data, self._size)
+        return np.array([errors.amplitude, errors.frequency, errors.phase], np.float64) / self._size
+
+
+def _observed(data: Data, values: Any) -> np.ndarray:
+    return np.asarray(values)[slice(None) if data.mask is None else np.asarray(data.mask)]
+
+
+def _true_terms(signal: Signal, data: Data) -> Signal:
+    """The signal on the host, without its empty slots."""
+    truth = jax.tree.map(np.asarray, matched(signal, data)[0])
+    if truth.offset.shape:
+        raise ValueError(
+            f"a study takes one signal and its data, not a batch shaped {truth.offset.shape}: "
+            "call monte_carlo for each"
+        )
+    if data.mask is not None and not np.any(data.mask):
+        raise ValueError("the mask of data hides every sample; it is True where one is observed")
+    used = truth.kind != Kind.EMPTY
+    terms = [x[used] for x in (truth.amplitude, truth.frequency, truth.phase, truth.kind)]
+    if not all(np.isfinite(x).all() for x in (*terms, truth.offset)):
+        raise ValueError("signal has a parameter that is not finite")
+    return Signal.unchecked(*terms, truth.offset)  # type: ignore[call-arg]

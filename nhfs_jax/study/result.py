@@ -1,0 +1,219 @@
+"""`Study`: what a Monte Carlo study found."""
+
+import dataclasses
+import os
+import statistics
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from ..files import InputError, csv_bytes, write_atomically
+from ..model.fit import Status
+from ..model.signal import Kind, Signal
+from . import storage
+from .tally import Tally
+
+_Z = statistics.NormalDist().inv_cdf(0.975)
+
+
+class Parameters(NamedTuple):
+    """One figure for each parameter, each shaped (levels, terms)."""
+
+    amplitude: np.ndarray
+    frequency: np.ndarray
+    phase: np.ndarray
+
+    @classmethod
+    def unstacked(cls, stacked: np.ndarray) -> "Parameters":
+        return cls(*np.moveaxis(stacked, 1, 0))
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The errors of a solver at each noise level, as NumPy arrays.
+
+    A *hit* is a trial with the right number and kinds of terms, and every frequency within five
+    Cramér-Rao deviations. Figures over the hits are NaN at a level that has none.
+
+    Attributes:
+        signal: the true terms, in the order given and without empty slots.
+        noise: the levels.
+        trials: the number asked for at each level.
+        bound: the Cramér-Rao deviations under white Gaussian noise.
+        tally: the running sums from which the other figures follow.
+        identity: in a checkpoint, a digest of each argument.
+    """
+
+    signal: Signal
+    noise: np.ndarray
+    trials: int = dataclasses.field(metadata={"static": True})
+    bound: Parameters
+    tally: Tally
+    identity: tuple[tuple[str, str], ...] = dataclasses.field(default=(), metadata={"static": True})
+
+    @property
+    def completed(self) -> np.ndarray:
+        """The trials run at each level; fewer than `trials` only in an unfinished study."""
+        return self.tally.trials
+
+    @property
+    def hits(self) -> np.ndarray:
+        return self.tally.hits
+
+    @property
+    def hit_rate(self) -> np.ndarray:
+        return _per(self.hits, self.completed)
+
+    @property
+    def hit_rate_interval(self) -> np.ndarray:
+        """Wilson's 95% confidence interval, shaped (levels, 2)."""
+
+        def lower_end(count: np.ndarray) -> np.ndarray:
+            # Rationalised, so nothing cancels and a count of 0 gives exactly 0.
+            rate = _per(count, self.completed)
+            return count * rate / (count + _Z**2 / 2 + _Z * np.sqrt(count * (1 - rate) + _Z**2 / 4))
+
+        return np.stack([lower_end(self.hits), 1 - lower_end(self.completed - self.hits)], axis=-1)
+
+    @property
+    def bias(self) -> Parameters:
+        """The mean of estimate - truth over the hits. A cosine's phase error lies within ±π."""
+        some = self.hits[:, None, None] > 0
+        return Parameters.unstacked(np.where(some, self.tally.hit_mean, np.nan))
+
+    @property
+    def std(self) -> Parameters:
+        """The standard deviation over the hits, so that rmse² = bias² + std²."""
+        return Parameters.unstacked(np.sqrt(_per(self.tally.hit_scatter, self.hits)))
+
+    @property
+    def rmse(self) -> Parameters:
+        """The root mean square error over the hits."""
+        return Parameters(*np.hypot(self.bias, self.std))
+
+    @property
+    def rmse_all(self) -> Parameters:
+        """The root mean square error over all trials.
+
+        If a trial found the wrong number of terms, each true term is compared with the nearest in
+        frequency; if it found none, with zeros.
+        """
+        return Parameters.unstacked(np.sqrt(_per(self.tally.all_squares, self.completed)))
+
+    @property
+    def status_counts(self) -> np.ndarray:
+        """`status_counts[level, status]` trials ended with that `Status`."""
+        return self.tally.status_counts
+
+    @property
+    def num_terms_counts(self) -> np.ndarray:
+        """`num_terms_counts[level, k]` trials found k terms."""
+        return self.tally.term_counts
+
+    def table(self) -> dict[str, np.ndarray]:
+        """Named columns with a row for each level and term, as `pandas.DataFrame` takes them."""
+        terms = len(self.signal.amplitude)
+        low, high = self.hit_rate_interval.T
+        columns: dict[str, Any] = {"noise": self.noise[:, None]}
+        if terms:  # a study of noise alone still has its counts
+            columns["term"] = np.arange(1, terms + 1)
+            columns["kind"] = [Kind(int(kind)).name.lower() for kind in self.signal.kind]
+            for name in Parameters._fields:
+                columns[name] = getattr(self.signal, name)
+                for figure in ("rmse", "bias", "bound", "rmse_all"):
+                    columns[f"{name}_{figure}"] = getattr(getattr(self, figure), name)
+        by_level = {
+            "trials": self.completed,
+            "hits": self.hits,
+            "hit_rate": self.hit_rate,
+            "hit_rate_low": low,
+            "hit_rate_high": high,
+            **{f"status_{x.name.lower()}": self.status_counts[:, x] for x in Status},
+            **{f"found_{k}_terms": x for k, x in enumerate(self.num_terms_counts.T)},
+        }
+        columns |= {name: x[:, None] for name, x in by_level.items()}
+        shape = len(self.noise), max(terms, 1)
+        return {name: np.broadcast_to(x, shape).flatten() for name, x in columns.items()}
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write `table()`."""
+        table = self.table()
+        rows = zip(*(column.tolist() for column in table.values()), strict=True)
+        write_atomically(path, csv_bytes(list(table), rows))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the study as JSON, with every digit. A failure leaves an older file as it was."""
+        write_atomically(path, self.to_bytes())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Study":
+        """Read a saved study or a checkpoint."""
+        return cls.from_bytes(storage.read(path), f"'{os.fspath(path)}'")
+
+    def to_bytes(self) -> bytes:
+        names = (*Parameters._fields, "kind", "offset")
+        return storage.encode(
+            {
+                "signal": {name: np.asarray(getattr(self.signal, name)) for name in names},
+                "precision": self.signal.amplitude.dtype.name,
+                "noise": self.noise,
+                "trials": self.trials,
+                "bound": self.bound._asdict(),
+                "tally": self.tally._asdict(),
+                "identity": dict(self.identity),
+            }
+        )
+
+    @classmethod
+    def from_bytes(cls, content: bytes, name: str = "the study") -> "Study":
+        fields = storage.decode(content, name)
+        try:
+            signal, noise = fields["signal"], np.array(fields["noise"], np.float64)
+            amplitude, frequency, phase, offset = (
+                np.array(signal[x], fields["precision"]) for x in (*Parameters._fields, "offset")
+            )
+            kind = np.array(signal["kind"], np.int32)
+            blank = Tally.empty(len(noise), len(kind))._asdict()
+            return cls(
+                Signal.unchecked(amplitude, frequency, phase, kind, offset),
+                noise,
+                int(fields["trials"]),
+                Parameters(**{k: np.array(x, np.float64) for k, x in fields["bound"].items()}),
+                Tally(**{k: np.array(fields["tally"][k], x.dtype) for k, x in blank.items()}),
+                tuple(sorted(fields["identity"].items())),
+            )
+        except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+            raise InputError(f"{name} is damaged: {error!r}") from None
+
+    def __repr__(self) -> str:
+        terms, levels = len(self.signal.amplitude), self.noise.tolist()
+        return f"Study(terms={terms}, noise={levels}, trials={self.trials})"
+
+    def __str__(self) -> str:
+        """A line for each level, with the frequency error of its worst term."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            ratio = self.rmse.frequency / self.bound.frequency
+        ratio = np.where(self.bound.frequency > 0, ratio, np.nan)
+        lines = [
+            f"{'noise':>9} {'trials':>13} {'hit rate':>9} {'95% interval':>18} {'not OK':>9} "
+            f"{'freq. RMSE':>11} {'/ bound':>8} {'all trials':>11}"
+        ]
+        for k, (low, high) in enumerate(self.hit_rate_interval):
+            failed = self.completed[k] - self.status_counts[k, Status.OK]
+            rmse, excess, overall = (
+                f"{x[k].max():#.3g}" if x[k].size and not np.isnan(x[k]).any() else "-"
+                for x in (self.rmse.frequency, ratio, self.rmse_all.frequency)
+            )
+            lines.append(
+                f"{self.noise[k]:>9.3g} {self.completed[k]:>13,} {self.hit_rate[k]:>9.2%} "
+                f"{f'{low:.2%} to {high:.2%}':>18} {failed:>9,} {rmse:>11} {excess:>8} "
+                f"{overall:>11}"
+            )
+        return "\n".join(lines)
+
+
+def _per(total: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Each level's total over its count, or NaN."""
+    return (total.T / np.where(count > 0, count, np.nan)).T

@@ -1,0 +1,105 @@
+"""A study with a solver that compiles at once; as a script, it runs it in another process."""
+
+import argparse
+import functools
+import os
+import signal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import nhfs_jax as nhfs
+
+TIMES = 0.01 * np.arange(64)
+TRUTH = np.array([[1.0, 0.5], [7.3, 19.1], [0.0, 2.0]])  # amplitudes, frequencies, phases
+ANGLES = 2 * np.pi * TIMES[:, None] * TRUTH[1] + TRUTH[2]
+CLEAN = np.cos(ANGLES) @ TRUTH[0]
+SINES = -TRUTH[0] * np.sin(ANGLES)
+JACOBIAN = np.hstack([np.cos(ANGLES), 2 * np.pi * TIMES[:, None] * SINES, SINES, np.ones((64, 1))])
+INVERSE = np.linalg.pinv(JACOBIAN)[:6]
+
+
+def as_fit(amplitude, frequency, phase, kind=None, status=0):
+    found = nhfs.Signal(amplitude, frequency, phase, kind)
+    count = jnp.sum(found.kind != 0, axis=-1)
+    return nhfs.Fit(found, count, jnp.broadcast_to(status, count.shape), jnp.zeros(count.shape))
+
+
+@functools.partial(jax.jit, static_argnames="gain")
+def linear(data, gain=1.0):
+    """One Gauss-Newton step from the truth: unbiased, with `gain` times the bound for its error."""
+    dtype = data.values.dtype
+    step = (data.values - CLEAN.astype(dtype)[None]) @ INVERSE.T.astype(dtype)
+    found = TRUTH.astype(dtype)[None] + gain * step.reshape(-1, 3, 2)
+    return as_fit(found[:, 0], found[:, 1], found[:, 2] % (2 * np.pi))
+
+
+def run(dtype=np.float64, **changes):
+    arguments = {
+        "key": jax.random.key(0),
+        "signal": nhfs.Signal(*TRUTH.astype(dtype)),
+        "data": nhfs.Samples(CLEAN.astype(dtype), 0.01),
+        "noise": [0.01, 0.1],
+        "trials": 501,
+        "solver": functools.partial(linear, gain=3.0),  # misses now and then
+    }
+    return nhfs.monte_carlo(**arguments | changes)
+
+
+def on_host(data):
+    """`linear` in a form that JAX cannot trace."""
+    return linear(data.with_values(np.asarray(data.values)), gain=3.0)
+
+
+def main():
+    parser = argparse.ArgumentParser()
+    parser.add_argument("out")
+    parser.add_argument("--devices", type=int, default=1)
+    parser.add_argument("--port", type=int)
+    parser.add_argument("--process", type=int, default=0)
+    parser.add_argument("--checkpoint")
+    parser.add_argument("--signal", help="sent to this process after three batches")
+    parser.add_argument("--host-too", action="store_true")
+    args = parser.parse_args()
+    jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_num_cpu_devices", args.devices)
+    if args.port:
+        join(args.port, args.process)
+    assert jax.device_count() == args.devices * (2 if args.port else 1)
+    reports = []
+
+    def progress(study):
+        reports.append(study)
+        if args.signal and len(reports) == 4:
+            os.kill(os.getpid(), signal.Signals[args.signal])
+
+    study = functools.partial(run, batch_size=50, checkpoint=args.checkpoint, progress=progress)
+    try:
+        result = study()
+    except KeyboardInterrupt:
+        print("interrupted at", reports[-1].completed.sum())
+        result = study()
+    result.save(args.out)
+    if args.host_too:
+        run(solver=on_host).save(f"{args.out}.host")
+
+
+def join(port, process):
+    # Gloo would listen at whatever address the machine's name has.
+    factory = jax._src.lib.xla_client._xla
+    factory.make_gloo_tcp_collectives = functools.partial(
+        factory.make_gloo_tcp_collectives, hostname="127.0.0.1"
+    )
+    address = f"127.0.0.1:{port}"
+    jax.distributed.initialize(
+        address,
+        2,
+        process,
+        cluster_detection_method="deactivate",
+        coordinator_bind_address=address,
+    )
+
+
+if __name__ == "__main__":
+    main()
