@@ -12,9 +12,10 @@ from .descent import Solution
 from .problem import Problem
 
 # In units of the price of a term. A hyperbolic term must fit clearly better than a cosine, and a
-# term pinned to an edge has one parameter in place of three.
+# term pinned to an edge has one parameter in place of three, and one at rest has two.
 _HYPERBOLIC_SURCHARGE = 0.5
 _PINNED_DISCOUNT = 0.4
+_RESTING_DISCOUNT = 0.25
 
 
 def false_alarm_price(count: Array, rate: float) -> Array:
@@ -43,17 +44,30 @@ class Criterion:
     least: Array | int  # the numbers of terms that a result may have
     most: Array | int
 
-    def score(self, misfit: Array, cycles: Array) -> Array:
-        """Lower is better. Compare differences with `unit`."""
+    def _cost(self, cycles: Array) -> Array:
         terms = cycles != 0
         pinned = terms & ~slots.is_free(self.problem.domain, cycles)
         cost = jnp.where(pinned, 1 - _PINNED_DISCOUNT, terms.astype(cycles.dtype))
+        cost -= _RESTING_DISCOUNT * slots.is_resting(self.problem.domain, cycles).astype(cost.dtype)
         cost += _HYPERBOLIC_SURCHARGE * (cycles < 0).astype(cycles.dtype)
-        if self.variance is not None:
-            return misfit / jnp.maximum(self.variance * self.price, self.floor) + jnp.sum(cost, 0)
-        freedom = self.problem.freedom(0)[None] - 3 * positions(cycles).astype(cycles.dtype)
-        cost = jnp.sum(cost / jnp.maximum(freedom, 1), axis=0)
-        return jnp.log(jnp.maximum(misfit, self.floor)) / self.price + cost
+        if self.variance is None:
+            freedom = self.problem.freedom(0)[None] - 3 * positions(cycles).astype(cycles.dtype)
+            cost /= jnp.maximum(freedom, 1)
+        return jnp.sum(cost, axis=0)
+
+    def score(self, misfit: Array, cycles: Array) -> Array:
+        """Lower is better. Compare differences with `unit`."""
+        if self.variance is None:
+            return jnp.log(jnp.maximum(misfit, self.floor)) / self.price + self._cost(cycles)
+        return misfit / jnp.maximum(self.variance * self.price, self.floor) + self._cost(cycles)
+
+    def misfit_for(self, score: Array, cycles: Array) -> Array:
+        """The misfit below which these terms would beat `score`; negative if none can."""
+        rest = score - self._cost(cycles)
+        if self.variance is None:
+            misfit = jnp.exp(rest * self.price)
+            return jnp.where(misfit > self.floor, misfit, -1)
+        return rest * jnp.maximum(self.variance * self.price, self.floor)
 
     def unit(self, terms: Array) -> Array:
         """What the last of so many terms adds to the score."""

@@ -45,10 +45,6 @@ def _least_squares_jvp(kernel: Kernel, config: Any, primals: tuple, tangents: tu
     return fit, _tangent_of_fit(config.domain, fit, primals[0], *tangents[0][:2])
 
 
-def _moving(domain: Domain, cycles: Array) -> Array:
-    return slots.is_free(domain, cycles) & ~slots.at_margin(domain, cycles)
-
-
 @functools.partial(jax.jit, static_argnums=0)
 def _tangent_of_fit(
     domain: Domain, fit: Fit, arrays: tuple, d_values: Array, d_window: Array
@@ -67,7 +63,7 @@ def _tangent_of_fit(
     valid = flat.status != int(Status.INVALID_INPUT)
     problem = prepare(domain, values, window, mask, valid)
     cycles, weights = from_signal(problem, flat.signal)
-    moving, live = _moving(domain, cycles), slots.live_halves(domain, cycles) > 0
+    moving, live = slots.movable(domain, cycles), slots.live_halves(domain, cycles) > 0
 
     def model(cycles: Array, weights: Array) -> Array:
         basis = Basis(problem, cycles, len(cycles))
@@ -91,7 +87,9 @@ def _tangent_of_fit(
 
     d_numbers = domain.numbers(to_lanes(d_values), mask)
     d_rows = domain.rows(jnp.where(valid[None], d_numbers, 0) * (1 / problem.scale)[None])
-    right = d_rows, jnp.zeros_like(cycles), jnp.zeros_like(weights)
+    # JAX transposes a solve only if every part of the right side is linear in the tangent.
+    zero = jnp.where(False, d_rows[0, 0], 0)
+    right = d_rows, jnp.broadcast_to(zero, cycles.shape), jnp.broadcast_to(zero, weights.shape)
     _, d_cycles, d_weights = lax.custom_linear_solve(system, right, solver, symmetric=True)
 
     def convert(cycles: Array, weights: Array, window: Array) -> Any:
@@ -140,7 +138,7 @@ def _solve_tile(
     fit = project(basis, workspace)
     first = slopes(basis, fit, workspace)
     curvature, u = exact_curvature(basis, fit, first)
-    moving = _moving(domain, cycles)
+    moving = slots.movable(domain, cycles)
 
     h = solve_transposed(fit.r, basis.by_column(g_a), *basis.columns)
     f_outside, p = project_out(fit.q, f, *basis.columns)

@@ -49,13 +49,15 @@ def descend(
     *,
     max_steps: Array | int,
     patience: Array | float = 0.0,
+    goal: Array | float = float("inf"),
     newton: bool = True,
     optimizer: optax.GradientTransformationExtraArgs = optimizers.DEFAULT,
 ) -> tuple[Solution, Workspace]:
     """The best point met on the way from `start`, in the `lanes` marked True.
 
     A lane stops when the Gauss-Newton step would change nothing beyond rounding, or would gain
-    less than `patience` times the variance of the noise. That last step is still taken.
+    less than `patience` times the variance of the noise. That last step is still taken. It also
+    gives up once that step shows that its misfit will not come down to `goal`.
     """
     domain, eps = problem.domain, epsilon(start)
     stop = jnp.max(jnp.where(lanes, slots.count(start), 0)) + 1
@@ -83,7 +85,9 @@ def descend(
         variance = jnp.where(factor.reciprocal > 0, inverse_diagonal(factor, 1, stop), jnp.inf)
         variance = jnp.where(moving, variance, 0)
         gap = slots.gaps(cycles)
-        collapsed = jnp.any((gap < 0.25) & ~(variance * noise[None] < (3 * gap) ** 2), axis=0)
+        collapsed = jnp.any(
+            (gap < slots.MERGING) & ~(variance * noise[None] < (3 * gap) ** 2), axis=0
+        )
         worth = divide(fit.weights**2, basis.by_slot(inverse_diagonal(fit.r, *basis.columns)))
 
         final = slots.moved(domain, cycles, last)
@@ -102,7 +106,9 @@ def descend(
         accepted = state.running & (fit.misfit <= state.best.misfit + slack)
         # Exact data can part two close terms again; under noise, going on only inflates them.
         merged = collapsed & (fit.misfit > 0.9 * state.best.misfit)
-        running = state.running & ~(accepted & (settled | merged)) & (state.steps < max_steps)
+        hopeless = jnp.maximum(fit.misfit - 2 * gain, 0) > goal
+        running = state.running & ~(accepted & (settled | merged | hopeless))
+        running &= state.steps < max_steps
 
         def newton_curvature() -> Array:
             exact = restricted(exact_curvature(basis, fit, first)[0], moving)

@@ -19,7 +19,6 @@ from .result import finished_signal, misfit_of, to_fit
 from .search import Findings, Proposal, Stage, search
 
 _FALSE_ALARM_RATE = 0.003
-_LEAST_CAPACITY = 12  # to tell many tones from noise, even when few are asked for
 _ROUGH = {"max_steps": 20, "patience": 0.3}  # enough to compare fits; only the winner is polished
 _FINE = {"max_steps": 100}
 
@@ -28,6 +27,10 @@ def _winner(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
     """The best fit; or, if the slots ran out, the closest one, whatever its terms cost."""
     ran_out = found.overflowed & moves.spills(criterion, found) & jnp.isfinite(found.closest.misfit)
     return Proposal(choose(ran_out, found.closest.cycles, found.best.cycles), lanes)
+
+
+def _unsettled(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
+    return Proposal(found.best.cycles, ~found.best.converged)
 
 
 def _unmerge(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
@@ -40,11 +43,15 @@ _SHRINK = Stage(moves.shrink, repeats=True, **_ROUGH)
 _EDGES = (Stage(moves.flip, **_ROUGH), Stage(moves.pin, **_ROUGH), Stage(moves.pin, **_ROUGH))
 _SCHEDULE = (
     Stage(moves.keep, 0, replaces=True),
-    *(_GROW, _SHRINK, *_EDGES, _SHRINK),
+    # Separated tones settle in a few steps; the others are left to the modified AAA.
+    *(_GROW._replace(max_steps=5), _SHRINK._replace(max_steps=5)),
     *(Stage(moves.restart, 3, 0.3, leads_on=True), _SHRINK),
+    Stage(_unsettled, **_ROUGH),
+    *(*_EDGES, _SHRINK),
     *(_GROW, _SHRINK, *_EDGES, _SHRINK),
     Stage(_winner, replaces=True, **_FINE),
     Stage(_unmerge, repeats=True, **_FINE),
+    *(Stage(move, **_FINE) for move in (moves.flip, moves.pin, moves.rest, moves.rest)),
 )
 
 
@@ -99,7 +106,9 @@ def _estimate_tile(
     price = false_alarm_price(problem.count, _FALSE_ALARM_RATE)
     criterion = Criterion(problem, price, problem.exact, variance, least, most)
 
-    capacity = min(max(most + moves.SPARE_TERMS, _LEAST_CAPACITY), domain.counts(None)[0] // 3 + 1)
+    capacity = min(
+        max(most + moves.SPARE_TERMS, moves.LEAST_CAPACITY), domain.counts(None)[0] // 3 + 1
+    )
     start = jnp.zeros((capacity + 1, *window.shape), window.dtype)
     found = search(criterion, _SCHEDULE, start, newton=True)
     best, count = found.best, slots.count(found.best.cycles)

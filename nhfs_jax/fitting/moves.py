@@ -4,18 +4,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..numerics.lanes import argmax_rows, divide, pick, positions
+from ..numerics.lanes import argmax_rows, choose, divide, pick, positions
 from ..rational.aaa import modified_aaa, poles
 from . import slots
 from .criterion import Criterion
+from .descent import Solution
 from .problem import Problem
 from .projection import Basis
 from .search import Findings, Proposal
 
 SPARE_TERMS = 4  # poles beyond the terms found so far; they absorb noise and are pruned
+LEAST_CAPACITY = 12  # to tell many tones from noise, even when few are asked for
 _NEAR_EDGE = 0.75  # cycles within which a term may be a line, a hyperbolic term or an alternation
 _CROWDED = 1.25  # cycles within which peaks hide one another
 _POOR = 0.1  # with this share of the data unexplained, what looks like noise may be many tones
+
+
+def _parted(problem: Problem, fit: Solution, cycles: Array) -> Array:
+    return choose(fit.collapsed, slots.parted(problem.domain, cycles), cycles)
 
 
 def keep(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
@@ -23,7 +29,7 @@ def keep(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
     return Proposal(found.current.cycles, lanes)
 
 
-def shrink(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
+def shrink(criterion: Criterion, found: Findings, lanes: Array, thorough: bool = True) -> Proposal:
     """Drop the term that is worth least, or one of two that have merged."""
     current = found.current
     count, terms = slots.count(current.cycles), current.cycles != 0
@@ -34,17 +40,26 @@ def shrink(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
         slots.without_slot(current.cycles, weakest),
     )
     cheap = hope < criterion.score(current.misfit, current.cycles)
-    merged = argmax_rows(jnp.where(terms, -slots.gaps(current.cycles), -jnp.inf))
+    gaps = slots.gaps(current.cycles)
+    merged = argmax_rows(jnp.where(terms, -gaps, -jnp.inf))
     slot = jnp.where(current.collapsed & ~cheap, merged, weakest)
+    # Among close terms that bound is so loose that only trying tells.
+    cheap |= (pick(gaps, weakest) < 2 * _CROWDED) & (current.misfit == found.best.misfit) & thorough
     wanted = (cheap | current.collapsed | (count > criterion.most)) & (count > criterion.least)
-    return Proposal(slots.without_slot(current.cycles, slot), wanted)
+    return Proposal(
+        _parted(criterion.problem, current, slots.without_slot(current.cycles, slot)), wanted
+    )
 
 
-def _nearest_to_edge(problem: Problem, cycles: Array, among: Array) -> tuple[Array, Array]:
-    distance = jnp.abs(cycles - slots.nearest_edge(problem.domain, cycles)[0])
-    distance = jnp.where(among & slots.is_free(problem.domain, cycles), distance, jnp.inf)
-    slot = argmax_rows(-distance)
-    return slot, pick(distance, slot)
+def _nearest_to_edge(problem: Problem, fit: Solution, among: Array) -> tuple[Array, Array]:
+    """The free term nearest an edge, of those that the data cannot tell from it; and if any is."""
+    domain, cycles = problem.domain, fit.cycles
+    distance = jnp.abs(cycles - slots.nearest_edge(domain, cycles)[0])
+    noise = (fit.misfit + problem.exact) / jnp.maximum(problem.freedom(slots.count(cycles)), 1)
+    unresolved = distance**2 < 64 * fit.variance * noise[None]
+    unresolved &= (distance < _NEAR_EDGE) | (cycles < 0)
+    among &= slots.is_free(domain, cycles) & (unresolved | slots.at_margin(domain, cycles))
+    return argmax_rows(jnp.where(among, -distance, -jnp.inf)), jnp.any(among, axis=0)
 
 
 def pin(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
@@ -56,16 +71,25 @@ def pin(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
         jnp.any(slots.is_line(cycles), axis=0, keepdims=True),
         jnp.any(slots.is_alternation(problem.domain, cycles), axis=0, keepdims=True),
     )
-    slot, distance = _nearest_to_edge(problem, cycles, ~taken)
-    return Proposal(slots.with_slot(cycles, slot, pick(goal, slot)), distance < _NEAR_EDGE)
+    slot, wanted = _nearest_to_edge(problem, found.current, ~taken)
+    return Proposal(slots.with_slot(cycles, slot, pick(goal, slot)), wanted)
+
+
+def rest(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
+    """Hold a term that has crept up to an edge at the resting place."""
+    domain, cycles = criterion.problem.domain, found.current.cycles
+    goal, edge = slots.resting(domain, cycles), slots.nearest_edge(domain, cycles)[0]
+    inside = jnp.abs(cycles - edge) < 0.9 * jnp.abs(goal - edge)
+    slot, wanted = _nearest_to_edge(criterion.problem, found.current, inside)
+    return Proposal(slots.with_slot(cycles, slot, pick(goal, slot)), wanted)
 
 
 def flip(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
     """Turn a slow cosine into a hyperbolic term, or the reverse."""
     cycles = found.current.cycles
-    slot, distance = _nearest_to_edge(criterion.problem, cycles, cycles < _NEAR_EDGE)
+    slot, wanted = _nearest_to_edge(criterion.problem, found.current, cycles < _NEAR_EDGE)
     flipped = -_NEAR_EDGE / 3 * jnp.sign(pick(cycles, slot))
-    return Proposal(slots.with_slot(cycles, slot, flipped), jnp.isfinite(distance))
+    return Proposal(slots.with_slot(cycles, slot, flipped), wanted)
 
 
 def _room(problem: Problem, cycles: Array) -> Array:
@@ -75,9 +99,7 @@ def _room(problem: Problem, cycles: Array) -> Array:
 
 def spills(criterion: Criterion, found: Findings) -> Array:
     """Whether a fit that is not allowed is clearly better than the best that is."""
-    best = found.best
-    margin = 0.4 * criterion.unit(slots.count(best.cycles) + 1)
-    return found.lowest < criterion.score(best.misfit, best.cycles) - margin
+    return found.lowest < found.score - 0.4 * criterion.unit(slots.count(found.best.cycles) + 1)
 
 
 def _highest_peak(problem: Problem, residual: Array) -> tuple[Array, Array]:
@@ -104,11 +126,11 @@ def grow(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
     def propose() -> Proposal:
         residual = Basis(problem, current.cycles).subtract(problem.target, current.weights)
         peak, gain = _highest_peak(problem, residual)
-        cycles = slots.with_slot(current.cycles, count + 1, peak)
+        cycles = slots.with_slot(_parted(problem, current, current.cycles), count + 1, peak)
         # Beside another term, a peak shows only a part of what the two would gain together.
         crowded = pick(slots.gaps(cycles), count + 1) < 1.5
         misfit = jnp.maximum(current.misfit - jnp.where(crowded, 1.5 * gain, gain), 0)
-        deficit = criterion.score(misfit, cycles) - criterion.score(best.misfit, best.cycles)
+        deficit = criterion.score(misfit, cycles) - found.score
         reach = jnp.where(best.misfit > _POOR * problem.size, 2, 0.2) * criterion.unit(count + 1)
         return Proposal(cycles, (count < criterion.least) | (deficit < reach))
 
@@ -119,6 +141,10 @@ def grow(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
 
 def _only(lanes: Array, proposal: Proposal) -> Proposal:
     return Proposal(proposal.cycles, lanes & proposal.wanted)
+
+
+def _crowded(cycles: Array, within: float) -> Array:
+    return jnp.any(slots.gaps(cycles) < within, axis=0)
 
 
 def rational_start(
@@ -144,9 +170,9 @@ def restart(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
     """Start afresh from the modified AAA, wherever peaks alone may have misled."""
     problem, best = criterion.problem, found.current
     domain, cycles, count = problem.domain, best.cycles, slots.count(best.cycles)
-    crowded = jnp.any(slots.gaps(cycles) < _CROWDED, axis=0)
-    crowded |= _nearest_to_edge(problem, cycles, cycles != 0)[1] < _CROWDED
-    crowded |= jnp.any((cycles < 0) | (cycles > float(domain.grid[-1]) - 2), axis=0)
+    crowded = _crowded(cycles, _CROWDED)
+    outlying = (cycles < _NEAR_EDGE) | (cycles > float(domain.grid[-1]) - 1.5)
+    crowded |= jnp.any(outlying & (cycles != 0), axis=0)
     murky = (best.misfit > _POOR * problem.size) | (problem.freedom(count) < 32)
     doubtful = crowded | murky | ~best.converged | spills(criterion, found)
     lanes &= doubtful & (problem.size > criterion.floor)

@@ -36,7 +36,12 @@ def for_each_lane(
     def update_one(gradient: Array, state: Any, params: Array, data: Any, extra: Any) -> Any:
         lower = extra["curvature"]
         curvature = jnp.where(positions(lower) >= positions(lower).T, lower, lower.T)
-        extra = {**extra, "curvature": curvature, "value_fn": lambda x: objective(x, data)}
+
+        # optax's line searches insist that `value_fn` accept every extra argument.
+        def value_fn(cycles: Array, curvature: Any = None, slack: Any = None) -> Array:
+            return objective(cycles, data)
+
+        extra = {**extra, "curvature": curvature, "value_fn": value_fn}
         step, new = optimizer.update(gradient, state, params, grad=gradient, **extra)
         # A loop needs the state's types to stay as they are, and some optimisers widen them.
         return step.astype(params.dtype), jax.tree.map(

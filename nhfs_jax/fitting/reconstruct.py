@@ -1,5 +1,6 @@
 """`reconstruct`: the parameters of exact data."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -21,7 +22,7 @@ from .search import Stage, search
 _STEPS = 12  # exact data need one or two; a few more keep slightly noisy data at their optimum
 _SCHEDULE = (
     Stage(moves.keep, _STEPS, replaces=True),
-    Stage(moves.shrink, _STEPS, repeats=True),
+    Stage(functools.partial(moves.shrink, thorough=False), _STEPS, repeats=True),
     Stage(moves.pin, _STEPS),
     Stage(moves.pin, _STEPS),
 )

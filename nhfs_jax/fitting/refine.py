@@ -22,7 +22,7 @@ from .derivative import least_squares_fit
 from .descent import descend
 from .problem import Problem, prepare
 from .projection import Basis, Workspace, project, slopes
-from .result import from_signal, in_standard_order, misfit_of, to_fit, to_signal
+from .result import from_signal, misfit_of, to_fit, to_signal
 
 
 class _Config(NamedTuple):
@@ -69,7 +69,9 @@ def _refine_tile(config: _Config, values: Array, window: Array, mask: Any, given
     problem = prepare(domain, values, window, mask, usable_signal(given))
     cycles, weights = from_signal(problem, given)
     used = jnp.pad(~is_kind(given.kind, Kind.EMPTY) & problem.valid[None], ((1, 0), (0, 0)))
-    start = in_standard_order(slots.placed(domain, cycles, used), weights)[0]
+    on_edge = used & (cycles > 0) & ~slots.is_free(domain, cycles)
+    start = jnp.where(on_edge, cycles, slots.placed(domain, cycles, used))
+    start = slots.in_standard_order(start, weights)[0]
 
     optimizer = optimizers.DEFAULT
     if config.optimizer is not None:
@@ -86,7 +88,7 @@ def _refine_tile(config: _Config, values: Array, window: Array, mask: Any, given
         optimizer=optimizer,
     )
 
-    signal = to_signal(problem, *in_standard_order(best.cycles, best.weights))
+    signal = to_signal(problem, *slots.in_standard_order(best.cycles, best.weights))
     misfit = misfit_of(problem, signal)
     # At the level of rounding the start may be the better one.
     given = _tidied(problem, given, cycles, weights)
@@ -101,7 +103,7 @@ def _refine_tile(config: _Config, values: Array, window: Array, mask: Any, given
 def _tidied(problem: Problem, given: Signal, cycles: Array, weights: Array) -> Signal:
     """`given` in the standard form; untouched, to the last digit, if it has that form already."""
     weights = weights.at[0].multiply(int(problem.domain.has_offset))
-    ordered, weights = in_standard_order(cycles, weights)
+    ordered, weights = slots.in_standard_order(cycles, weights)
     tidy = to_signal(problem, ordered, weights)
     cosine, empty = is_kind(given.kind, Kind.COS), is_kind(given.kind, Kind.EMPTY)
     in_range = (given.amplitude > 0) & (given.phase >= 0) & (given.phase < 2 * jnp.pi)

@@ -6,29 +6,10 @@ from jax import Array
 from ..model.fit import Fit, Status
 from ..model.signal import Signal
 from ..model.weights import Kind, from_weights, is_hyperbolic, is_kind, to_weights
-from ..numerics.lanes import at, loop, positions, total
+from ..numerics.lanes import positions, total
 from . import slots
 from .problem import Problem
 from .projection import Basis
-
-
-def in_standard_order(cycles: Array, weights: Array) -> tuple[Array, Array]:
-    """Cosines by rising frequency, then hyperbolic terms by rising rate, then empty slots."""
-    group = jnp.where(cycles > 0, 0, jnp.where(cycles < 0, 1, 2))
-    size, slot = jnp.abs(cycles), positions(cycles)
-
-    def place(j: Array, ordered: tuple[Array, Array]) -> tuple[Array, Array]:
-        own_group, own_size = at(group, j)[None], at(size, j)[None]
-        tied = (size < own_size) | ((size == own_size) & (slot < j))
-        before = (slot > 0) & ((group < own_group) | ((group == own_group) & tied))
-        here = slot == 1 + jnp.sum(before, axis=0, dtype=jnp.int32)[None]
-        return (
-            jnp.where(here, at(cycles, j)[None], ordered[0]),
-            jnp.where(here[:, None], at(weights, j)[None], ordered[1]),
-        )
-
-    blank = jnp.zeros_like(cycles), jnp.where((slot == 0)[:, None], weights, 0)
-    return loop(1, jnp.max(jnp.where(cycles != 0, slot, 0)) + 1, place, blank)
 
 
 def to_signal(problem: Problem, cycles: Array, weights: Array) -> Signal:
@@ -86,7 +67,7 @@ def finished_signal(problem: Problem, cycles: Array, weights: Array, capacity: i
     )
     weights = jnp.pad(weights[: capacity + 1], ((0, missing), (0, 0), (0, 0)))
     weights = jnp.where(slots.live_halves(problem.domain, cycles) > 0, weights, 0)
-    return to_signal(problem, *in_standard_order(cycles, weights))
+    return to_signal(problem, *slots.in_standard_order(cycles, weights))
 
 
 def to_fit(

@@ -22,6 +22,7 @@ class Findings(NamedTuple):
     current: Solution  # what the next move starts from
     best: Solution  # the allowed fit with the lowest score
     closest: Solution  # the allowed fit with the lowest misfit
+    score: Array  # that of the best fit
     lowest: Array  # the lowest score of any fit, allowed or not
     overflowed: Array  # that fit has too many terms
     grown: Array  # growing the best fit has been tried
@@ -29,7 +30,8 @@ class Findings(NamedTuple):
     @staticmethod
     def blank(cycles: Array) -> "Findings":
         nothing = Solution.blank(cycles)
-        return Findings(nothing, nothing, nothing, nothing.misfit, *[nothing.converged] * 2)
+        worst, no = nothing.misfit, nothing.converged
+        return Findings(nothing, nothing, nothing, worst, worst, no, no)
 
 
 class Proposal(NamedTuple):
@@ -74,6 +76,8 @@ def search(criterion: Criterion, schedule: Sequence[Stage], start: Array, newton
             state.lanes,
         )
         lanes = state.lanes & proposal.wanted
+        outright = stage.replaces | (criterion.faults(state.found.best) > 0)
+        goal = criterion.misfit_for(state.found.score, proposal.cycles)
         candidate, workspace = descend(
             problem,
             proposal.cycles,
@@ -81,6 +85,7 @@ def search(criterion: Criterion, schedule: Sequence[Stage], start: Array, newton
             state.workspace,
             max_steps=stage.max_steps,
             patience=stage.patience,
+            goal=jnp.where(outright, jnp.inf, goal),
             newton=newton,
         )
         lanes &= jnp.isfinite(candidate.misfit)
@@ -104,9 +109,8 @@ def search(criterion: Criterion, schedule: Sequence[Stage], start: Array, newton
 
 def _record(criterion: Criterion, stage: Stage, found: Findings, candidate: Solution) -> Findings:
     score, faults = criterion.score(candidate.misfit, candidate.cycles), criterion.faults(candidate)
-    best_score = criterion.score(found.best.misfit, found.best.cycles)
     best_faults = criterion.faults(found.best)
-    better = (faults < best_faults) | ((faults == best_faults) & (score < best_score))
+    better = (faults < best_faults) | ((faults == best_faults) & (score < found.score))
     better |= stage.replaces
     closer = (faults == 0) & (candidate.misfit < found.closest.misfit)
     too_many = slots.count(candidate.cycles) > criterion.most
@@ -114,6 +118,7 @@ def _record(criterion: Criterion, stage: Stage, found: Findings, candidate: Solu
         candidate,
         choose(better, candidate, found.best),
         choose(closer, candidate, found.closest),
+        jnp.where(better, score, found.score),
         jnp.minimum(score, found.lowest),
         jnp.where(score < found.lowest, too_many, found.overflowed),
         found.grown & ~better,

@@ -6,6 +6,9 @@ for a hyperbolic term; 0 marks an empty slot.
 At an *edge*, zero or the Nyquist frequency, one of a term's two functions vanishes. A term is
 either pinned there with its one remaining weight (a straight line, or an alternation), or free,
 and then it keeps a margin from the edge within which its two functions cannot be told apart.
+
+A slow bend drives a free term to that margin, where its amplitude is huge and the offset cancels
+it. If the data cannot tell the difference, the term *rests* at a fixed larger distance instead.
 """
 
 import math
@@ -16,6 +19,8 @@ from jax import Array
 from ..model.domain import Domain
 from ..numerics.lanes import at, epsilon, loop, positions
 
+MERGING = 0.2  # cycles within which two terms that the data cannot tell apart count as merged
+_REST = math.exp(-2)  # cycles from the edge; no round number, which a real tone might have
 _MAX_STEP = 0.5  # cycles; a longer step could leave the peak that it started on
 
 
@@ -75,9 +80,10 @@ def _steepest(like: Array) -> float:
 
 
 def placed(domain: Domain, cycles: Array, used: Array) -> Array:
-    """A start for the slots marked `used`: a term within the margin of an edge is pinned."""
+    """A start for the slots marked `used`: a term inside the margin of an edge is moved out."""
     edge, margin = nearest_edge(domain, cycles)
-    cycles = jnp.where(jnp.abs(cycles - edge) < 0.99 * margin, pinned(domain, cycles), cycles)
+    inside = jnp.abs(cycles - edge) < margin
+    cycles = jnp.where(inside, jnp.where(cycles < 0, -margin, jnp.abs(edge - margin)), cycles)
     return jnp.where(used, jnp.maximum(cycles, -_steepest(cycles)), 0)
 
 
@@ -86,10 +92,21 @@ def at_margin(domain: Domain, cycles: Array) -> Array:
     return jnp.abs(cycles - edge) <= 1.01 * margin + 2 * epsilon(cycles) * edge
 
 
-def movable(domain: Domain, cycles: Array, gradient: Array) -> Array:
-    """The free terms, except those that the misfit presses against a margin."""
-    pressed = gradient * (cycles - nearest_edge(domain, cycles)[0]) > 0
-    return is_free(domain, cycles) & ~(at_margin(domain, cycles) & pressed)
+def resting(domain: Domain, cycles: Array) -> Array:
+    """Every term moved to the resting place by its nearest edge."""
+    return jnp.abs(nearest_edge(domain, cycles)[0] - _REST)
+
+
+def is_resting(domain: Domain, cycles: Array) -> Array:
+    return jnp.abs(cycles - resting(domain, cycles)) <= 2 * epsilon(cycles) * cycles
+
+
+def movable(domain: Domain, cycles: Array, gradient: Array | None = None) -> Array:
+    """The free terms, less those at rest or pressed against a margin, as all are at an optimum."""
+    held = at_margin(domain, cycles)
+    if gradient is not None:
+        held &= gradient * (cycles - nearest_edge(domain, cycles)[0]) > 0
+    return is_free(domain, cycles) & ~held & ~is_resting(domain, cycles)
 
 
 def moved(domain: Domain, cycles: Array, step: Array) -> Array:
@@ -110,3 +127,35 @@ def gaps(cycles: Array) -> Array:
         return jnp.minimum(nearest, jnp.where(pair, jnp.abs(cycles - other), jnp.inf))
 
     return loop(1, jnp.max(count(cycles)) + 1, compare, jnp.full_like(cycles, jnp.inf))
+
+
+def parted(domain: Domain, cycles: Array) -> Array:
+    """Terms that have merged, moved apart so that a descent can tell them apart again."""
+
+    def push(slot: Array, shift: Array) -> Array:
+        other = at(cycles, slot)[None]
+        close = (positions(cycles) != slot) & (other != 0) & (jnp.abs(cycles - other) < MERGING)
+        above = (cycles > other) | ((cycles == other) & (positions(cycles) > slot))
+        return shift + jnp.where(close, jnp.where(above, MERGING, -MERGING), 0).astype(shift.dtype)
+
+    shift = loop(1, jnp.max(count(cycles)) + 1, push, jnp.zeros_like(cycles))
+    return moved(domain, cycles, shift)
+
+
+def in_standard_order(cycles: Array, weights: Array) -> tuple[Array, Array]:
+    """Cosines by rising frequency, then hyperbolic terms by rising rate, then empty slots."""
+    group = jnp.where(cycles > 0, 0, jnp.where(cycles < 0, 1, 2))
+    size, slot = jnp.abs(cycles), positions(cycles)
+
+    def place(j: Array, ordered: tuple[Array, Array]) -> tuple[Array, Array]:
+        own_group, own_size = at(group, j)[None], at(size, j)[None]
+        tied = (size < own_size) | ((size == own_size) & (slot < j))
+        before = (slot > 0) & ((group < own_group) | ((group == own_group) & tied))
+        here = slot == 1 + jnp.sum(before, axis=0, dtype=jnp.int32)[None]
+        return (
+            jnp.where(here, at(cycles, j)[None], ordered[0]),
+            jnp.where(here[:, None], at(weights, j)[None], ordered[1]),
+        )
+
+    blank = jnp.zeros_like(cycles), jnp.where((slot == 0)[:, None], weights, 0)
+    return loop(1, jnp.max(jnp.where(cycles != 0, slot, 0)) + 1, place, blank)
