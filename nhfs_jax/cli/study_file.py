@@ -1,0 +1,116 @@
+"""From a study's TOML file to the arguments of `monte_carlo`."""
+
+import functools
+from typing import Any
+
+import jax
+import numpy as np
+
+from nhfs_jax.cli.study_toml import NOT_NEGATIVE, NUMBER, POSITIVE, Section, one_of, whole
+from nhfs_jax.files.limits import MAX_TERMS
+from nhfs_jax.fitting.estimate import estimate
+from nhfs_jax.fitting.reconstruct import reconstruct
+from nhfs_jax.model.data import Coefficients, Data, Samples
+from nhfs_jax.model.signal import Kind, Signal
+from nhfs_jax.study import noise
+from nhfs_jax.study.plan import Solver, slots_for
+
+_TABLES = ["signal", "samples", "coefficients", "solver"]
+_SETTINGS = ["noise", "trials", "seed", "distribution", "precision", "batch_size"]
+_DISTRIBUTIONS = {"gaussian": noise.gaussian, "laplace": noise.laplace, "uniform": noise.uniform}
+_KINDS = {"cos": Kind.COS, "cosh": Kind.COSH, "sinh": Kind.SINH}
+_MOST_VALUES = 2**24
+MOST_IN_BATCH = 2**30
+
+
+def read_study(file: str) -> dict[str, Any]:
+    """The keyword arguments of `monte_carlo`."""
+    top = Section.read(file, [*_SETTINGS, *_TABLES])
+    dtype = np.dtype(top.value("precision", one_of(["float64", "float32"]), "float64"))
+    signal = _signal(top, dtype)
+    if ("samples" in top) == ("coefficients" in top):
+        raise top.mistake("[samples] or [coefficients]", "must be given, but not both")
+    data = _samples(top, signal) if "samples" in top else _coefficients(top, signal)
+    if not np.isfinite(np.asarray(data.values)).all():
+        raise top.mistake("signal", f"overflows {dtype}; lower its amplitude or frequency")
+    levels = top.values("noise", NOT_NEGATIVE)
+    if not levels:
+        raise top.mistake("noise", "needs at least one level")
+    batch_size = top.value("batch_size", whole(1, MOST_IN_BATCH), None)
+    return {
+        "key": jax.random.key(int(top.value("seed", whole(0, 2**63 - 1), 0))),
+        "signal": signal,
+        "data": data,
+        "noise": levels,
+        "trials": int(top.value("trials", whole(1, 10**18))),
+        "solver": _solver(top, len(signal.amplitude), data),
+        "batch_size": batch_size and int(batch_size),
+        "noise_fn": _DISTRIBUTIONS[top.value("distribution", one_of(_DISTRIBUTIONS), "gaussian")],
+    }
+
+
+def _signal(top: Section, dtype: np.dtype) -> Signal:
+    table = top.section("signal", ["amplitude", "frequency", "phase", "kind", "offset"])
+    frequency = table.values("frequency", NUMBER)
+    count = len(frequency)
+    if not 1 <= count <= MAX_TERMS:
+        raise table.mistake("frequency", f"needs 1 to {MAX_TERMS} entries, not {count}")
+    terms = {
+        "amplitude": table.values("amplitude", NUMBER),
+        "phase": table.values("phase", NUMBER, [0.0] * count),
+        "kind": table.values("kind", one_of(_KINDS), ["cos"] * count),
+    }
+    for key, entries in terms.items():
+        if len(entries) != count:
+            raise table.mistake(
+                key, f"needs one entry for each signal.frequency: {count}, not {len(entries)}"
+            )
+    offset = table.value("offset", NUMBER, 0.0)
+    with np.errstate(over="ignore"):  # the caller reports data that is not finite
+        amplitude, frequencies, phase, offset = (
+            np.array(x, dtype) for x in (terms["amplitude"], frequency, terms["phase"], offset)
+        )
+    return Signal(amplitude, frequencies, phase, [_KINDS[x] for x in terms["kind"]], offset)
+
+
+def _samples(top: Section, signal: Signal) -> Samples:
+    table = top.section("samples", ["count", "step", "missing"])
+    count, step = int(table.value("count", whole(1, _MOST_VALUES))), table.value("step", POSITIVE)
+    missing = table.values("missing", whole(0, count - 1), [])
+    mask = ~np.isin(np.arange(count), missing)
+    if not mask.any():
+        raise table.mistake("missing", "leaves no sample")
+    return Samples(signal(float(step) * np.arange(count)), step, mask if missing else None)
+
+
+def _coefficients(top: Section, signal: Signal) -> Coefficients:
+    table = top.section("coefficients", ["period", "indices", "first", "last"])
+    period, index = table.value("period", POSITIVE), whole(-_MOST_VALUES, _MOST_VALUES)
+    if ("indices" in table) == ("first" in table or "last" in table):
+        raise table.mistake("indices", "must be given, or else first and last, but not both")
+    if "indices" in table:
+        indices = np.array(table.values("indices", index), np.int64)
+        if not len(indices) or len(np.unique(indices)) < len(indices):
+            raise table.mistake("indices", "must hold one or more numbers, none of them twice")
+    else:
+        first = int(table.value("first", index, 1))
+        indices = np.arange(first, int(table.value("last", whole(first, _MOST_VALUES))) + 1)
+    return Coefficients(signal.coefficients(indices, period), indices, period)
+
+
+def _solver(top: Section, terms: int, data: Data) -> Solver:
+    table = top.section("solver", ["method", "max_terms", "num_terms", "tol"], {})
+    method = table.value("method", one_of(["estimate", "reconstruct"]), "estimate")
+    foreign = "tol" if method == "estimate" else "num_terms"
+    if foreign in table:
+        raise table.mistake(foreign, f'is not a setting of the method "{method}"')
+    max_terms = int(table.value("max_terms", whole(1, MAX_TERMS), slots_for(terms)))
+    if method == "estimate":
+        count = table.value("num_terms", whole(0, max_terms), None)
+        return functools.partial(estimate, max_terms=max_terms, num_terms=count and int(count))
+    if data.mask is not None:
+        raise table.mistake("method", 'must be "estimate" when samples.missing is given')
+    if "tol" not in table and "max_terms" not in table:
+        max_terms = terms  # with no tolerance, noise would fill every spare slot
+    tol = table.value("tol", NOT_NEGATIVE, None)
+    return functools.partial(reconstruct, max_terms=max_terms, tol=tol)

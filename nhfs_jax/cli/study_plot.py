@@ -1,0 +1,70 @@
+"""The plot of a study: error against noise with the bound, and the hit rate."""
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from nhfs_jax.study.result import Parameters, Study
+
+_STYLES: dict[str, tuple[str, dict[str, Any]]] = {
+    "rmse": ("RMSE over the hits", {"marker": "o", "markersize": 4, "linestyle": "none"}),
+    "rmse_all": ("RMSE over all trials", {"linestyle": ":", "marker": "x", "markersize": 4}),
+    "bound": ("Cramér-Rao bound", {"linewidth": 1, "marker": "_"}),
+}
+_COLOURS = 10  # in matplotlib's cycle; beyond them a legend could not tell the terms apart
+
+
+def study_figure(study: Study) -> Figure:
+    figure = Figure(figsize=(10, 7.5), layout="constrained")
+    *error_axes, rate_axes = figure.subplots(2, 2, sharex=True).flat
+    order = np.argsort(study.noise)
+    for axes, name in zip(error_axes, Parameters._fields, strict=True):
+        for statistic, (_, style) in _STYLES.items():
+            for term, errors in enumerate(getattr(getattr(study, statistic), name)[order].T):
+                shown = np.where(np.isfinite(errors) & (errors > 0), errors, np.nan)
+                axes.plot(study.noise[order], shown, color=f"C{term}", **style)
+        if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
+            axes.set_yscale("log")
+        axes.set_ylabel(f"{name} error" + (" (rad)" if name == "phase" else ""))
+    draw_hit_rate(rate_axes, study, color="black")
+    rate_axes.set_ylabel("hit rate (%), with its 95% interval")
+
+    positive = study.noise[study.noise > 0]
+    if len(positive) == len(study.noise):
+        rate_axes.set_xscale("log")
+    elif len(positive):  # a level of 0 needs a linear stretch
+        rate_axes.set_xscale("symlog", linthresh=positive.min(), linscale=0.5)
+    for axes in figure.axes:
+        axes.grid(alpha=0.3)
+    for axes in figure.axes[2:]:
+        axes.set_xlabel("noise (standard deviation)")
+
+    keys = [Line2D([], [], color="grey", label=label, **style) for label, style in _STYLES.values()]
+    if len(study.signal.frequency) <= _COLOURS:
+        keys += [
+            Line2D([], [], color=f"C{term}", linewidth=5, label=f"frequency {frequency:.6g}")
+            for term, frequency in enumerate(study.signal.frequency)
+        ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=5, frameon=False)
+    figure.suptitle(f"{study.trials:,} trials at each level")
+    return figure
+
+
+def draw_hit_rate(axes: Axes, study: Study, **style: Any) -> None:
+    order = np.argsort(study.noise)
+    rate = 100 * study.hit_rate[order]
+    reach = np.abs(100 * study.hit_rate_interval[order].T - rate)
+    axes.errorbar(
+        study.noise[order], rate, reach, **{"marker": "o", "ms": 4, "capsize": 2, **style}
+    )
+    axes.set_ylim(-3, 103)
+
+
+def png_bytes(figure: Figure, dpi: int = 120) -> bytes:
+    output = io.BytesIO()
+    figure.savefig(output, format="png", dpi=dpi)
+    return output.getvalue()

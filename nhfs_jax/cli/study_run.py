@@ -1,0 +1,163 @@
+"""Running a study from the command line: processes, progress, interruption and output."""
+
+import argparse
+import contextlib
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+from tqdm import tqdm
+
+from nhfs_jax.cli.study_file import MOST_IN_BATCH, read_study
+from nhfs_jax.files import InputError, printable, write_atomically
+from nhfs_jax.study import processes
+from nhfs_jax.study.engine import monte_carlo
+from nhfs_jax.study.result import Study
+
+_INTERRUPTED = 130
+
+
+def run_study(args: argparse.Namespace) -> int:
+    if args.batch_size is not None and not 1 <= args.batch_size <= MOST_IN_BATCH:
+        raise InputError(f"--batch-size must be from 1 to {MOST_IN_BATCH:,}, not {args.batch_size}")
+    _join_processes(args)
+    arguments, leads = read_study(args.file), jax.process_index() == 0
+    arguments["batch_size"] = args.batch_size or arguments["batch_size"]
+    processes.from_first(lambda: _make_folder(args.out))
+    checkpoint = args.out / "checkpoint.json"
+    try:
+        with (
+            _termination_as_interrupt(),
+            warnings.catch_warnings(),
+            _progress_bar(hidden=args.quiet or not leads) as progress,
+        ):
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            study = monte_carlo(**arguments, checkpoint=checkpoint, progress=progress)
+    except KeyboardInterrupt:
+        if leads:
+            _say(
+                f"interrupted. The finished trials are in '{checkpoint}'; to resume, run the same "
+                "command again"
+                if checkpoint.exists()
+                else "interrupted before the first trial; to start over, run the same command again"
+            )
+        return _INTERRUPTED
+    if leads:
+        written = _write_results(study, args.out)
+        print(f"{study}\n\nWrote {printable(', '.join(map(str, written)))}")
+    return 0
+
+
+def _join_processes(args: argparse.Namespace) -> None:
+    """This must come before anything that starts a JAX backend."""
+    given = [x is not None for x in (args.coordinator, args.processes, args.process_id)]
+    if any(given) and (args.distributed or not all(given)):
+        raise InputError(
+            "give all of --coordinator, --processes and --process-id, or only --distributed"
+        )
+    if args.distributed:
+        try:
+            jax.distributed.initialize()
+        except ValueError as error:
+            raise InputError(
+                f"--distributed found no cluster ({error}); give --coordinator, --processes and "
+                "--process-id"
+            ) from None
+    elif all(given):
+        host, _, port = args.coordinator.rpartition(":")
+        if not (host and port.isdecimal() and 0 < int(port) < 2**16):
+            raise InputError(f"--coordinator must be HOST:PORT, not '{args.coordinator}'")
+        if not 0 <= args.process_id < args.processes:
+            raise InputError("--process-id must be at least 0 and less than --processes")
+        # JAX would listen on every interface, even for a study that stays on this machine.
+        is_local = host in ("localhost", "127.0.0.1", "[::1]")
+        jax.distributed.initialize(
+            args.coordinator,
+            args.processes,
+            args.process_id,
+            cluster_detection_method="deactivate",
+            coordinator_bind_address=args.coordinator if is_local else None,
+        )
+
+
+def _make_folder(path: Path) -> bytes:
+    if path.exists() and not path.is_dir():
+        raise InputError(f"--out must be a folder, but '{path}' is a file")
+    path.mkdir(parents=True, exist_ok=True)
+    return b""
+
+
+@contextlib.contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """A scheduler sends SIGTERM at the time limit; it should do what Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def interrupt(number: int, frame: Any) -> None:
+        handler = signal.getsignal(signal.SIGINT)
+        (handler if callable(handler) else signal.default_int_handler)(number, frame)
+
+    previous = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+@contextlib.contextmanager
+def _progress_bar(hidden: bool) -> Iterator[Callable[[Study], None] | None]:
+    bar, reports = None, 0
+
+    def show(study: Study) -> None:
+        nonlocal bar, reports
+        done, total = sum(study.completed.tolist()), study.trials * len(study.noise)
+        reports += 1
+        if reports == 1 and done:
+            _say(f"resuming with {done:,} of {total:,} trials done")
+        if reports == 1 and done < total:
+            _say(f"compiling the solver for {total - done:,} trials")
+        # The first batch includes compiling, which would spoil the estimate of the time left.
+        if reports == 2:
+            bar = tqdm(
+                total=total,
+                initial=done,
+                unit=" trials",
+                unit_scale=True,
+                smoothing=0,
+                mininterval=0.2 if sys.stderr.isatty() else 10,  # a log file needs few lines
+                bar_format="{l_bar}{bar}| {n_fmt}/{total_fmt}, {rate_fmt}, {remaining} left",
+            )
+        elif bar is not None:
+            bar.update(done - bar.n)
+
+    try:
+        yield None if hidden else show
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def _write_results(study: Study, folder: Path) -> list[Path]:
+    saved, table, plot = (folder / f"study.{ending}" for ending in ("json", "csv", "png"))
+    study.save(saved)
+    study.to_csv(table)
+    try:
+        from nhfs_jax.cli.study_plot import png_bytes, study_figure
+    except ImportError:
+        _say(
+            "the plot needs matplotlib: pip install 'nhfs-jax[plot]', then run the same command "
+            "again, which repeats no trial"
+        )
+        return [saved, table]
+    write_atomically(plot, png_bytes(study_figure(study)))
+    return [saved, table, plot]
+
+
+def _say(message: str) -> None:
+    print(f"nhfs-jax: {printable(message)}", file=sys.stderr)
