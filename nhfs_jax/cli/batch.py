@@ -24,6 +24,7 @@ class SampleBatch:
     notes: tuple[str, ...]
     hop: int | None = None
     """The samples from one window to the next; None if the signals are fitted whole."""
+    step_is_given: bool = False
 
     @classmethod
     def whole(cls, recording: Recording) -> "SampleBatch":

@@ -6,8 +6,8 @@ from typing import Any
 
 from nhfs_jax import Kind
 from nhfs_jax.cli.batch import Batch, CoefficientBatch
-from nhfs_jax.cli.report import frequency_unit
 from nhfs_jax.cli.results import Result, Results, Term
+from nhfs_jax.cli.units import frequency_unit
 from nhfs_jax.files import csv_bytes
 
 _VERSION = 1

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from dataclasses import replace
 from typing import Any
 
 from nhfs_jax.cli.batch import Batch, CoefficientBatch, SampleBatch
@@ -21,8 +22,10 @@ def _samples(args: argparse.Namespace, options: dict[str, Any]) -> SampleBatch:
         raise InputError("--hop is the distance between windows; give --window too")
     recording = read_samples(args.file, **options, **_given(args, *_FOR_SAMPLES))
     if args.window:
-        return SampleBatch.windows(recording, args.window, args.hop or args.window)
-    return SampleBatch.whole(recording)
+        batch = SampleBatch.windows(recording, args.window, args.hop or args.window)
+    else:
+        batch = SampleBatch.whole(recording)
+    return replace(batch, step_is_given=args.step is not None)
 
 
 def _coefficients(args: argparse.Namespace, options: dict[str, Any]) -> CoefficientBatch:

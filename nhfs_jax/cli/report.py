@@ -9,9 +9,11 @@ from nhfs_jax import Kind, Status
 from nhfs_jax.cli.batch import Batch, CoefficientBatch, SampleBatch, with_unit
 from nhfs_jax.cli.results import Result, Results, Term
 from nhfs_jax.cli.typeset import aligned, with_error
+from nhfs_jax.cli.units import frequency_unit, readable_unit, time_unit
 from nhfs_jax.files import printable
 from nhfs_jax.files.errors import counted
 
+_TERM_HEADINGS = ("frequency", "period", "amplitude", "phase", "kind")
 # The library's messages name its arguments; these name the command's options.
 _ADVICE = {
     Status.INCOMPLETE: (
@@ -32,7 +34,6 @@ _EXACT_ADVICE = _ADVICE | {
         "noisy or rounded data leave out --exact, or raise --tol. Otherwise raise --max-terms."
     )
 }
-_LONG_UNITS = (("d", 86400), ("h", 3600))
 
 
 def report(results: Results) -> Iterator[str]:
@@ -49,19 +50,6 @@ def report(results: Results) -> Iterator[str]:
             yield from ("", f"{status.name}: {advice}")
 
 
-def frequency_unit(batch: Batch) -> str:
-    return "Hz" if batch.time_unit == "s" else f"cycles per {time_unit(batch)}"
-
-
-def time_unit(batch: Batch) -> str:
-    """The unit of time, or else the best name for it."""
-    if batch.time_unit:
-        return printable(batch.time_unit)
-    if isinstance(batch, SampleBatch) and batch.recording.step == 1:
-        return "sample"
-    return "unit of time"
-
-
 def _describe(batch: Batch) -> Iterator[str]:
     if isinstance(batch, CoefficientBatch):
         indices = batch.coefficients.indices
@@ -75,7 +63,8 @@ def _describe(batch: Batch) -> Iterator[str]:
         column = recording.time_column
         yield (
             f"{counted(recording.values.shape[1], 'sample')}, step "
-            f"{with_unit(recording.step, unit)}, time origin {recording.origin}, "
+            f"{with_unit(recording.step, unit)}{' as given' if batch.step_is_given else ''}, "
+            f"time origin {recording.origin}, "
             + (f"time column '{printable(column)}'" if column else "no time column")
         )
         origin = "the time origin"
@@ -83,6 +72,7 @@ def _describe(batch: Batch) -> Iterator[str]:
             yield (
                 f"Windows of {with_unit(batch.span, unit)} ({batch.length:,} samples), every "
                 f"{with_unit(batch.hop * recording.step, unit)}"
+                + ("; their starts count from the file's first time" if recording.is_dated else "")
             )
             origin = "the window's start"
     yield f"A term is amplitude · cos(2π frequency t + phase), with t counted from {origin}."
@@ -99,7 +89,7 @@ def _signal(result: Result, batch: Batch) -> Iterator[str]:
     if result.status is Status.INVALID_INPUT:
         return
     if rows := [_cells(term, batch) for term in result.terms if not term.is_trend(result.span)]:
-        yield from aligned([("frequency", "period", "amplitude", "phase", "kind"), *rows])
+        yield from aligned([_TERM_HEADINGS, *rows])
     if result.trends:
         middle = result.baseline(result.span / 2)
         yield f"  trend: {_slope(result, batch)} and level {middle:.6g} halfway through"
@@ -109,15 +99,15 @@ def _signal(result: Result, batch: Batch) -> Iterator[str]:
 
 def _track(windows: list[Result], batch: Batch) -> Iterator[str]:
     yield f"{printable(windows[0].name)}:"
-    rows = [("start", "frequency", "period", "amplitude", "phase", "kind", "missing", "status")]
+    rows: list[tuple[str, ...]] = [("start", "status", "missing", *_TERM_HEADINGS)]
     for window in windows:
         terms = [_cells(term, batch) for term in window.terms if not term.is_trend(window.span)]
         if window.trends:
-            terms.append(("", "", _slope(window, batch), "", "trend"))
+            terms.append(("", "", "", "", f"trend: {_slope(window, batch)}"))
         first, *rest = terms or [("none", "", "", "", "")]
         missing = f"{window.missing or ''}"
-        rows.append((f"{window.start:.13g}", *first, missing, window.status.name))
-        rows += [("", *cells, "", "") for cells in rest]
+        rows.append((f"{window.start:.13g}", window.status.name, missing, *first))
+        rows += [("", "", "", *cells) for cells in rest]
     yield from aligned(rows)
 
     statuses = Counter(window.status.name for window in windows)
@@ -147,7 +137,7 @@ def _period(term: Term, batch: Batch) -> str:
     error = period * (term.frequency_error / term.frequency)
     if batch.time_unit != "s":
         return with_error(period, error)
-    unit, seconds = next((long for long in _LONG_UNITS if period >= 2 * long[1]), ("s", 1))
+    unit, seconds = readable_unit(period)
     return f"{with_error(period / seconds, error / seconds)} {unit}"
 
 

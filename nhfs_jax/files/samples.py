@@ -42,6 +42,8 @@ class Recording:
     """The time of the first sample, on the scale of `start` and `stop`."""
     origin: str
     """That time for display: a number, or a date in ISO 8601."""
+    is_dated: bool
+    """Whether the times are dates or times of day, so that `start_time` counts from the first."""
     notes: tuple[str, ...]
     """What was skipped or assumed, as printable lines that the user should see."""
 
@@ -119,6 +121,7 @@ def read_samples(
         time_column=choice.column.name if choice.column else None,
         start_time=float(timeline.times[0]),
         origin=printable(time_label(timeline, 0)),
+        is_dated=timeline.calendar is not None,
         notes=tuple(map(printable, notes)),
     )
 

@@ -19,7 +19,14 @@ from nhfs_jax.files import printable
 
 _MOST_SIGNALS = 8
 _SIZE = (12, 5.5)  # inches for each signal
-_STYLE = {"font.size": 9, "axes.grid": True, "grid.alpha": 0.25, "lines.linewidth": 1}
+_STYLE = {
+    "font.size": 9,
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "lines.linewidth": 1,
+    "axes.formatter.limits": (-3, 6),
+    "agg.path.chunksize": 10_000,
+}
 
 
 def picture(results: Results, file_format: str) -> bytes:

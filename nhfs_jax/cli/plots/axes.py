@@ -1,29 +1,42 @@
-"""What the pictures share: colours, and the labels of time and frequency."""
+"""What the pictures share: colours, and the axes of time and frequency."""
+
+from dataclasses import dataclass
+from typing import Any
 
 from matplotlib.axes import Axes
 
 from nhfs_jax.cli.batch import Batch, SampleBatch
-from nhfs_jax.cli.report import frequency_unit, time_unit
-from nhfs_jax.files import printable
+from nhfs_jax.cli.units import frequency_unit, readable_unit, time_unit
 
 DATA, FIT, MISFIT = "#555555", "#d55e00", "#0072b2"
-_LONG_UNITS = (("days", 86400), ("hours", 3600))
+_LONGEST_UNIT = 60  # characters; it may hold a column's name
 
 
-def label_time(axes: Axes, batch: SampleBatch) -> float:
-    """Label the horizontal axis as the time from the origin, and return the size of its unit."""
-    recording = batch.recording
-    unit, size = f"units of {recording.step:.6g} a sample", 1
-    if batch.time_unit or recording.step == 1:
-        unit = time_unit(batch) if batch.time_unit else "samples"
-    elif recording.time_column:
-        unit = f"units of {printable(recording.time_column)[:40]}"
-    if batch.time_unit == "s":
-        duration = recording.step * recording.values.shape[1]
-        unit, size = next((long for long in _LONG_UNITS if duration >= 3 * long[1]), ("s", 1))
-    axes.set_xlabel(f"time from {recording.origin} ({unit})", parse_math=False)
-    return size
+@dataclass(frozen=True)
+class TimeAxis:
+    """Numbers are shown as the file has them, and dates as the time from the origin."""
+
+    title: str
+    origin: float = 0
+    unit: float = 1
+
+    @classmethod
+    def of(cls, batch: SampleBatch) -> "TimeAxis":
+        recording, name, size = batch.recording, time_unit(batch)[:_LONGEST_UNIT], 1.0
+        if not recording.is_dated:
+            return cls(f"time ({name})", recording.start_time)
+        if recording.in_hertz:
+            name, size = readable_unit(recording.step * recording.values.shape[1])
+        return cls(f"time from {recording.origin} ({name})", 0, size)
+
+    def position(self, from_origin: Any) -> Any:
+        return self.origin + from_origin / self.unit
+
+    def label(self, *panels: Axes) -> None:
+        for axes in panels:
+            axes.set_xlabel(self.title, parse_math=False)
+            axes.locator_params(axis="x", nbins=7)
 
 
 def frequency_label(batch: Batch) -> str:
-    return f"frequency ({frequency_unit(batch)})"
+    return f"frequency ({frequency_unit(batch)[:_LONGEST_UNIT]})"

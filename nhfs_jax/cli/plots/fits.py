@@ -8,7 +8,7 @@ from matplotlib.figure import SubFigure
 
 from nhfs_jax import Signal
 from nhfs_jax.cli.batch import Batch, CoefficientBatch, SampleBatch
-from nhfs_jax.cli.plots.axes import DATA, FIT, MISFIT, frequency_label, label_time
+from nhfs_jax.cli.plots.axes import DATA, FIT, MISFIT, TimeAxis, frequency_label
 from nhfs_jax.cli.results import Result
 
 _CLOSE_UP_CYCLES = 6
@@ -24,21 +24,22 @@ def draw_samples(band: SubFigure, batch: SampleBatch, k: int, result: Result) ->
     observed = recording.mask[k] & np.isfinite(recording.values[k])
     data, fitted = np.where(observed, recording.values[k], np.nan), result(t)
 
-    unit = label_time(panels["misfit"], batch)
+    time = TimeAxis.of(batch)
+    time.label(panels["misfit"], panels["close"])
+    x = time.position(t)
     panels["whole"].sharex(panels["misfit"])
-    panels["whole"].plot(t / unit, data, color=DATA, label="data")
-    panels["whole"].plot(t / unit, fitted, color=FIT, alpha=0.75, label="fit")
+    panels["whole"].plot(x, data, color=DATA, label="data")
+    panels["whole"].plot(x, fitted, color=FIT, alpha=0.75, label="fit")
     panels["whole"].set_title("Data and fit", loc="left")
     _legend(panels["whole"])
-    panels["misfit"].plot(t / unit, data - fitted, color=MISFIT, linewidth=0.7)
+    panels["misfit"].plot(x, data - fitted, color=MISFIT, linewidth=0.7)
     panels["misfit"].set_title(f"Misfit, root mean square {result.residual:.4g}", loc="left")
 
     part = _close_up(result, observed, recording.step)
     fine = np.linspace(t[part][0], t[part][-1], 2000)
-    panels["close"].plot(t[part] / unit, data[part], ".", color=DATA, markersize=4)
-    panels["close"].plot(fine / unit, result(fine), color=FIT)
+    panels["close"].plot(x[part], data[part], ".", color=DATA, markersize=4)
+    panels["close"].plot(time.position(fine), result(fine), color=FIT)
     panels["close"].set_title("Close-up", loc="left")
-    label_time(panels["close"], batch)
 
     # Left in, the offset and the trend would bury the tones.
     spectra = _amplitudes(data - result.baseline(t)), _amplitudes(data - fitted)
@@ -88,7 +89,9 @@ def _close_up(result: Result, observed: np.ndarray, step: float) -> slice:
 
 def _amplitudes(values: np.ndarray) -> np.ndarray:
     """A spectrum, under a Hann window, in which a tone's peak is as high as its amplitude."""
-    window = np.hanning(len(values) + 2)[1:-1] * np.isfinite(values)
+    observed = np.isfinite(values)
+    first, stop = np.argmax(observed), len(values) - np.argmax(observed[::-1])
+    window = np.pad(np.hanning(stop - first + 2)[1:-1], (first, len(values) - stop)) * observed
     weighted = np.where(window > 0, values * window, 0)
     return 2 * np.abs(np.fft.rfft(weighted, 2 * len(values))) / window.sum()
 

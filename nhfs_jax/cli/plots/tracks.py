@@ -5,17 +5,17 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import SubFigure
 
 from nhfs_jax.cli.batch import SampleBatch
-from nhfs_jax.cli.plots.axes import FIT, MISFIT, frequency_label, label_time
+from nhfs_jax.cli.plots.axes import FIT, MISFIT, TimeAxis, frequency_label
 from nhfs_jax.cli.results import Result
 
 
 def draw_tracks(band: SubFigure, batch: SampleBatch, k: int, windows: list[Result]) -> None:
     panels = band.subplot_mosaic([["all", "frequency"], ["all", "amplitude"]], sharex=True)
-    label_time(panels["all"], batch)
-    unit = label_time(panels["amplitude"], batch)
+    axis = TimeAxis.of(batch)
+    axis.label(panels["all"], panels["amplitude"])
 
     def middle(window: Result) -> float:
-        return (window.start - batch.recording.start_time + window.span / 2) / unit
+        return axis.position(window.start - batch.recording.start_time + window.span / 2)
 
     panels["all"].set_title("All tones, at the middle of each window", loc="left")
     panels["frequency"].set_title("The strongest tone", loc="left")
@@ -35,7 +35,8 @@ def draw_tracks(band: SubFigure, batch: SampleBatch, k: int, windows: list[Resul
     for name, colour in (("frequency", FIT), ("amplitude", MISFIT)):
         values = [getattr(tone, name) for _, tone in strongest]
         errors = np.array([getattr(tone, f"{name}_error") for _, tone in strongest])
-        # One undetermined window must not set the scale for all the others.
-        errors = np.minimum(errors, max(np.ptp(values), 1e-3 * max(values)))
         times = [time for time, _ in strongest]
-        panels[name].errorbar(times, values, errors, fmt=".", color=colour, elinewidth=0.6)
+        axes = panels[name]
+        axes.plot(times, values, ".", color=colour)
+        axes.set_ylim(axes.get_ylim())  # One undetermined window must not set the scale.
+        axes.vlines(times, values - errors, values + errors, colour, linewidth=0.6)

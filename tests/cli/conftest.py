@@ -1,0 +1,69 @@
+"""Most tests share three shapes with the real recordings, since each new one compiles for seconds:
+168 samples, 480 samples with gaps, and many windows of 800."""
+
+import json
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from nhfs_jax.cli import main
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+    @property
+    def signals(self):
+        return self.json["signals"]
+
+
+@pytest.fixture(autouse=True)
+def _no_compilation_cache(monkeypatch):
+    """It would stay on for every later test of this process."""
+    monkeypatch.setattr(main, "configure_jax", lambda: None)
+
+
+@pytest.fixture
+def command(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    return lambda *words: Outcome(main.main(list(map(str, words))), *capsys.readouterr())
+
+
+@pytest.fixture
+def refusal(command):
+    """Return the one line with which a command is refused."""
+
+    def message(*words):
+        status, out, err = command(*words)
+        assert (status, out, err.count("\n")) == (2, "", 1)
+        return err
+
+    return message
+
+
+@pytest.fixture
+def table(tmp_path):
+    """Save columns as a CSV file."""
+
+    def save(columns):
+        rows = [list(columns), *zip(*columns.values(), strict=True)]
+        path = tmp_path / "data.csv"
+        path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows), "utf-8")
+        return path
+
+    return save
+
+
+@pytest.fixture
+def tones(rng):
+    """168 samples at a step of 0.01 from t = 5, with noise of 0.01."""
+    t = 0.01 * np.arange(168)
+    x = 3 + 2 * np.cos(2 * np.pi * 7.3 * t + 1) + 0.5 * np.cos(2 * np.pi * 21 * t + 4)
+    return {"t (s)": (5 + t).round(2), "x": x + rng.normal(0, 0.01, t.size)}

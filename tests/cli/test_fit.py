@@ -1,0 +1,150 @@
+import io
+import re
+
+import numpy as np
+import pytest
+from scipy.io import wavfile
+
+
+def column(signal, field):
+    return [term[field] for term in signal["terms"]]
+
+
+def test_json_gives_the_tones_in_the_units_of_the_file(command, table, tones):
+    outcome = command("fit", table(tones), "--json")
+    (signal,) = outcome.signals
+    assert (outcome.status, outcome.json["version"], outcome.json["frequency_unit"]) == (0, 1, "Hz")
+    assert (signal["name"], signal["status"], signal["start"]) == ("x", "OK", 5)
+    assert column(signal, "kind") == ["COS", "COS"]
+    assert column(signal, "frequency") == pytest.approx([7.3, 21], abs=3e-3)
+    assert column(signal, "amplitude") == pytest.approx([2, 0.5], abs=5e-3)
+    assert column(signal, "phase") == pytest.approx([1, 4], abs=2e-2)
+    assert (signal["offset"], signal["residual"]) == pytest.approx((3, 0.01), abs=3e-3)
+    # The Cramér-Rao bound of a lone tone's amplitude is noise √(2/N).
+    assert column(signal, "amplitude_error") == pytest.approx([0.01 / 84**0.5] * 2, rel=0.15)
+
+
+def test_the_table_says_what_was_used(command, table, tones):
+    out = command("fit", table(tones)).out
+    assert "168 samples, step 0.01 s, time origin 5, time column 't (s)'" in out
+    assert re.search(r"x: OK, 2 terms, residual 0\.0\d+, 0 samples missing", out)
+    assert re.search(r"7\.(29|30)\d+ ± 0\.000\d\d +0\.13\d+ ± 0\.0+\d\d s +[\d.]+ ± 0\.00\d\d", out)
+
+
+def test_step_overrides_the_time_column(command, table, tones):
+    outcome = command("fit", table(tones), "--step", 0.1, "--json")
+    assert column(outcome.signals[0], "frequency") == pytest.approx([0.73, 2.1], abs=3e-4)
+    assert outcome.json["frequency_unit"] == "cycles per unit of the step"
+
+
+def test_phases_refer_to_the_first_sample_kept(command, table):
+    t = (0.01 * np.arange(-100, 200)).round(2)
+    path = table({"other": t**2, "x": np.cos(2 * np.pi * 7.3 * t), "t": t})
+    outcome = command("fit", path, "--column=x", "--start", "-1e-1", "--stop", 1.58, "--json")
+    (signal,) = outcome.signals
+    assert column(signal, "phase") == pytest.approx([2 * np.pi * (1 - 0.73)], abs=1e-9)
+
+
+def test_standard_input(command, table, tones, monkeypatch):
+    path = table(tones)
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(path.read_bytes())))
+    assert command("fit", "-") == command("fit", path)
+
+
+def test_a_failed_signal_sets_the_status_and_spares_the_others(command, table, tones):
+    path = table({**tones, "broken": [np.inf, *tones["x"][1:]]})
+    outcome = command("fit", path, "--json", "--plot", "fit.svg")
+    good, broken = outcome.signals
+    assert (outcome.status, good["status"], broken["status"]) == (1, "OK", "INVALID_INPUT")
+    assert (broken["residual"], broken["offset"], broken["terms"]) == (None, None, [])
+    assert "infinite in row 2" in outcome.err
+    assert "INVALID_INPUT: a value is not finite" in command("fit", path).out
+
+
+def test_trends_and_other_terms_that_are_no_tones_are_labelled(command, table):
+    n = np.arange(168)
+    noise = np.random.default_rng(0).normal(0, 0.01, n.size)
+    shapes = {"line": 3 + 0.05 * n, "bowl": 0.002 * (n - 50) ** 2, "decay": 5 * np.exp(-n / 30)}
+    shapes["zigzag"] = (-1.0) ** n
+    path = table({"n": n, **{name: y + np.cos(0.7 * n) + noise for name, y in shapes.items()}})
+    _, line, bowl, decay, zigzag = command("fit", path, "--plot", "fit.png").out.split("\n\n")
+    assert re.search(r"trend: slope 0\.0(5|49)\d* per unit of 'n' and level 7\.[12]", line)
+    assert "trend: curved, slope 0.136 " in bowl
+    assert re.search("cosh|sinh", decay)
+    assert "at Nyquist" in zigzag
+    assert "e+" not in line + bowl
+
+    trend, tone = command("fit", path, "--json").signals[0]["terms"]
+    assert trend["slope"] == pytest.approx(0.05, abs=1e-4)
+    assert (trend["amplitude_error"], trend["period"], tone["slope"]) == (None, None, None)
+
+
+def test_dates_and_missing_samples(command, table):
+    hours = np.arange(480)
+    dates = np.datetime64("2024-02-01T00:00") + hours * np.timedelta64(1, "h")
+    level = np.cos(2 * np.pi * hours / 12.42).astype(object)
+    level[[5, 90]] = "NA", ""
+    kept = (hours < 200) | (hours >= 230)
+    path = table({"when": dates[kept], "level": level[kept], "spare": [""] * kept.sum()})
+    status, out, err = command("fit", path)
+    assert status == 0
+    assert "time origin 2024-02-01T00:00:00" in out
+    assert "32 samples missing" in out
+    assert re.search(r"12\.420* ± \S+ h", out)
+    assert "'spare' holds no data" in err
+
+
+def test_windows_track_each_channel(command, rng, tmp_path):
+    t = np.arange(4100) / 400
+    stepping = np.cos(2 * np.pi * np.where(t < 4, 50, 60) * t)
+    channels = np.stack([stepping, np.cos(2 * np.pi * 31.7 * t)], axis=1)
+    wavfile.write(tmp_path / "a.wav", 400, 0.5 * channels + rng.normal(0, 1e-3, channels.shape))
+    outcome = command("fit", "a.wav", "--window", 2, "--hop", 4, "--json", "--plot", "tracks.png")
+    places = [(s["name"], s["start"], s["stop"]) for s in outcome.signals]
+    assert places == [(f"channel {c}", start, start + 2) for c in (1, 2) for start in (0, 4, 8)]
+    found = [column(signal, "frequency")[0] for signal in outcome.signals]
+    assert found == pytest.approx([50, 60, 60, 31.7, 31.7, 31.7], abs=1e-3)
+    assert column(outcome.signals[4], "phase") == pytest.approx([2 * np.pi * 0.8], abs=2e-3)
+    assert "left out 100 samples" in outcome.err
+    assert re.search(
+        r"lies from (50|49\.99)\S* to (60|59\.99)", command("fit", "a.wav", "--window", 2).out
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--max-terms 0", "give a whole number from 1"),
+        ("--max-terms 129", "limit of 128"),
+        ("--terms 1000000000", "limit of 128"),
+        ("--terms 5 --max-terms 3", "above --max-terms"),
+        ("--step nan", "give a positive number"),
+        ("--noise -1", "zero or a positive number"),
+        ("--column y", "no column is called 'y'"),
+        ("--hop 1", "give --window too"),
+        ("--window 100", "lasts 1.68 s"),
+        ("--window 1e308", "lasts 1.68 s"),
+        ("--window 0.02", "shorter than 5 samples"),
+        ("--window 1 --hop 0.001", "shorter than 1 sample"),
+        ("--period 1 --window 1", "--window is for samples"),
+        ("--refine", "go with --exact"),
+        ("--exact --noise 1", "leave out --exact"),
+        ("--date-order abc", "--date-order must be"),
+        ("--colour red", "unrecognized arguments"),
+    ],
+)
+def test_bad_options_get_one_line(refusal, table, tones, options, cause):
+    assert cause in refusal("fit", table(tones), *options.split())
+
+
+def test_bad_files_get_one_line(refusal, table, tones):
+    assert "cannot read 'absent.csv'" in refusal("fit", "absent.csv")
+    x = list(tones["x"])
+    assert "'oops' in row 4" in refusal("fit", table({**tones, "x": [*x[:2], "oops", *x[3:]]}))
+    assert "'x' has gaps" in refusal("fit", table({**tones, "x": [*x[:-1], "NA"]}), "--exact")
+
+
+def test_what_is_too_large_is_refused_before_fitting(refusal, tmp_path):
+    np.save(tmp_path / "long.npy", np.zeros(400_000, np.int8))
+    assert "raise --hop" in refusal("fit", "long.npy", "--window", 100_000, "--hop", 1)
+    assert "lower --max-terms" in refusal("fit", "long.npy", "--max-terms", 128)

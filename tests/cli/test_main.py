@@ -1,0 +1,79 @@
+import os
+import stat
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import nhfs_jax
+from nhfs_jax.cli.runtime import private_cache_folder
+
+ROOT = Path(nhfs_jax.__file__).parents[1]
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions and pipes")
+
+
+@pytest.fixture
+def cache_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)
+    return tmp_path / "cache"
+
+
+def python(*words, stdout=subprocess.PIPE):
+    return subprocess.run(
+        [sys.executable, *words], cwd=ROOT, stdout=stdout, stderr=subprocess.PIPE, text=True
+    )
+
+
+@pytest.mark.parametrize("words", ["--version", "--help", "fit --help", "demo -h", "study -h"])
+def test_help_imports_nothing_heavy(words):
+    done = python("-X", "importtime", "-m", "nhfs_jax.cli", *words.split())
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert (done.returncode, "nhfs-jax" in done.stdout, "argparse" in imported) == (0, True, True)
+    assert not imported & {"jax", "numpy", "matplotlib"}
+
+
+@pytest.mark.parametrize("words", [(), ("fit",), ("fits", "a.csv"), ("demo", "a\nb")])
+def test_usage_errors_are_one_line(refusal, words):
+    assert "--help" in refusal(*words)
+
+
+def test_a_system_error_is_one_line(refusal, monkeypatch):
+    monkeypatch.setattr("nhfs_jax.cli.demo.run", lambda _: open("absent"))  # noqa: SIM115
+    assert refusal("demo") == "nhfs-jax: 'absent': No such file or directory\n"
+
+
+@posix_only
+def test_a_closed_pipe_is_quiet():
+    reader, writer = os.pipe()
+    os.close(reader)
+    script = "from nhfs_jax.cli import main; main._run = lambda _: print(1); exit(main.main())"
+    done = python("-c", script, stdout=writer)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, "")
+
+
+def test_jax_gets_float64_and_a_cache_before_any_backend(cache_home):
+    script = """
+import jax
+from nhfs_jax.cli.runtime import configure_jax
+configure_jax()
+jax.config.update("jax_num_cpu_devices", 2)  # raises once a backend has started
+print(jax.jit(lambda x: x + 1)(1.0).dtype)
+"""
+    assert python("-c", script).stdout == "float64\n"
+    assert any((cache_home / "nhfs-jax").iterdir())
+
+
+@posix_only
+def test_only_a_private_cache_is_used(cache_home):
+    folder = private_cache_folder()
+    assert (folder, stat.S_IMODE(folder.stat().st_mode)) == (cache_home / "nhfs-jax", 0o700)
+    folder.chmod(0o777)
+    assert private_cache_folder() is None
+
+
+def test_a_cache_that_cannot_be_made_is_done_without(cache_home):
+    cache_home.write_text("a file in the way")
+    assert private_cache_folder() is None
