@@ -4,11 +4,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..numerics.lanes import argmax_rows, choose, divide, pick, positions
+from ..numerics.lanes import argmax_rows, choose, pick, positions
 from ..rational.aaa import modified_aaa, poles
 from . import slots
 from .criterion import Criterion
 from .descent import Solution
+from .peaks import with_next_peak
 from .problem import Problem
 from .projection import Basis
 from .search import Findings, Proposal
@@ -102,19 +103,6 @@ def spills(criterion: Criterion, found: Findings) -> Array:
     return found.lowest < found.score - 0.4 * criterion.unit(slots.count(found.best.cycles) + 1)
 
 
-def _highest_peak(problem: Problem, residual: Array) -> tuple[Array, Array]:
-    """Its cycles, from a parabola through three points, and the misfit that it would remove."""
-    domain = problem.domain
-    power = domain.periodogram(residual)
-    top, last = argmax_rows(power), len(domain.grid) - 1
-    below, height, above = (jnp.sqrt(pick(power, jnp.clip(top + k, 0, last))) for k in (-1, 0, 1))
-    shift = jnp.clip(divide(above - below, 2 * (2 * height - above - below)), -0.5, 0.5)
-    height += (above - below) * shift / 4
-    cycles = jnp.asarray(domain.grid.astype(power.dtype))[top] + shift * domain.grid_step
-    filled = 1 if problem.observed is None else problem.entries * domain.row_variance
-    return jnp.clip(cycles, 0.25, domain.nyquist - 0.25), height**2 / filled
-
-
 def grow(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
     """Add the residual's highest peak, unless the best fit is out of reach that way."""
     problem, current, best = criterion.problem, found.current, found.best
@@ -124,9 +112,9 @@ def grow(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
     lanes &= ~(found.overflowed & spills(criterion, found))
 
     def propose() -> Proposal:
-        residual = Basis(problem, current.cycles).subtract(problem.target, current.weights)
-        peak, gain = _highest_peak(problem, residual)
-        cycles = slots.with_slot(_parted(problem, current, current.cycles), count + 1, peak)
+        cycles, gain = with_next_peak(
+            problem, current, _parted(problem, current, current.cycles), lanes
+        )
         # Beside another term, a peak shows only a part of what the two would gain together.
         crowded = pick(slots.gaps(cycles), count + 1) < 1.5
         misfit = jnp.maximum(current.misfit - jnp.where(crowded, 1.5 * gain, gain), 0)
