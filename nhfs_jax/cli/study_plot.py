@@ -38,6 +38,7 @@ def study_figure(study: Study) -> Figure:
         rate_axes.set_xscale("log")
     elif len(positive):  # a level of 0 needs a linear stretch
         rate_axes.set_xscale("symlog", linthresh=positive.min(), linscale=0.5)
+        rate_axes.set_xlim(-0.2 * positive.min(), 1.3 * positive.max())
     for axes in figure.axes:
         axes.grid(alpha=0.3)
     for axes in figure.axes[2:]:
