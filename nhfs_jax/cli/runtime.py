@@ -1,14 +1,25 @@
-"""The configuration of JAX that the command chooses and the library leaves alone."""
+"""The settings of the process that the command chooses and the library leaves alone."""
 
+import atexit
+import contextlib
+import gc
 import os
+import signal
 import stat
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 
 def configure_jax() -> None:
     """Turn on float64 and the compilation cache, without starting a backend."""
+    # Importing and tracing make many objects that last. Searching them for garbage, along the way
+    # and again at the exit, would take a tenth of a cached run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
     import jax
 
     jax.config.update("jax_enable_x64", True)
@@ -19,6 +30,25 @@ def configure_jax() -> None:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
         # A full disk or a damaged entry costs only a compilation.
         warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+@contextlib.contextmanager
+def interrupt_at_once() -> Iterator[None]:
+    """Let Ctrl-C end the process, for work that leaves nothing to tidy up.
+
+    Python would act on it only once the compiled program returns, which can take minutes.
+    """
+    is_ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if is_ours:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def private_cache_folder() -> Path | None:

@@ -11,7 +11,9 @@ from tqdm import tqdm
 import nhfs_jax as nhfs
 from nhfs_jax.cli.batch import Batch, SampleBatch
 from nhfs_jax.cli.results import Results
+from nhfs_jax.cli.runtime import interrupt_at_once
 from nhfs_jax.files import InputError, limits
+from nhfs_jax.model.data import Data
 
 _DEFAULT_MAX_TERMS = 8
 _VALUES_IN_PIECE = 2**16  # about a second's work, so that the progress bar moves
@@ -47,7 +49,7 @@ class Method:
             name = batch.name(int(np.argmax(batch.missing > 0)))
             raise InputError(f"--exact needs every sample, but '{name}' has gaps; leave it out")
 
-    def fit(self, data: "nhfs.Samples | nhfs.Coefficients") -> "nhfs.Fit":
+    def fit(self, data: Data) -> nhfs.Fit:
         if not self.exact:
             return nhfs.estimate(data, self.max_terms, self.num_terms, self.noise)
         fit = nhfs.reconstruct(data, self.max_terms, self.tol)
@@ -59,6 +61,7 @@ class Method:
         return replace(refined, status=jax.device_put(status))
 
 
+@interrupt_at_once()
 def solve(batch: Batch, method: Method) -> Results:
     pieces = _pieces(len(batch), batch.length)
     found = []
@@ -70,13 +73,21 @@ def solve(batch: Batch, method: Method) -> Results:
         disable=None,  # Shown only on a terminal.
     ) as progress:
         for piece in pieces:
-            data = batch.data(piece)
-            fit = method.fit(data)
-            errors = nhfs.standard_errors(fit.signal, data, method.noise)
-            found.append(jax.tree.map(np.asarray, (fit, errors)))
+            found.append(_solve_piece(batch.data(piece), method))
             progress.update(len(piece))
     fit, errors = jax.tree.map(lambda *parts: np.concatenate(parts), *found)
     return Results(batch, fit, errors, method.exact)
+
+
+def _solve_piece(data: Data, method: Method) -> tuple[nhfs.Fit, nhfs.StandardErrors]:
+    try:
+        fit = method.fit(data)
+        errors = nhfs.standard_errors(fit.signal, data, method.noise)
+        return jax.tree.map(np.asarray, (fit, errors))
+    except jax.errors.JaxRuntimeError as error:
+        if "RESOURCE_EXHAUSTED" in str(error) or "Out of memory" in str(error):
+            raise MemoryError from error
+        raise
 
 
 def _pieces(count: int, length: int) -> list[np.ndarray]:

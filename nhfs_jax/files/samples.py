@@ -1,6 +1,5 @@
 """Read evenly spaced samples from a file of any supported format."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -96,8 +95,8 @@ def read_samples(
     options = TextOptions(skip_rows, delimiter, decimal, date_order, encoding, missing)
     check_choice("--empty-rows", empty_rows, "missing", "skip")
     check_choice("--layout", layout, "columns", "rows")
-    if step is not None and not 0 < step < math.inf:
-        raise InputError(f"--step must be a positive number, not {step}")
+    if step is not None and not 1e-300 <= step <= 1e300:  # Beyond, times or frequencies overflow.
+        raise InputError(f"--step must be a positive number from 1e-300 to 1e300, not {step}")
 
     table = _read_table(load(source), options, layout)
     _blank_numbers(table, missing)

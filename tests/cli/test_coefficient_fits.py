@@ -40,6 +40,12 @@ def test_noise_makes_an_exact_fit_incomplete_but_usable(command, saved, rng, opt
     assert re.search("INCOMPLETE: .* raise --tol", out)
 
 
+def test_tol_accepts_rounded_coefficients(command, saved):
+    path = saved(coefficients(3.3).round(8))
+    (signal,) = command("fit", path, "--period=2", "--exact", "--tol=1e-6", "--json").signals
+    assert (signal["status"], len(signal["terms"])) == ("OK", 1)
+
+
 def test_a_failure_to_refine_is_reported(command, saved, monkeypatch):
     def stall(signal, data):
         return replace(nhfs.reconstruct(data), status=np.array([nhfs.Status.NOT_CONVERGED]))

@@ -1,6 +1,7 @@
 import io
 import re
 
+import jax
 import numpy as np
 import pytest
 from scipy.io import wavfile
@@ -119,6 +120,7 @@ def test_windows_track_each_channel(command, rng, tmp_path):
         ("--terms 1000000000", "limit of 128"),
         ("--terms 5 --max-terms 3", "above --max-terms"),
         ("--step nan", "give a positive number"),
+        ("--step 1e308", "from 1e-300 to 1e300"),
         ("--noise -1", "zero or a positive number"),
         ("--column y", "no column is called 'y'"),
         ("--hop 1", "give --window too"),
@@ -142,6 +144,14 @@ def test_bad_files_get_one_line(refusal, table, tones):
     x = list(tones["x"])
     assert "'oops' in row 4" in refusal("fit", table({**tones, "x": [*x[:2], "oops", *x[3:]]}))
     assert "'x' has gaps" in refusal("fit", table({**tones, "x": [*x[:-1], "NA"]}), "--exact")
+
+
+def test_running_out_of_memory_is_one_line(refusal, table, tones, monkeypatch):
+    def exhaust(*_):
+        raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 8 bytes.")
+
+    monkeypatch.setattr("nhfs_jax.estimate", exhaust)
+    assert "out of memory" in refusal("fit", table(tones))
 
 
 def test_what_is_too_large_is_refused_before_fitting(refusal, tmp_path):

@@ -1,4 +1,5 @@
 import os
+import signal
 import stat
 import subprocess
 import sys
@@ -52,6 +53,22 @@ def test_a_closed_pipe_is_quiet():
     done = python("-c", script, stdout=writer)
     os.close(writer)
     assert (done.returncode, done.stderr) == (141, "")
+
+
+@posix_only
+def test_ctrl_c_ends_a_fit_at_once_and_only_a_fit():
+    script = """
+import signal
+from nhfs_jax.cli.runtime import interrupt_at_once
+signal.signal(signal.SIGINT, signal.default_int_handler)
+with interrupt_at_once():
+    pass
+print(signal.getsignal(signal.SIGINT) is signal.default_int_handler, flush=True)
+with interrupt_at_once():
+    signal.raise_signal(signal.SIGINT)
+"""
+    done = python("-c", script)
+    assert (done.returncode, done.stdout, done.stderr) == (-signal.SIGINT, "True\n", "")
 
 
 def test_jax_gets_float64_and_a_cache_before_any_backend(cache_home):

@@ -25,6 +25,7 @@ _STYLE = {
     "grid.alpha": 0.25,
     "lines.linewidth": 1,
     "axes.formatter.limits": (-3, 6),
+    "axes.formatter.useoffset": False,
     "agg.path.chunksize": 10_000,
 }
 

@@ -51,7 +51,7 @@ def draw_coefficients(band: SubFigure, batch: CoefficientBatch, k: int, result: 
     panels = band.subplot_mosaic([["whole", "spectrum"], ["misfit", "signal"]])
     order = np.argsort(batch.coefficients.indices)
     indices, data = batch.coefficients.indices[order], batch.coefficients.values[k, order]
-    fitted = np.where(indices == 0, result.offset, 0j)
+    fitted = (indices == 0) * complex(result.offset)
     if result.terms:
         kind, frequency, amplitude, phase = np.array(result.terms)[:, :4].T
         signal = Signal(amplitude, frequency, phase, kind.astype(int))

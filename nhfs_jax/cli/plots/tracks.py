@@ -21,7 +21,8 @@ def draw_tracks(band: SubFigure, batch: SampleBatch, k: int, windows: list[Resul
     panels["frequency"].set_title("The strongest tone", loc="left")
     for name in ("all", "frequency"):
         panels[name].set_ylabel(frequency_label(batch), parse_math=False)
-    panels["frequency"].ticklabel_format(axis="y", useOffset=False)
+    duration = batch.recording.step * batch.recording.values.shape[1]
+    panels["all"].set_xlim(axis.position(0), axis.position(duration))
     panels["amplitude"].set_ylabel("amplitude")
 
     points = [(t.amplitude, t.frequency, middle(w)) for w in windows for t in w.tones]
@@ -29,6 +30,7 @@ def draw_tracks(band: SubFigure, batch: SampleBatch, k: int, windows: list[Resul
         return
     amplitude, frequency, time = np.array(sorted(points)).T  # The strongest are drawn last.
     dots = panels["all"].scatter(time, frequency, 12, amplitude, cmap="viridis_r", norm=LogNorm())
+    panels["all"].set_ylim(0, 1.08 * frequency.max())
     band.colorbar(dots, ax=panels["all"], label="amplitude")
 
     strongest = [(middle(w), tone) for w in windows if (tone := w.strongest_tone)]
@@ -38,5 +40,8 @@ def draw_tracks(band: SubFigure, batch: SampleBatch, k: int, windows: list[Resul
         times = [time for time, _ in strongest]
         axes = panels[name]
         axes.plot(times, values, ".", color=colour)
-        axes.set_ylim(axes.get_ylim())  # One undetermined window must not set the scale.
+        # The usual error sets the scale, not that of one undetermined window.
+        low, high = axes.get_ylim()
+        usual = np.nan_to_num(np.median(errors), posinf=0)
+        axes.set_ylim(low - usual, high + usual)
         axes.vlines(times, values - errors, values + errors, colour, linewidth=0.6)
