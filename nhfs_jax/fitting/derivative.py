@@ -40,9 +40,10 @@ def least_squares_fit(kernel: Kernel, config: Hashable, arrays: tuple, options: 
 
 @least_squares_fit.defjvp
 def _least_squares_jvp(kernel: Kernel, config: Any, primals: tuple, tangents: tuple) -> Any:
-    primals = jax.tree.map(jnp.asarray, primals)  # `jax.jvp` passes Python numbers through
+    # `jax.jvp` passes Python numbers through as they are.
+    primals, changes = jax.tree.map(jnp.asarray, (primals, tangents[0][:2]))
     fit = least_squares_fit(kernel, config, *primals)
-    return fit, _tangent_of_fit(config.domain, fit, primals[0], *tangents[0][:2])
+    return fit, _tangent_of_fit(config.domain, fit, primals[0], *changes)
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -62,6 +63,7 @@ def _tangent_of_fit(
     (values, window, mask), flat = to_lanes((arrays, fit))
     valid = flat.status != int(Status.INVALID_INPUT)
     problem = prepare(domain, values, window, mask, valid)
+    valid &= (problem.size > 0) | (problem.level != 0)  # silence has no terms to move
     cycles, weights = from_signal(problem, flat.signal)
     moving, live = slots.movable(domain, cycles), slots.live_halves(domain, cycles) > 0
 

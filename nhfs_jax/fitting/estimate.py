@@ -23,19 +23,23 @@ _ROUGH = {"max_steps": 20, "patience": 0.3}  # enough to compare fits; only the 
 _FINE = {"max_steps": 100}
 
 
-def _winner(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
-    """The best fit; or, if the slots ran out, the closest one, whatever its terms cost."""
-    ran_out = found.overflowed & moves.spills(criterion, found) & jnp.isfinite(found.closest.misfit)
-    return Proposal(choose(ran_out, found.closest.cycles, found.best.cycles), lanes)
+def _ran_out(criterion: Criterion, found: Findings) -> Array:
+    return found.overflowed & moves.spills(criterion, found) & jnp.isfinite(found.closest.misfit)
 
 
 def _unsettled(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
     return Proposal(found.best.cycles, ~found.best.converged)
 
 
-def _unmerge(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
-    cycles, wanted = moves.shrink(criterion, found, lanes)
-    return Proposal(cycles, wanted & found.current.collapsed)
+def _winner(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
+    """The best fit; or, if the slots ran out, the closest one, whatever its terms cost."""
+    ran_out = _ran_out(criterion, found)
+    return Proposal(choose(ran_out, found.closest.cycles, found.best.cycles), lanes)
+
+
+def _tidy(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
+    cycles, wanted = moves.shrink(criterion, found, lanes, thorough=False)
+    return Proposal(cycles, wanted & (found.current.collapsed | ~_ran_out(criterion, found)))
 
 
 _GROW = Stage(moves.grow, repeats=True, leads_on=True, grows=True, **_ROUGH)
@@ -50,8 +54,9 @@ _SCHEDULE = (
     *(*_EDGES, _SHRINK),
     *(_GROW, _SHRINK, *_EDGES, _SHRINK),
     Stage(_winner, replaces=True, **_FINE),
-    Stage(_unmerge, repeats=True, **_FINE),
-    *(Stage(move, **_FINE) for move in (moves.flip, moves.pin, moves.rest, moves.rest)),
+    *(Stage(move, **_FINE) for move in (moves.flip, moves.pin)),
+    Stage(_tidy, repeats=True, **_FINE),
+    *[Stage(moves.rest, **_FINE)] * 2,
 )
 
 

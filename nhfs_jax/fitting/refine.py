@@ -68,7 +68,7 @@ def _refine_tile(config: _Config, values: Array, window: Array, mask: Any, given
     domain = config.domain
     problem = prepare(domain, values, window, mask, usable_signal(given))
     cycles, weights = from_signal(problem, given)
-    used = jnp.pad(~is_kind(given.kind, Kind.EMPTY) & problem.valid[None], ((1, 0), (0, 0)))
+    used = jnp.pad(~is_kind(given.kind, Kind.EMPTY) & (problem.size > 0)[None], ((1, 0), (0, 0)))
     on_edge = used & (cycles > 0) & ~slots.is_free(domain, cycles)
     start = jnp.where(on_edge, cycles, slots.placed(domain, cycles, used))
     start = slots.in_standard_order(start, weights)[0]

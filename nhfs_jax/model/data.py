@@ -26,7 +26,7 @@ class _Data(Tree):
     def _store(self, values: Any, dtype: Any, name: str, spacing: Any) -> None:
         if values.ndim == 0 or values.shape[-1] == 0:
             raise ValueError(f"values needs a last axis that is not empty, not {values.shape}")
-        real, spacing = np.finfo(dtype).dtype, positive(name, spacing)
+        real, spacing = np.finfo(dtype).dtype, positive(name, spacing).copy()
         self._set(
             values=on_device("values", values, values.shape, dtype),
             _spacing=spread(name, spacing, values.shape[:-1], real),
@@ -112,7 +112,7 @@ class Samples(_Data):
         array = as_numbers("values", values)
         self._store(array, real_dtype(values), "step", step)
         if mask is not None:
-            mask = spread("mask", as_numbers("mask", mask), array.shape, np.bool_)
+            mask = spread("mask", as_numbers("mask", mask).astype(bool), array.shape, np.bool_)
         if np.ma.is_masked(values):
             mask = ~np.ma.getmaskarray(values) & (True if mask is None else mask)
         self._set(mask=mask)

@@ -1,0 +1,37 @@
+"""Timing and table printing for the experiments."""
+
+import importlib.metadata
+import pathlib
+import platform
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+
+IMAGES = pathlib.Path(__file__).parent.parent / "docs" / "images"
+
+
+def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
+    """The shortest of so many runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        jax.block_until_ready(work())
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def table(heading: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Print a Markdown table, row by row as the rows come."""
+    heading = list(heading)
+    print("\n|", " | ".join(heading), "|\n" + "|---" * len(heading) + "|")
+    for row in rows:
+        print("|", " | ".join(map(str, row)), "|", flush=True)
+
+
+def print_machine(*packages: str) -> None:
+    device = jax.devices()[0]
+    names = ("jax", "jaxlib", "numpy", *packages)
+    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in names)
+    print(f"{device.platform} ({device.device_kind}), {platform.machine()}; {versions}")
