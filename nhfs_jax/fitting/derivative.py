@@ -21,7 +21,7 @@ from jax import Array, lax
 
 from ..model.domain import Domain
 from ..model.fit import Fit, Status
-from ..numerics.lanes import at, divide, loop, put, total
+from ..numerics.lanes import at, divide, loop, put_sum, total
 from ..numerics.linalg import cholesky, project_out, solve, solve_factored, solve_transposed
 from ..numerics.tiling import run_tiled
 from . import slots
@@ -136,7 +136,7 @@ def _solve_tile(
         δr   = f - Q (p + U δs) - D⊥ δs
     """
     problem = prepare(domain, values, window, mask)
-    basis, workspace = Basis(problem, cycles), Workspace.empty(problem, len(cycles))
+    basis, workspace = Basis(problem, cycles, order=1), Workspace.empty(problem, len(cycles))
     fit = project(basis, workspace)
     first = slopes(basis, fit, workspace)
     curvature, u = exact_curvature(basis, fit, first)
@@ -148,7 +148,7 @@ def _solve_tile(
 
     def append(slot: Array, right: Array) -> Array:
         small = at(first.inside, slot) * h + at(u, slot) * p
-        return put(right, slot, total(at(first.outside, slot) * f_outside) + total(small))
+        return put_sum(right, slot, total(at(first.outside, slot) * f_outside) + total(small))
 
     right = loop(1, basis.stop, append, jnp.zeros_like(g_s)) - g_s
     factor = cholesky(restricted(curvature, moving), 1, basis.stop)

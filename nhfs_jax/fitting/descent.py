@@ -14,6 +14,7 @@ from .problem import Problem
 from .projection import Basis, Workspace, combine, exact_curvature, project, restricted, slopes
 
 _GAUSS_NEWTON_STEPS = 3  # they reach further; Newton's then finish fast under any noise
+_CLOSE = 0.3  # in χ² from the optimum, where Newton's steps take over at once
 _LINEAR_STEP = 0.05  # cycles; the weights follow a shorter last step without a new solve
 
 
@@ -65,7 +66,7 @@ def descend(
 
     def step(state: _State) -> _State:
         cycles = state.cycles
-        basis = Basis(problem, cycles, stop)
+        basis = Basis(problem, cycles, stop, order=1)
         fit = project(basis, state.workspace)
         first = slopes(basis, fit, state.workspace)
         moving = slots.movable(domain, cycles, first.gradient)
@@ -110,15 +111,17 @@ def descend(
         running = state.running & ~(accepted & (settled | merged | hopeless))
         running &= state.steps < max_steps
 
+        by_newton = running & ((state.steps >= _GAUSS_NEWTON_STEPS) | (gain < _CLOSE * noise))
+
         def newton_curvature() -> Array:
             exact = restricted(exact_curvature(basis, fit, first)[0], moving)
             convex = (cholesky(exact, 1, stop).reciprocal > 0) | (factor.reciprocal == 0)
-            return choose(jnp.all(convex, axis=0), exact, curvature)
+            return choose(by_newton & jnp.all(convex, axis=0), exact, curvature)
 
         def advance() -> tuple[Array, Any]:
             model = curvature
             if newton:
-                model = lax.cond(state.steps < _GAUSS_NEWTON_STEPS, lambda: model, newton_curvature)
+                model = lax.cond(jnp.any(by_newton), newton_curvature, lambda: curvature)
             update, optimizer_state = optimizer.update(
                 gradient,
                 state.optimizer,

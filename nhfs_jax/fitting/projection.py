@@ -16,7 +16,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from ..numerics.lanes import Index, at, epsilon, loop, put, sum_rows, total
+from ..model.domain import Domain
+from ..numerics.lanes import Index, at, epsilon, loop, put, put_sum, sum_rows, total
 from ..numerics.linalg import (
     Triangle,
     add_to_diagonal,
@@ -30,40 +31,47 @@ from . import slots
 from .problem import Problem
 
 
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _table(domain: Domain, order: int, cycles: Array) -> Any:
+    return domain.table(cycles, cycles < 0, order)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _column(domain: Domain, order: int, table: Any) -> Array:
+    return domain.column(table, order)
+
+
 class Basis:
     """The functions of a tile's slots, and their derivatives, each made when it is needed.
 
     Two blocks give a slot one column in each; a single block gives it two columns.
     """
 
-    def __init__(self, problem: Problem, cycles: Array, stop: Index | None = None) -> None:
+    def __init__(
+        self, problem: Problem, cycles: Array, stop: Index | None = None, order: int = 0
+    ) -> None:
+        """Only the slots before `stop` are used, and derivatives in s up to `order`."""
+        domain = problem.domain
         self.problem, self.cycles = problem, cycles
-        self.first = 0 if problem.domain.has_offset else 1
+        self.first = 0 if domain.has_offset else 1
         self.stop = jnp.max(slots.count(cycles)) + 1 if stop is None else stop
-        self.width = 2 // problem.domain.blocks
+        self.width = 2 // domain.blocks
         self.columns = self.first * self.width, self.stop * self.width
-        self.live = slots.live_halves(problem.domain, cycles)
-        self._tables = [problem.domain.tables(cycles, cycles < 0)]
+        self.live = slots.live_halves(domain, cycles)
 
-    def differentiated(self, order: int) -> "Basis":
-        """Make derivatives up to `order` available. Call it outside the loops that use them."""
-        hyperbolic, ones = self.cycles < 0, jnp.ones_like(self.cycles)
-        tables = functools.partial(self.problem.domain.tables, hyperbolic=hyperbolic)
-        for n in range(1, order + 1):
-            tables = functools.partial(_tangent, tables, direction=ones)
-            if n == len(self._tables):
-                self._tables.append(tables(self.cycles))
-        return self
+        def append(slot: Array, tables: Any) -> Any:
+            return put(tables, slot, _table(domain, order, at(cycles, slot)))
+
+        lane = jax.ShapeDtypeStruct(cycles.shape[1:], cycles.dtype)
+        blank = jax.tree.map(
+            lambda x: jnp.zeros((len(cycles), *x.shape), x.dtype),
+            _table.eval_shape(domain, order, lane),
+        )
+        self._tables = loop(self.first, self.stop, append, blank)
 
     def halves(self, slot: Index, order: int = 0) -> Float[Array, "2 rows lanes"]:
         """A derivative in s of the slot's even and odd function."""
-        column, table = self.problem.domain.column, at(self._tables[: order + 1], slot)
-        if order == 0:
-            halves = column(table[0])
-        elif order == 1:
-            halves = _tangent(column, *table)
-        else:
-            halves = _tangent(lambda pair: _tangent(column, *pair), table[:2], table[1:])
+        halves = _column(self.problem.domain, order, at(self._tables, slot))
         return self.problem.masked(halves * at(self.live, slot)[:, None])
 
     def column(self, index: Array) -> Float[Array, "blocks rows lanes"]:
@@ -85,10 +93,6 @@ class Basis:
 
     def by_slot(self, weights: Float[Array, "columns blocks lanes"]) -> Array:
         return weights.reshape(self.live.shape)
-
-
-def _tangent(function: Any, point: Any, direction: Any) -> Any:
-    return jax.jvp(function, (point,), (direction,))[1]
 
 
 class Projection(NamedTuple):
@@ -129,15 +133,17 @@ def project(basis: Basis, workspace: Workspace) -> Projection:
 
 
 def slopes(basis: Basis, fit: Projection, workspace: Workspace) -> Slopes:
-    """The gradient and the Gauss-Newton curvature in the frequencies."""
-    basis = basis.differentiated(1)
+    """The gradient and the Gauss-Newton curvature in the frequencies, from a basis of order 1."""
     zero = jnp.zeros_like(basis.cycles)
 
     def append(slot: Array, so_far: Slopes) -> Slopes:
         slope, inside = project_out(fit.q, basis.term(slot, fit.weights, 1), *basis.columns)
         outside = put(so_far.outside, slot, slope)
-        row = loop(1, slot + 1, lambda j, row: put(row, j, total(at(outside, j) * slope)), zero)
-        return Slopes(outside, *put(so_far[1:], slot, (inside, -total(slope * fit.residual), row)))
+        row = loop(1, slot + 1, lambda j, row: put_sum(row, j, total(at(outside, j) * slope)), zero)
+        gradient = put_sum(so_far.gradient, slot, -total(slope * fit.residual))
+        return Slopes(
+            outside, put(so_far.inside, slot, inside), gradient, put(so_far.curvature, slot, row)
+        )
 
     inside = jnp.zeros((len(zero), *fit.r.reciprocal.shape), zero.dtype)
     blank = Slopes(workspace.outside, inside, zero, Triangle.empty(zero).above)
@@ -146,17 +152,21 @@ def slopes(basis: Basis, fit: Projection, workspace: Workspace) -> Slopes:
 
 def exact_curvature(basis: Basis, fit: Projection, first: Slopes) -> tuple[Array, Array]:
     """The lower triangle of the exact curvature, and U in the layout of T."""
-    basis = basis.differentiated(2)
+    basis = Basis(basis.problem, basis.cycles, basis.stop, order=2)
 
     def append(slot: Array, so_far: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        coupling = put(
+        coupling = put_sum(
             jnp.zeros_like(fit.weights), slot, sum_rows(basis.halves(slot, 1) * fit.residual)
         )
         u = solve_transposed(fit.r, basis.by_column(coupling), *basis.columns)
         all_u, t = put(so_far[0], slot, u), at(first.inside, slot)
-        row = jnp.sum(all_u * (t - u)[None] + first.inside * u[None], axis=(1, 2))
+
+        def entry(j: Array, row: Array) -> Array:
+            return put_sum(row, j, total(at(all_u, j) * (t - u) + at(first.inside, j) * u))
+
+        row = loop(1, slot + 1, entry, jnp.zeros_like(first.gradient))
         bend = total(basis.term(slot, fit.weights, 2) * fit.residual)
-        return all_u, put(so_far[1], slot, row), put(so_far[2], slot, bend)
+        return all_u, put(so_far[1], slot, row), put_sum(so_far[2], slot, bend)
 
     blank = jax.tree.map(jnp.zeros_like, (first.inside, first.curvature, first.gradient))
     all_u, cross, bend = loop(1, basis.stop, append, blank)

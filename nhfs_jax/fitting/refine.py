@@ -124,7 +124,7 @@ def _objective(tile: Problem, cycles: Array, data: tuple[Array, Array | None]) -
         target, observed = jax.tree.map(lambda x: x[..., None], data)
         problem = dataclasses.replace(tile, target=target, observed=observed)
         basis, workspace = (
-            Basis(problem, cycles[:, None], len(cycles)),
+            Basis(problem, cycles[:, None], len(cycles), order=1),
             Workspace.empty(problem, len(cycles)),
         )
         fit = project(basis, workspace)

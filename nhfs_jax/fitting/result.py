@@ -1,12 +1,13 @@
 """Between a tile's slots and the user's `Signal` and `Fit`, all with the lanes last."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from ..model.fit import Fit, Status
 from ..model.signal import Signal
 from ..model.weights import Kind, from_weights, is_hyperbolic, is_kind, to_weights
-from ..numerics.lanes import positions, total
+from ..numerics.lanes import by_half, positions, total
 from . import slots
 from .problem import Problem
 from .projection import Basis
@@ -38,7 +39,7 @@ def from_signal(problem: Problem, signal: Signal) -> tuple[Array, Array]:
     flipped = (signed < 0) != hyperbolic
     offset = jnp.where(problem.valid, signal.offset - problem.level, 0) / problem.scale
     u, v = jnp.concatenate([offset[None], u]), _after_offset(jnp.where(flipped, -v, v))
-    return _after_offset(jnp.where(flipped, -signed, signed)), jnp.stack([u, v], axis=1)
+    return _after_offset(jnp.where(flipped, -signed, signed)), jax.vmap(by_half)(u, v)
 
 
 def _after_offset(terms: Array) -> Array:

@@ -4,6 +4,7 @@ A verb is a schedule of stages. One loop runs them all, so the descent is compil
 takes part in a stage for as long as it wants to, whatever the other lanes do.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..numerics.lanes import choose
+from ..numerics.lanes import at, choose
 from . import slots
 from .criterion import Criterion
 from .descent import Solution, descend
@@ -54,64 +55,73 @@ class Stage(NamedTuple):
 
 class _State(NamedTuple):
     stage: Array
-    lanes: Array
+    lanes: Array  # those still taking part in the stage
     found: Findings
-    workspace: Workspace
+    proposal: Proposal
 
 
 def search(criterion: Criterion, schedule: Sequence[Stage], start: Array, newton: bool) -> Findings:
     """Run the stages in order; `start` holds the cycles that the first one sees."""
     problem, everyone = criterion.problem, jnp.ones_like(criterion.problem.valid)
     moves = list(dict.fromkeys(stage.move for stage in schedule))
-    rows = [stage._replace(move=moves.index(stage.move)) for stage in schedule]  # type: ignore[arg-type]
-    types = np.int32, np.int32, start.dtype, bool, bool, bool, bool
-    table = [jnp.asarray(*pair) for pair in zip(zip(*rows, strict=True), types, strict=True)]
+    branches = [functools.partial(move, criterion) for move in moves]
 
-    def turn(state: _State) -> _State:
-        stage = Stage(*(column[state.stage] for column in table))  # type: ignore[arg-type]
-        proposal = lax.switch(
-            stage.move,
-            [lambda *given, move=move: move(criterion, *given) for move in moves],
-            state.found,
-            state.lanes,
+    def setting(name: str, state: _State) -> Array:
+        column = np.array([getattr(stage, name) for stage in schedule])
+        dtype = {"i": np.int32, "f": start.dtype, "b": np.bool_}[column.dtype.kind]
+        return at(column.astype(dtype), state.stage)
+
+    def propose(state: _State) -> _State:
+        """Ask the stage's move; if no lane wants it, go on to the next stage."""
+        branch = at(np.int32([moves.index(stage.move) for stage in schedule]), state.stage)
+        cycles, wanted = lax.switch(branch, branches, state.found, state.lanes)
+        wanted &= state.lanes
+        over, found = ~jnp.any(wanted), state.found
+        found = found._replace(
+            current=choose(over & ~setting("leads_on", state), found.best, found.current),
+            grown=found.grown | (over & setting("grows", state)),
         )
-        lanes = state.lanes & proposal.wanted
-        outright = stage.replaces | (criterion.faults(state.found.best) > 0)
-        goal = criterion.misfit_for(state.found.score, proposal.cycles)
+        return _State(
+            state.stage + over.astype(np.int32), everyone, found, Proposal(cycles, wanted)
+        )
+
+    def unfinished(state: _State) -> Array:
+        return state.stage < len(schedule)
+
+    def attempt(carry: tuple[_State, Workspace]) -> tuple[_State, Workspace]:
+        state, workspace = carry
+        state = lax.while_loop(
+            lambda s: unfinished(s) & ~jnp.any(s.proposal.wanted), propose, state
+        )
+        (cycles, lanes), found, replaces = state.proposal, state.found, setting("replaces", state)
+        outright = replaces | (criterion.faults(found.best) > 0)
         candidate, workspace = descend(
             problem,
-            proposal.cycles,
+            cycles,
             lanes,
-            state.workspace,
-            max_steps=stage.max_steps,
-            patience=stage.patience,
-            goal=jnp.where(outright, jnp.inf, goal),
+            workspace,
+            max_steps=setting("max_steps", state),
+            patience=setting("patience", state),
+            goal=jnp.where(outright, jnp.inf, criterion.misfit_for(found.score, cycles)),
             newton=newton,
         )
         lanes &= jnp.isfinite(candidate.misfit)
-        found = lax.cond(
-            jnp.any(lanes),
-            lambda: choose(lanes, _record(criterion, stage, state.found, candidate), state.found),
-            lambda: state.found,
-        )
-        over = ~(stage.repeats & jnp.any(lanes))
-        found = found._replace(
-            current=choose(over & ~jnp.asarray(stage.leads_on), found.best, found.current),
-            grown=found.grown | (over & stage.grows),
-        )
-        return _State(state.stage + over.astype(jnp.int32), lanes | over, found, workspace)
+        found = choose(lanes, _record(criterion, found, candidate, replaces), found)
+        lanes &= setting("repeats", state)
+        return _State(state.stage, lanes, found, Proposal(cycles, ~everyone)), workspace
 
-    state = _State(
-        jnp.int32(0), everyone, Findings.blank(start), Workspace.empty(problem, len(start))
-    )
-    return lax.while_loop(lambda state: state.stage < len(schedule), turn, state).found
+    state = _State(jnp.int32(0), everyone, Findings.blank(start), Proposal(start, ~everyone))
+    carry = state, Workspace.empty(problem, len(start))
+    return lax.while_loop(lambda carry: unfinished(carry[0]), attempt, carry)[0].found
 
 
-def _record(criterion: Criterion, stage: Stage, found: Findings, candidate: Solution) -> Findings:
+def _record(
+    criterion: Criterion, found: Findings, candidate: Solution, replaces: Array
+) -> Findings:
     score, faults = criterion.score(candidate.misfit, candidate.cycles), criterion.faults(candidate)
     best_faults = criterion.faults(found.best)
     better = (faults < best_faults) | ((faults == best_faults) & (score < found.score))
-    better |= stage.replaces
+    better |= replaces
     closer = (faults == 0) & (candidate.misfit < found.closest.misfit)
     too_many = slots.count(candidate.cycles) > criterion.most
     return Findings(

@@ -13,11 +13,12 @@ it. If the data cannot tell the difference, the term *rests* at a fixed larger d
 
 import math
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from ..model.domain import Domain
-from ..numerics.lanes import at, epsilon, loop, positions
+from ..numerics.lanes import at, by_half, epsilon, loop, positions
 
 MERGING = 0.2  # cycles within which two terms that the data cannot tell apart count as merged
 _REST = math.exp(-2)  # cycles from the edge; no round number, which a real tone might have
@@ -60,7 +61,7 @@ def live_halves(domain: Domain, cycles: Array) -> Array:
     centre_is_sample = 2 * domain.nyquist % 2 == 1
     even = free | (alternation & centre_is_sample) | ((positions(cycles) == 0) & domain.has_offset)
     odd = free | (alternation & (not centre_is_sample)) | is_line(cycles)
-    return jnp.stack([even, odd], axis=1).astype(cycles.dtype)
+    return jax.vmap(by_half)(even, odd).astype(cycles.dtype)
 
 
 def nearest_edge(domain: Domain, cycles: Array) -> tuple[Array, Array]:

@@ -72,7 +72,7 @@ def _errors_tile(
     cycles, weights = from_signal(problem, signal)
     used = ~is_kind(signal.kind, Kind.EMPTY)
     stop = jnp.max(jnp.where(used, positions(used) + 1, 0)) + 1
-    basis = Basis(problem, cycles, stop).differentiated(1)
+    basis = Basis(problem, cycles, stop, order=1)
 
     if noise is None:
         freedom = problem.freedom(jnp.sum(used, axis=0))

@@ -5,11 +5,12 @@ import functools
 import math
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from ..numerics.lanes import divide, total
+from ..numerics.lanes import by_half, divide, total
 from ..numerics.roots import Complex
 from ..numerics.trig import cos_sin_pi, sinc
 from .domain import Domain, Nodes
@@ -25,6 +26,26 @@ class _Table(NamedTuple):
     bend: Array  # 2s² for a hyperbolic term, which turns s² - n² into -(s² + n²)
     far: Array  # the numerators of both halves, for |n| ≠ whole
     near: Array  # the values of both halves at n = whole
+
+
+def _table(cycles: Array, hyperbolic: Array, excess: Array | float) -> _Table:
+    whole = lax.stop_gradient(jnp.where(hyperbolic, 0, jnp.round(cycles)))
+    part = cycles - whole + excess
+    sign = 1 - 2 * (whole - 2 * jnp.floor(whole / 2))
+    sin = cos_sin_pi(part, hyperbolic)[1]
+    far, near = sign * sin / math.pi, sign * sinc(part, sin, hyperbolic)
+    odd_share = divide(whole, jnp.where(whole == 0, 0, cycles + whole))
+    return _Table(
+        whole,
+        part,
+        jnp.where(hyperbolic, 2 * cycles**2, 0),
+        by_half(far * jnp.where(hyperbolic, -cycles, cycles), -far),
+        by_half(near * (1 - odd_share), -near * odd_share),
+    )
+
+
+def _tangent(function: Any, point: Any, direction: Any) -> Any:
+    return jax.jvp(function, (point,), (direction,))[1]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,30 +116,30 @@ class CoefficientDomain(Domain):
     def slope(self, numbers: Array) -> Array:
         return total((numbers * np.tile(self._n, 2).astype(numbers.dtype)[:, None]) ** 2)
 
-    def tables(self, cycles: Array, hyperbolic: Array, excess: Array | float = 0.0) -> _Table:
-        """`excess` is what rounding took from `cycles`."""
-        whole = jnp.where(hyperbolic, 0, jnp.round(cycles))
-        part = cycles - whole + excess
-        sign = 1 - 2 * (whole - 2 * jnp.floor(whole / 2))
-        sin = cos_sin_pi(part, hyperbolic)[1]
-        far, near = sign * sin / math.pi, sign * sinc(part, sin, hyperbolic)
-        odd_share = divide(whole, jnp.where(whole == 0, 0, cycles + whole))
-        return _Table(
-            whole,
-            part,
-            jnp.where(hyperbolic, 2 * cycles**2, 0),
-            jnp.stack([far * jnp.where(hyperbolic, -cycles, cycles), -far], axis=1),
-            jnp.stack([near * (1 - odd_share), -near * odd_share], axis=1),
-        )
+    def table(
+        self, cycles: Array, hyperbolic: Array, order: int, excess: Array | float = 0.0
+    ) -> tuple[_Table, ...]:
+        """The table and its derivatives. `excess` is what rounding took from `cycles`."""
+        derivatives = [functools.partial(_table, hyperbolic=hyperbolic, excess=excess)]
+        for _ in range(order):
+            derivatives.append(
+                functools.partial(_tangent, derivatives[-1], direction=jnp.ones_like(cycles))
+            )
+        return tuple(derivative(cycles) for derivative in derivatives)
 
-    def column(self, table: _Table) -> Array:
-        n = self._n.astype(table.part.dtype)[:, None]
-        whole, part = table.whole[None], table.part[None]
-        is_near = np.abs(n) == whole
-        gap = (whole - np.abs(n) + part) * (whole + np.abs(n) + part) - table.bend[None]
+    def column(self, table: tuple[_Table, ...], order: int) -> Array:
+        if order > 0:
+            lower = functools.partial(self.column, order=order - 1)
+            return _tangent(lower, table[:order], table[1 : order + 1])
+        whole, part, bend, far, near = table[0]
+        n = self._n.astype(part.dtype)[:, None]
+        is_near = np.abs(n) == whole[None]
+        below, above = whole[None] - np.abs(n) + part[None], whole[None] + np.abs(n) + part[None]
+        inverse = 1 / jnp.where(is_near, 1, below * above - bend[None])
         factor = np.stack([np.ones_like(n), n])
-        far = table.far[:, None] * factor * (1 / jnp.where(is_near, 1, gap))[None]
-        return jnp.where(is_near[None], table.near[:, None] * np.sign(factor), far)
+        return jnp.where(
+            is_near[None], near[:, None] * np.sign(factor), far[:, None] * factor * inverse[None]
+        )
 
     def modified(self, rows: Array) -> Array:
         used = self._distinct[1]

@@ -73,12 +73,14 @@ class Domain(abc.ABC):
         """Roughly Σ (s · length)² over the terms: the data's sensitivity to rounding in s."""
 
     @abc.abstractmethod
-    def tables(self, cycles: Float[Array, "slots lanes"], hyperbolic: Bool[Array, "..."]) -> Any:
-        """All that `column` needs of sines and cosines, as a pytree with the slots first."""
+    def table(
+        self, cycles: Float[Array, " lanes"], hyperbolic: Bool[Array, " lanes"], order: int
+    ) -> Any:
+        """All the sines that one term needs, for derivatives up to `order`, as a pytree."""
 
     @abc.abstractmethod
-    def column(self, table: Any) -> Float[Array, "2 rows lanes"]:
-        """The data of one slot's even and odd function."""
+    def column(self, table: Any, order: int) -> Float[Array, "2 rows lanes"]:
+        """The data of a term's even and odd function, differentiated `order` times in s."""
 
     @abc.abstractmethod
     def modified(self, rows: Array) -> Float[Array, "2 nodes lanes"]:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..numerics.lanes import max_rows, sum_rows
+from ..numerics.lanes import by_half, max_rows, sum_rows
 from ..numerics.roots import Complex
 from ..numerics.trig import cos_sin_pi
 from .domain import Domain, Nodes
@@ -18,11 +18,12 @@ from .domain import Domain, Nodes
 class _Table(NamedTuple):
     """One term on a coarse and a fine grid of times, whose sums are the times of the samples.
 
-    Angle addition then gives N samples from about 2√N sines: column = value · cos + turn · sin.
+    Angle addition gives N samples from these 2√N sines.
     """
 
-    value: Array  # both functions on the coarse grid
-    turn: Array  # their derivatives with respect to the angle
+    value: Array  # the even and the odd function on the coarse grid
+    turn: Array  # their derivatives in the angle
+    sign: Array  # their second derivatives are sign · value
     cos: Array  # on the fine grid
     sin: Array
 
@@ -60,6 +61,12 @@ class SampleDomain(Domain):
         rows = self.size - self._first
         fine = 2 ** round(math.log2(rows) / 2)
         return -(-rows // fine), fine
+
+    @property
+    def _times(self) -> tuple[np.ndarray, np.ndarray]:
+        coarse, fine = self._shape
+        origin = self._first - (self.size - 1) / 2
+        return (origin + fine * np.arange(coarse)) / self.size, np.arange(fine) / self.size
 
     @functools.cached_property
     def _row_scale(self) -> np.ndarray:
@@ -111,7 +118,7 @@ class SampleDomain(Domain):
         if self.masked:
             return (later * scale)[None]
         earlier = self._pad(numbers[::-1][self._first :])
-        return jnp.stack([(later + earlier) * (scale / 2), (later - earlier) * (scale / 2)])
+        return by_half(later + earlier, later - earlier) * (scale[None] / 2)
 
     def _samples(self, rows: Array) -> Array:
         """The inverse of `rows`, with the samples on the last axis."""
@@ -125,27 +132,23 @@ class SampleDomain(Domain):
     def slope(self, numbers: Array) -> Array:
         return sum_rows(jnp.diff(numbers, axis=0) ** 2) * (self.size / 16)
 
-    def tables(self, cycles: Array, hyperbolic: Array) -> _Table:
-        coarse, fine = self._shape
-        origin = self._first - (self.size - 1) / 2
-        steps = np.concatenate([origin + fine * np.arange(coarse), np.arange(fine)])
-        half_turns = (2 * steps / self.size).astype(cycles.dtype)[None, :, None] * cycles[:, None]
-        cos, sin = cos_sin_pi(half_turns, hyperbolic[:, None])
-        cos_slope = jnp.where(hyperbolic[:, None], sin, -sin)
-        return _Table(
-            jnp.stack([cos[:, :coarse], sin[:, :coarse]], axis=1),
-            jnp.stack([cos_slope[:, :coarse], cos[:, :coarse]], axis=1),
-            cos[:, coarse:],
-            sin[:, coarse:],
+    def table(self, cycles: Array, hyperbolic: Array, order: int) -> _Table:
+        (cos, sin), fine = (
+            cos_sin_pi((2 * times).astype(cycles.dtype)[:, None] * cycles[None], hyperbolic[None])
+            for times in self._times
         )
+        sign = jnp.where(hyperbolic, 1, -1).astype(cycles.dtype)
+        return _Table(by_half(cos, sin), by_half(sign[None] * sin, cos), sign, *fine)
 
-    def column(self, table: _Table) -> Array:
-        both = (
-            table.value[:, :, None] * table.cos[None, None]
-            + table.turn[:, :, None] * table.sin[None, None]
+    def column(self, table: _Table, order: int) -> Array:
+        (coarse, fine), value, turn = self._times, table.value, table.turn
+        for _ in range(order):
+            value, turn = turn, table.sign[None, None] * value
+        both = value[:, :, None] * table.cos[None, None] + turn[:, :, None] * table.sin[None, None]
+        scale = (
+            self._row_scale.reshape(self._shape) * (2 * np.pi * (coarse[:, None] + fine)) ** order
         )
-        scale = self._row_scale.astype(both.dtype).reshape(1, *self._shape, 1)
-        return (both * scale).reshape(2, -1, both.shape[-1])
+        return (both * scale.astype(both.dtype)[None, ..., None]).reshape(2, -1, both.shape[-1])
 
     def modified(self, rows: Array) -> Array:
         """With Y = X_k exp(-ih) / N for the DFT X: (Re Y / cos h, Im Y / sin h)."""
@@ -155,7 +158,7 @@ class SampleDomain(Domain):
         tan, cot = (
             x.astype(rows.dtype)[:, None] for x in (sin / np.where(cos, cos, np.inf), cos / sin)
         )
-        return jnp.stack([real + imag * tan, imag * cot - real])
+        return by_half(real + imag * tan, imag * cot - real)
 
     def cycles(self, poles: Complex) -> Array:
         # A conjugate pair is an unresolved double pole: it becomes two close real ones.

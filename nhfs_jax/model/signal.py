@@ -130,10 +130,12 @@ def _coefficients(signal: Signal, period: Array, domain: CoefficientDomain) -> A
     cycles, excess = frequency * period, product_error(frequency, period)
     u, v = to_weights(amplitude, phase + math.pi * excess, kind, cycles)
     sign = jnp.where(cycles < 0, -1, 1).astype(cycles.dtype)
-    tables = domain.tables(sign * cycles, is_hyperbolic(kind), sign * excess)
+    tables = jax.vmap(lambda s, h, e: domain.table(s, h, 0, e))(
+        sign * cycles, is_hyperbolic(kind), sign * excess
+    )
 
     def add(halves: Array, term: tuple[Any, Array]) -> tuple[Array, None]:
-        return halves + domain.column(term[0]) * term[1][:, None], None
+        return halves + domain.column(term[0], 0) * term[1][:, None], None
 
     constant = jnp.where((np.array(domain.indices) == 0)[:, None], offset, 0)
     halves = jnp.stack([constant, jnp.zeros_like(constant)])

@@ -45,6 +45,11 @@ def put(tree: Any, index: Index, value: Any) -> Any:
     )
 
 
+def put_sum(array: Array, index: Index, value: Array) -> Array:
+    """`put` for the result of a reduction, which XLA would fuse into the update unvectorised."""
+    return jnp.where(positions(array) == index, value[None], array)
+
+
 def choose(lanes: Array, chosen: Carry, otherwise: Carry) -> Carry:
     """`chosen` in the lanes marked True and `otherwise` in the rest, for every leaf."""
     return jax.tree.map(
@@ -78,6 +83,12 @@ def max_rows(x: Array) -> Array:
     return _reduce_rows(jnp.max, jnp.maximum, x)
 
 
+def by_half(even: Array, odd: Array) -> Array:
+    """The two stacked on a new first axis. Unlike `jnp.stack`, this fuses into vector code."""
+    shape = (2, *jnp.broadcast_shapes(even.shape, odd.shape))
+    return jnp.where(lax.broadcasted_iota(np.int32, shape, 0) == 0, even[None], odd[None])
+
+
 def flat_rows(x: Array) -> Array:
     """Every axis but the lanes, joined into one."""
     return x.reshape(-1, x.shape[-1])
@@ -88,9 +99,13 @@ def total(x: Array) -> Array:
     return sum_rows(flat_rows(x))
 
 
+@jax.jit
 def argmax_rows(x: Array) -> Array:
-    """The first row that holds each lane's maximum."""
-    return lax.argmax(x, 0, jnp.int32)
+    """The first row that holds each lane's maximum. `jnp.argmax` does not vectorise on the CPU."""
+    if len(x) > _LIBRARY_ROWS:
+        return lax.argmax(x, 0, np.int32)
+    from_end = (len(x) - 1 - positions(x)).astype(x.dtype)
+    return len(x) - 1 - max_rows(jnp.where(x == max_rows(x)[None], from_end, 0)).astype(np.int32)
 
 
 def pick(x: Array, row: Array) -> Array:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from .lanes import Index, at, epsilon, loop, positions, put, sum_rows
+from .lanes import Index, at, epsilon, loop, positions, put, put_sum, sum_rows
 
 
 class Triangle(NamedTuple):
@@ -99,7 +99,7 @@ def inverse_diagonal(r: Triangle, first: Index, stop: Index) -> Array:
 
     def entry(j: Array, diagonal: Array) -> Array:
         x = solve_transposed(r, (positions(diagonal) == j).astype(diagonal.dtype), j, stop)
-        return put(diagonal, j, jnp.sum(x * x, axis=0))
+        return put_sum(diagonal, j, jnp.sum(x * x, axis=0))
 
     return loop(first, stop, entry, jnp.zeros_like(r.reciprocal))
 
