@@ -3,13 +3,17 @@
 import argparse
 import math
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from tqdm import tqdm
 
 import nhfs_jax as nhfs
 from nhfs_jax.cli.batch import Batch, SampleBatch
+from nhfs_jax.cli.programs import run_stored
 from nhfs_jax.cli.results import Results
 from nhfs_jax.cli.runtime import interrupt_at_once
 from nhfs_jax.files import InputError, limits
@@ -56,9 +60,14 @@ class Method:
         if not self.refine:
             return fit
         # Refinement cannot see that terms are lacking, so the first failure stands.
-        refined, first = nhfs.refine(fit.signal, data), np.asarray(fit.status)
-        status = np.where(first == nhfs.Status.OK, np.asarray(refined.status), first)
-        return replace(refined, status=jax.device_put(status))
+        refined, first = nhfs.refine(fit.signal, data), fit.status
+        return replace(
+            refined, status=jnp.where(first == int(nhfs.Status.OK), refined.status, first)
+        )
+
+    def fit_with_errors(self, data: Data) -> tuple[nhfs.Fit, nhfs.StandardErrors]:
+        fit = self.fit(data)
+        return fit, nhfs.standard_errors(fit.signal, data, self.noise)
 
 
 @interrupt_at_once()
@@ -73,17 +82,29 @@ def solve(batch: Batch, method: Method) -> Results:
         disable=None,  # Shown only on a terminal.
     ) as progress:
         for piece in pieces:
-            found.append(_solve_piece(batch.data(piece), method))
+            found.append(_solve_piece(batch.data(piece), method, alone=len(pieces) == 1))
             progress.update(len(piece))
     fit, errors = jax.tree.map(lambda *parts: np.concatenate(parts), *found)
     return Results(batch, fit, errors, method.exact)
 
 
-def _solve_piece(data: Data, method: Method) -> tuple[nhfs.Fit, nhfs.StandardErrors]:
+def _from_stored_program(data: Data, method: Method, folder: Path) -> Any:
+    arrays, structure = jax.tree.flatten(data)
+
+    def on_leaves(*leaves: jax.Array) -> list[jax.Array]:
+        return jax.tree.leaves(method.fit_with_errors(jax.tree.unflatten(structure, leaves)))
+
+    found = run_stored(folder, f"{method} {structure}", on_leaves, arrays)
+    return nhfs.Fit(nhfs.Signal.unchecked(*found[:5]), *found[5:8]), nhfs.StandardErrors(*found[8:])
+
+
+def _solve_piece(data: Data, method: Method, alone: bool) -> tuple[nhfs.Fit, nhfs.StandardErrors]:
+    folder = jax.config.values["jax_compilation_cache_dir"]
     try:
-        fit = method.fit(data)
-        errors = nhfs.standard_errors(fit.signal, data, method.noise)
-        return jax.tree.map(np.asarray, (fit, errors))
+        # A stored program starts sooner, but runs on one core.
+        if folder and alone and Path(folder).is_dir():
+            return jax.device_get(_from_stored_program(data, method, Path(folder)))
+        return jax.device_get(method.fit_with_errors(data))
     except jax.errors.JaxRuntimeError as error:
         if "RESOURCE_EXHAUSTED" in str(error) or "Out of memory" in str(error):
             raise MemoryError from error

@@ -19,6 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..model.arrays import is_traced
 from ..model.domain import Domain
 from ..model.fit import Fit, Status
 from ..numerics.lanes import at, divide, loop, put_sum, total
@@ -32,13 +33,22 @@ from .result import from_signal, to_signal
 Kernel = Callable[..., Fit]  # (config, values, window, mask, *options); config.domain is the domain
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def least_squares_fit(kernel: Kernel, config: Hashable, arrays: tuple, options: Any) -> Fit:
     """Run a verb's kernel. The result has derivatives in the data, and none in the options."""
+    # Attaching the rule takes about as long as fitting one signal, so a plain call goes without.
+    return (_differentiable if is_traced((arrays, options)) else _run)(
+        kernel, config, arrays, options
+    )
+
+
+def _run(kernel: Kernel, config: Hashable, arrays: tuple, options: Any) -> Fit:
     return run_tiled(kernel, config, arrays[1].shape, *arrays, *options)
 
 
-@least_squares_fit.defjvp
+_differentiable = jax.custom_jvp(_run, nondiff_argnums=(0, 1))
+
+
+@_differentiable.defjvp
 def _least_squares_jvp(kernel: Kernel, config: Any, primals: tuple, tangents: tuple) -> Any:
     # `jax.jvp` passes Python numbers through as they are.
     primals, changes = jax.tree.map(jnp.asarray, (primals, tangents[0][:2]))

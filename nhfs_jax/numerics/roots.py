@@ -59,10 +59,11 @@ def barycentric_zeros(
 
     def sweep(state: tuple[Array, Complex, Array]) -> tuple[Array, Complex, Array]:
         count, z, moving = state
+        off_axis = jnp.where(jnp.abs(z.imag) < eps * z.size(), eps * z.size(), z.imag)
 
         def add_node(k: Array, sums: tuple) -> tuple:
             q, slope, bound, pull = sums
-            to_node = Complex(z.real - at(nodes, k)[None], z.imag).inverse()
+            to_node = Complex(z.real - at(nodes, k)[None], off_axis).inverse()
             root = at(z, k)
             to_root = Complex(z.real - root.real[None], z.imag - root.imag[None]).inverse()
             term = to_node.scaled(at(weights, k)[None])
@@ -73,6 +74,8 @@ def barycentric_zeros(
         sums = (origin, origin, zero, origin)
         q, slope, bound, pull = loop(0, jnp.max(degree) + 1, add_node, sums)
         step = q.times(q.times(pull).plus(slope.scaled(-1)).inverse())
+        # A root that has landed on a node stays there: its step would be all cancellation.
+        moving &= 64 * eps * pull.size() * z.size() < 1
         # A tiny step next to the distance from other nodes and roots is the last one needed.
         settled = (
             (q.size() <= 4 * eps * bound)

@@ -59,8 +59,8 @@ def _run(job: _Job, batch: tuple[int, ...], arrays: Any) -> Any:
     if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
         return _staged(job, batch)(arrays)
     devices = {device for leaf in leaves if isinstance(leaf, Array) for device in leaf.devices()}
-    devices = devices or {jax.devices()[0]}
-    if len(devices) == 1 and (device := devices.pop()).platform == "cpu" and math.prod(batch):
+    device, *others = devices or jax.devices()[:1]
+    if device.platform == "cpu" and not others and math.prod(batch) > 1:
         return _on_threads(job, batch, arrays, device)
     return _in_one_program(job, batch, arrays)
 

@@ -93,7 +93,9 @@ def modified_aaa(
         )
 
         # 3. One step of inverse iteration gives the weights; then Loewner · w = Q's last column.
-        weights = solve(r, (positions(r.reciprocal) == newest).astype(dtype), 0, points)
+        # A column with no new part at all, as periodic terms leave, is a solution by itself.
+        right = (positions(r.reciprocal) == newest) | (r.reciprocal > 8 / eps)
+        weights = solve(r, right.astype(dtype), 0, points)
         numerator = at(q, newest).reshape(values.shape)
 
         def add_term(k: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..fitting.arguments import matched
 from ..fitting.estimate import estimate
+from ..fitting.reconstruct import reconstruct
 from ..fitting.standard_errors import standard_errors
 from ..model.arrays import is_traced, not_negative, whole_number
 from ..model.data import Data, Samples
@@ -34,6 +35,17 @@ def slots_for(terms: int) -> int:
 @functools.cache
 def _default_solver(terms: int) -> Solver:
     return functools.partial(estimate, max_terms=slots_for(terms))
+
+
+def _verb_identity(solver: Solver) -> str | None:
+    """One of our own verbs is known by its name and settings, which outlast a release."""
+    verb, settings = solver, {}
+    if isinstance(solver, functools.partial) and not solver.args:
+        verb, settings = solver.func, solver.keywords
+    if verb is not estimate and verb is not reconstruct:
+        return None
+    given = {"max_terms": 8} | {name: x for name, x in settings.items() if x is not None}
+    return digest((verb.__name__, {name: np.asarray(x, float) for name, x in given.items()}))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -101,12 +113,22 @@ class Plan:
         return {
             "key": digest(self.seed),
             "signal": digest(jax.tree.leaves(self.signal)),
-            "data": self.data_digest,
+            "data": self._data_identity(),
             "noise levels": digest(self.levels),
             "number of trials": digest(self.trials),
-            "solver": self.solver_program.digest,
-            "noise function": self.noise_program.digest,
+            "solver": _verb_identity(self.solver) or self.solver_program.digest,
+            "noise function": "gaussian"
+            if self.noise_fn is gaussian
+            else self.noise_program.digest,
         }
+
+    def _data_identity(self) -> str:
+        """Without the last digits of the values, which another release may round otherwise."""
+        values = _observed(self.data, self.data.values)
+        unit = (np.abs(values).max() or 1) * float(np.finfo(self.dtype).eps) ** 0.6
+        coarse = np.round(np.stack([values.real, values.imag]) / unit).astype(np.int64)
+        layout = self.data.mask if isinstance(self.data, Samples) else self.data.indices
+        return digest((coarse, float(f"{unit:.3e}"), np.asarray(self.data.window), layout))
 
     def bound(self, levels: np.ndarray) -> np.ndarray:
         """The Cramér-Rao deviations, shaped (levels, 3, terms)."""

@@ -92,5 +92,6 @@ def test_second_derivatives(rng):
 
 
 def test_a_gain_curve_is_learned_through_reconstructions():
-    gain = gain_curve.learn_gain(signals=96, steps=150)
+    with jax.numpy_dtype_promotion("standard"):  # as optax's Adam needs
+        gain = gain_curve.learn_gain(signals=96, steps=150)
     assert abs(gain / gain_curve.TRUE_GAIN - 1).max() < 0.02

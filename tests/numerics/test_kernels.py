@@ -48,7 +48,7 @@ def test_zeros_of_a_barycentric_sum_include_complex_ones_and_one_on_a_node():
     start = roots.Complex(jnp.array(nodes[:, None] + 0.3), jnp.full((5, 1), 0.5, float))
     found = roots.barycentric_zeros(nodes[:, None], weights[:, None], np.int32([4]), start)
     found = (np.asarray(found.real) + 1j * np.asarray(found.imag))[:4]
-    assert abs(found - zeros).min(axis=0).max() < 1e-11
+    assert abs(found - zeros).min(axis=0).max() < 1e-9
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -28,7 +28,7 @@ def read_lines(content: bytes, encoding: str | None, notes: list[str]) -> list[s
     start = text[:4096]
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
         raise InputError("the file is not text, WAV, .npy or .npz; export it as one of those")
-    text = re.sub(r"\r\r?\n?(?<!\r\r)", "\n", text) if "\r" in text else text
+    text = re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text
     limits.check_limit(text.count("\n"), limits.MAX_TEXT_CELLS, "lines", "save the data as .npy")
     return text.split("\n")
 
