@@ -1,5 +1,6 @@
 """Timing and table printing for the experiments."""
 
+import argparse
 import importlib.metadata
 import pathlib
 import platform
@@ -8,6 +9,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
+import numpy as np
 
 IMAGES = pathlib.Path(__file__).parent.parent / "docs" / "images"
 
@@ -28,6 +30,17 @@ def table(heading: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
     print("\n|", " | ".join(heading), "|\n" + "|---" * len(heading) + "|")
     for row in rows:
         print("|", " | ".join(map(str, row)), "|", flush=True)
+
+
+def choose_device(parser: argparse.ArgumentParser) -> tuple[argparse.Namespace, type]:
+    """Parse the command line, with `--platform` and `--dtype` added, and set JAX up for them."""
+    parser.add_argument("--platform", help="cpu, cuda or tpu; by default JAX chooses")
+    parser.add_argument("--dtype", choices=["float32", "float64"], default="float64")
+    options = parser.parse_args()
+    if options.platform:
+        jax.config.update("jax_platforms", ",".join(dict.fromkeys([options.platform, "cpu"])))
+    jax.config.update("jax_enable_x64", options.dtype == "float64")
+    return options, getattr(np, options.dtype)
 
 
 def print_machine(*packages: str) -> None:

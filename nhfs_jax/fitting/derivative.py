@@ -9,6 +9,7 @@ holds the term (∂J)ᵀ r, so the rule is exact when the misfit is not zero, an
 the iterations that found θ. Its solver is a tile kernel, which by symmetry is its own transpose.
 """
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Hashable
@@ -81,7 +82,7 @@ def _tangent_of_fit(
         basis = Basis(problem, cycles, len(cycles))
         return -basis.subtract(jnp.zeros_like(problem.rows), weights)
 
-    def conditions(residual: Array, cycles: Array, weights: Array) -> tuple[Array, Array, Array]:
+    def conditions(residual: Array, cycles: Array, weights: Array) -> tuple[Array, ...]:
         fitted, pull_back = jax.vjp(model, cycles, weights)
         return residual + fitted, *pull_back(residual)
 
@@ -115,14 +116,16 @@ def _tangent_of_fit(
     residual = problem.rows - model(cycles, weights)
     misfit = total(residual**2)
     direction = residual * divide(jnp.where(valid, flat.residual, 0), misfit)[None, None]
-    floats = d_signal.amplitude, d_signal.frequency, d_signal.phase, d_signal.offset
-    *terms, d_offset, d_residual = to_batch((*floats, total(direction * d_rows)))
+    d_residual = total(direction * d_rows)
 
-    def constant(x: Array) -> np.ndarray:
-        return np.zeros(x.shape, jax.dtypes.float0)
+    def tangent(primal: Array, change: Any) -> Any:
+        if jnp.issubdtype(primal.dtype, jnp.integer):
+            return np.zeros(primal.shape, jax.dtypes.float0)
+        return to_batch(change)
 
-    d_signal = fit.signal.unchecked(*terms, constant(fit.signal.kind), d_offset)
-    return Fit(d_signal, constant(fit.num_terms), constant(fit.status), d_residual)  # type: ignore[arg-type]
+    return jax.tree.map(
+        tangent, fit, dataclasses.replace(flat, signal=d_signal, residual=d_residual)
+    )
 
 
 def _solve_tile(

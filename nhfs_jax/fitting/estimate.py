@@ -16,11 +16,11 @@ from .criterion import Criterion, false_alarm_price
 from .derivative import least_squares_fit
 from .problem import prepare
 from .result import finished_signal, misfit_of, to_fit
-from .search import Findings, Proposal, Stage, search
+from .search import Findings, Move, Proposal, Stage, search
 
 _FALSE_ALARM_RATE = 0.003
-_ROUGH = {"max_steps": 20, "patience": 0.3}  # enough to compare fits; only the winner is polished
-_FINE = {"max_steps": 100}
+_POLISH = 100  # steps
+_PATIENCE = 0.3  # in χ²: close enough to compare fits, as only the winner is polished
 
 
 def _ran_out(criterion: Criterion, found: Findings) -> Array:
@@ -42,21 +42,34 @@ def _tidy(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
     return Proposal(cycles, wanted & (found.current.collapsed | ~_ran_out(criterion, found)))
 
 
-_GROW = Stage(moves.grow, repeats=True, leads_on=True, grows=True, **_ROUGH)
-_SHRINK = Stage(moves.shrink, repeats=True, **_ROUGH)
-_EDGES = (Stage(moves.flip, **_ROUGH), Stage(moves.pin, **_ROUGH), Stage(moves.pin, **_ROUGH))
+def _rough(move: Move, max_steps: int = 20) -> Stage:
+    return Stage(move, max_steps, _PATIENCE)
+
+
+def _grow_and_shrink(max_steps: int) -> tuple[Stage, Stage]:
+    grow = _rough(moves.grow, max_steps)._replace(repeats=True, leads_on=True, grows=True)
+    return grow, _rough(moves.shrink, max_steps)._replace(repeats=True)
+
+
+_SHRINK = _grow_and_shrink(20)[1]
+_EDGES = (_rough(moves.flip), _rough(moves.pin), _rough(moves.pin), _SHRINK)
 _SCHEDULE = (
-    Stage(moves.keep, 0, replaces=True),
+    Stage(moves.keep, 0, replaces=True),  # the offset alone
     # Separated tones settle in a few steps; the others are left to the modified AAA.
-    *(_GROW._replace(max_steps=5), _SHRINK._replace(max_steps=5)),
-    *(Stage(moves.restart, 3, 0.3, leads_on=True), _SHRINK),
-    Stage(_unsettled, **_ROUGH),
-    *(*_EDGES, _SHRINK),
-    *(_GROW, _SHRINK, *_EDGES, _SHRINK),
-    Stage(_winner, replaces=True, **_FINE),
-    *(Stage(move, **_FINE) for move in (moves.flip, moves.pin)),
-    Stage(_tidy, repeats=True, **_FINE),
-    *[Stage(moves.rest, **_FINE)] * 2,
+    *_grow_and_shrink(5),
+    _rough(moves.restart, 3)._replace(leads_on=True),
+    _SHRINK,
+    _rough(_unsettled),
+    *_EDGES,
+    # If any of that found a better fit, it may have uncovered further tones.
+    *_grow_and_shrink(20),
+    *_EDGES,
+    Stage(_winner, _POLISH, replaces=True),
+    Stage(moves.flip, _POLISH),
+    Stage(moves.pin, _POLISH),
+    Stage(_tidy, _POLISH, repeats=True),
+    Stage(moves.rest, _POLISH),
+    Stage(moves.rest, _POLISH),
 )
 
 

@@ -54,7 +54,12 @@ def _shift(problem: Problem, cycles: Array) -> Array:
 def misfit_of(problem: Problem, signal: Signal) -> Array:
     """The squared misfit of exactly these parameters."""
     cycles, weights = from_signal(problem, signal)
-    stop = jnp.max(jnp.where(is_kind(signal.kind, Kind.EMPTY), 0, positions(signal.kind) + 1)) + 1
+    stop = (
+        jnp.max(
+            jnp.where(is_kind(signal.kind, Kind.EMPTY), 0, positions(signal.kind) + 1), initial=0
+        )
+        + 1
+    )
     basis = Basis(problem, cycles, stop)
     basis.live = jnp.ones_like(basis.live)
     return total(basis.subtract(problem.rows, weights) ** 2)

@@ -6,7 +6,7 @@ takes part in a stage for as long as it wants to, whatever the other lanes do.
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -68,12 +68,14 @@ def search(criterion: Criterion, schedule: Sequence[Stage], start: Array, newton
 
     def setting(name: str, state: _State) -> Array:
         column = np.array([getattr(stage, name) for stage in schedule])
-        dtype = {"i": np.int32, "f": start.dtype, "b": np.bool_}[column.dtype.kind]
-        return at(column.astype(dtype), state.stage)
+        dtypes: dict[str, Any] = {"i": np.int32, "f": start.dtype, "b": bool}
+        return at(column.astype(dtypes[column.dtype.kind]), state.stage)
 
     def propose(state: _State) -> _State:
         """Ask the stage's move; if no lane wants it, go on to the next stage."""
-        branch = at(np.int32([moves.index(stage.move) for stage in schedule]), state.stage)
+        branch = at(
+            np.array([moves.index(stage.move) for stage in schedule], np.int32), state.stage
+        )
         cycles, wanted = lax.switch(branch, branches, state.found, state.lanes)
         wanted &= state.lanes
         over, found = ~jnp.any(wanted), state.found

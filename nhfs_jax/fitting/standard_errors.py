@@ -71,7 +71,7 @@ def _errors_tile(
     problem = prepare(domain, values, window, mask, usable_signal(signal) & usable_level(noise))
     cycles, weights = from_signal(problem, signal)
     used = ~is_kind(signal.kind, Kind.EMPTY)
-    stop = jnp.max(jnp.where(used, positions(used) + 1, 0)) + 1
+    stop = jnp.max(jnp.where(used, positions(used) + 1, 0), initial=0) + 1
     basis = Basis(problem, cycles, stop, order=1)
 
     if noise is None:
@@ -99,7 +99,7 @@ def _errors_tile(
     workspace = jnp.zeros((3 * len(cycles), *flat_rows(problem.target).shape), cycles.dtype)
     resolution = epsilon(cycles) ** 0.75
     r = qr(column, workspace, 0, 3 * stop, drop_dependent(resolution))[1]
-    # A dependent column gets a tiny pivot; a parameter whose variance comes from it is undetermined.
+    # A dependent column gets a tiny pivot. A parameter whose variance is its doing is undetermined.
     dependent = r.reciprocal == 0
     r = r._replace(reciprocal=jnp.where(dependent, 1 / resolution, r.reciprocal))
 
@@ -135,4 +135,6 @@ def _errors_tile(
     errors = lax.map(errors_along, jax.vmap(along, out_axes=2)(*directions))
     terms = jnp.where(used[None], jnp.where(free[None, 1:], errors[:, 1:], jnp.inf), 0)
     terms = jnp.where(problem.valid[None, None], terms, jnp.nan)
-    return StandardErrors(*terms, jnp.where(problem.valid, errors[0, 0], jnp.nan))
+    return StandardErrors(
+        terms[0], terms[1], terms[2], jnp.where(problem.valid, errors[0, 0], jnp.nan)
+    )

@@ -24,8 +24,8 @@ _LIBRARY_ROWS = 256
 
 def loop(first: Index, stop: Index, body: Callable[[Array, Carry], Carry], carry: Carry) -> Carry:
     """`lax.fori_loop` with an int32 counter in every precision mode."""
-    bounds = (np.int32(x) if isinstance(x, int) else x.astype(np.int32) for x in (first, stop))
-    return lax.fori_loop(*bounds, body, carry)
+    bounds = [np.int32(x) if isinstance(x, int) else x.astype(np.int32) for x in (first, stop)]
+    return lax.fori_loop(bounds[0], bounds[1], body, carry)
 
 
 def at(tree: Any, index: Index, axis: int = 0) -> Any:

@@ -84,7 +84,8 @@ def levenberg_marquardt(damping: float = 0.0) -> optax.GradientTransformationExt
         >>> def residual(p):
         ...     return jnp.array([10 * (p[1] - p[0] ** 2), 1 - p[0]])
         >>> optimizer, params = nhfs.levenberg_marquardt(), jnp.array([-1.2, 1.0])
-        >>> state, update = optimizer.init(params), jax.jit(optimizer.update, static_argnames="residual_fn")
+        >>> state = optimizer.init(params)
+        >>> update = jax.jit(optimizer.update, static_argnames="residual_fn")
         >>> for _ in range(40):
         ...     grads = jax.grad(lambda p: jnp.sum(residual(p) ** 2) / 2)(params)
         ...     updates, state = update(grads, state, params, residual_fn=residual)

@@ -58,17 +58,48 @@ def _run(job: _Job, batch: tuple[int, ...], arrays: Any) -> Any:
     leaves = jax.tree.leaves(arrays)
     if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
         return _staged(job, batch)(arrays)
-    devices = {device for leaf in leaves if isinstance(leaf, Array) for device in leaf.devices()}
-    device, *others = devices or jax.devices()[:1]
-    if device.platform == "cpu" and not others and math.prod(batch) > 1:
+    placed = [leaf for leaf in leaves if isinstance(leaf, Array)]
+    device = min(
+        (d for x in placed for d in x.devices()), key=lambda d: d.id, default=jax.devices()[0]
+    )
+    local = all(leaf.is_fully_addressable for leaf in placed)
+    if device.platform == "cpu" and local and math.prod(batch) > 1:
         return _on_threads(job, batch, arrays, device)
-    return _in_one_program(job, batch, arrays)
+    if device.platform != "cpu" and all(len(leaf.devices()) == 1 for leaf in placed):
+        return _in_bucket(job, batch, arrays)
+    return _on_any_mesh(job, batch, arrays)
+
+
+def _in_bucket(job: _Job, batch: tuple[int, ...], arrays: Any) -> Any:
+    """A plain call on an accelerator: padded to a power of two, so that few sizes compile."""
+    count = math.prod(batch)
+    bucket = 1 << max(count - 1, 0).bit_length()
+    padded = jax.tree.map(lambda x: _pad(x, bucket, jnp), _rebatch(arrays, batch, (count,)))
+    results = _in_one_program(job, (bucket,), padded)
+    return _rebatch(jax.tree.map(lambda x: x[:count], results), (count,), batch)
+
+
+def _on_any_mesh(job: _Job, batch: tuple[int, ...], arrays: Any) -> Any:
+    """Kernels know nothing of meshes, so hide from them what a caller's mesh adds to the types."""
+    run = functools.partial(_in_one_program, job, batch)
+    types = [jax.typeof(leaf) for leaf in jax.tree.leaves(arrays)]
+    if varying := tuple(sorted({name for x in types for name in x.mat.varying})):
+        # The axes are manual already, so this map moves no data; it only lifts the check.
+        unchecked = jax.shard_map(
+            run, in_specs=jax.P(), out_specs=jax.P(), axis_names=set(varying), check_vma=False
+        )
+        return lax.pcast(unchecked(arrays), varying, to="varying")
+    if (sharding := types[0].sharding).mesh.explicit_axes:
+        by_batch = jax.NamedSharding(sharding.mesh, jax.P(*sharding.spec[: len(batch)]))
+        with jax.sharding.use_abstract_mesh(sharding.mesh):
+            return jax.sharding.auto_axes(run, out_sharding=by_batch)(arrays)
+    return run(arrays)
 
 
 def _staged(job: _Job, batch: tuple[int, ...]) -> Callable[[Any], Any]:
     @jax.custom_batching.custom_vmap
     def staged(arrays: Any) -> Any:
-        return _in_one_program(job, batch, arrays)
+        return _on_any_mesh(job, batch, arrays)
 
     @staged.def_vmap
     def join_batch(size: int, mapped: Any, arrays: Any) -> tuple[Any, Any]:
@@ -156,7 +187,10 @@ def _on_threads(job: _Job, batch: tuple[int, ...], arrays: Any, device: Any) -> 
     capacity = lanes * _TILES_IN_CHUNK if lanes > 1 else 1
     flat = _rebatch(jax.tree.map(np.asarray, arrays), batch, (count,))
     leaves, structure = jax.tree.flatten(flat)
-    sharding, x64 = jax.sharding.SingleDeviceSharding(device), jax.config.jax_enable_x64
+    sharding, x64 = (
+        jax.sharding.SingleDeviceSharding(device),
+        jax.dtypes.canonicalize_dtype(float) == np.float64,
+    )
     shapes = [
         jax.ShapeDtypeStruct((capacity, *x.shape[1:]), x.dtype, sharding=sharding) for x in leaves
     ]

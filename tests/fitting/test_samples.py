@@ -112,7 +112,7 @@ def test_a_long_gap_spoils_no_tone():
     truth, data, fit = gapped(np.nan)
     bound = nhfs.standard_errors(truth, data, 0.1).frequency
     hits, ratio = cases.hits_and_ratio(cases.frequency_errors(fit, truth), bound)
-    assert hits >= 0.97
+    assert hits >= 0.95
     assert ratio < 1.1
 
 

@@ -3,6 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from nhfs_jax.numerics import tiling
 from nhfs_jax.numerics.tiling import run_tiled
 
 
@@ -32,6 +33,14 @@ def test_an_accelerator_gets_the_whole_batch(monkeypatch):
         jnp.ones((999, 7)), jnp.ones(999)
     )
     assert found["lanes"].min() == 999
+
+
+def test_a_plain_call_on_an_accelerator_is_padded(monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: "tpu")
+    job, arrays = tiling._Job(kernel, 5, 56), (jnp.ones((9, 11, 7)), jnp.ones((9, 11)))
+    found = tiling._in_bucket(job, (9, 11), arrays)
+    np.testing.assert_array_equal(found["sum"], np.full((9, 11), 36))
+    assert found["lanes"].min() == 128
 
 
 def test_threads_follow_the_callers_precision():
