@@ -30,8 +30,9 @@ def learn_gain(signals: int = 256, steps: int = 300, noise: float = 1e-3) -> np.
         correction = jnp.exp(-SHAPES @ series).astype(measured.dtype)
         data = nhfs.Coefficients(measured * correction[None], TONES.indices, 1.0)
         fit = nhfs.reconstruct(data, max_terms=TONES.terms)
-        # A robust loss, so that the odd signal whose terms are misplaced cannot steer.
-        return jnp.mean(optax.huber_loss(fit.signal.amplitude, truth.amplitude, delta=0.02))
+        # The loss levels off, so that the odd signal whose terms are misplaced cannot steer.
+        miss = fit.signal.amplitude / truth.amplitude - 1
+        return -jnp.mean(jnp.exp(-((miss / 0.2) ** 2)))
 
     optimizer = optax.adam(optax.cosine_decay_schedule(0.02, steps))
 

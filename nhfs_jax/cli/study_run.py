@@ -151,7 +151,7 @@ def _write_results(study: Study, folder: Path) -> list[Path]:
         from nhfs_jax.cli.study_plot import png_bytes, study_figure
     except ImportError:
         _say(
-            "the plot needs matplotlib: pip install 'nhfs-jax[plot]', then run the same command "
+            "the plot needs matplotlib: pip install matplotlib, then run the same command "
             "again, which repeats no trial"
         )
         return [saved, table]

@@ -120,19 +120,9 @@ def grow(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
         misfit = jnp.maximum(current.misfit - jnp.where(crowded, 1.5 * gain, gain), 0)
         deficit = criterion.score(misfit, cycles) - found.score
         reach = jnp.where(best.misfit > _POOR * problem.size, 2, 0.2) * criterion.unit(count + 1)
-        return Proposal(cycles, (count < criterion.least) | (deficit < reach))
+        return Proposal(cycles, lanes & ((count < criterion.least) | (deficit < reach)))
 
-    return lax.cond(
-        jnp.any(lanes), lambda: _only(lanes, propose()), lambda: Proposal(current.cycles, lanes)
-    )
-
-
-def _only(lanes: Array, proposal: Proposal) -> Proposal:
-    return Proposal(proposal.cycles, lanes & proposal.wanted)
-
-
-def _crowded(cycles: Array, within: float) -> Array:
-    return jnp.any(slots.gaps(cycles) < within, axis=0)
+    return lax.cond(jnp.any(lanes), propose, lambda: Proposal(current.cycles, lanes))
 
 
 def rational_start(
@@ -158,7 +148,7 @@ def restart(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
     """Start afresh from the modified AAA, wherever peaks alone may have misled."""
     problem, best = criterion.problem, found.current
     domain, cycles, count = problem.domain, best.cycles, slots.count(best.cycles)
-    crowded = _crowded(cycles, _CROWDED)
+    crowded = jnp.any(slots.gaps(cycles) < _CROWDED, axis=0)
     outlying = (cycles < _NEAR_EDGE) | (cycles > float(domain.grid[-1]) - 1.5)
     crowded |= jnp.any(outlying & (cycles != 0), axis=0)
     murky = (best.misfit > _POOR * problem.size) | (problem.freedom(count) < 32)

@@ -48,7 +48,7 @@ def test_tol_accepts_rounded_coefficients(command, saved):
 
 def test_a_failure_to_refine_is_reported(command, saved, monkeypatch):
     def stall(signal, data):
-        return replace(nhfs.reconstruct(data), status=np.array([nhfs.Status.NOT_CONVERGED]))
+        return replace(nhfs.reconstruct(data), status=np.int32([nhfs.Status.NOT_CONVERGED]))
 
     monkeypatch.setattr(nhfs, "refine", stall)
     outcome = command(

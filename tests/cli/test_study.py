@@ -81,7 +81,7 @@ def test_an_interrupt_leaves_a_checkpoint_and_says_how_to_resume(run, monkeypatc
     monkeypatch.setitem(sys.modules, "nhfs_jax.cli.study_plot", None)  # as without matplotlib
     assert run() == 0
     err = capsys.readouterr().err
-    assert "resuming with 100 of 300" in err and "pip install 'nhfs-jax[plot]'" in err
+    assert "resuming with 100 of 300" in err and "pip install matplotlib" in err
     assert nhfs.Study.load("out/study.json").hits.tolist() == [100] * 3
     assert pathlib.Path("out/study.csv").exists()
 
