@@ -8,7 +8,7 @@ demo: .venv/installed
 
 # Tests in one file share compiled programs, so each file stays with one worker.
 test: .venv/installed
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed
 	$(BIN)/ruff check .

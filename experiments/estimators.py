@@ -39,8 +39,7 @@ def hlsvd(x: np.ndarray) -> np.ndarray:
 
 
 def naff(x: np.ndarray) -> np.ndarray:
-    # A real tone is two harmonics, at ±f.
-    return np.asarray(nafflib.harmonics(x, num_harmonics=2 * TERMS, window_order=1)[1]) * SIZE
+    return np.abs(nafflib.harmonics(x, num_harmonics=TERMS, window_order=1)[1]) * SIZE
 
 
 def by_peer(peer: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
@@ -88,7 +87,7 @@ def main() -> None:
                 for noise, result in zip(NOISE, results, strict=True)
             ),
         )
-    axes[0, 0].legend()
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     axes[1, 0].legend()
     figure.savefig(IMAGES / "estimators.png", dpi=100)
 

@@ -73,7 +73,7 @@ def draw(errors: Axes, rates: Axes, setting: Setting, studies: dict[str, nhfs.St
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=2000, help="at each level")
+    parser.add_argument("--trials", type=int, default=500, help="at each level")
     default = Path(__file__).parents[1] / "docs" / "images" / "noise_study.png"
     parser.add_argument("--plot", type=Path, default=default)
     args = parser.parse_args()

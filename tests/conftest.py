@@ -1,3 +1,4 @@
+import gc
 import os
 import pathlib
 
@@ -8,6 +9,9 @@ import pytest
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
+# Most of the time goes to tracing and compiling, which these shorten.
+jax.config.update("jax_traceback_in_locations_limit", 0)
+gc.set_threshold(100_000)
 
 
 @pytest.fixture

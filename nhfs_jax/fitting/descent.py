@@ -7,7 +7,6 @@ import optax
 from jax import Array, lax
 from jaxtyping import Bool, Float
 
-from ..numerics.fusion import as_one_kernel
 from ..numerics.lanes import choose, divide, epsilon
 from ..numerics.linalg import cholesky, inverse_diagonal, solve, solve_factored
 from . import optimizers, slots
@@ -177,11 +176,5 @@ def descend(
     state = _State(
         jnp.int32(0), start, lanes, Solution.blank(start), optimizer.init(start), workspace
     )
-
-    def run() -> tuple[Solution, Workspace]:
-        end = lax.while_loop(lambda state: jnp.any(state.running), step, state)
-        return end.best, end.workspace
-
-    if optimizer is not optimizers.DEFAULT:
-        return run()  # it may hold any operation
-    return as_one_kernel(run, problem.target[..., 0].size, len(start), len(lanes))
+    end = lax.while_loop(lambda state: jnp.any(state.running), step, state)
+    return end.best, end.workspace

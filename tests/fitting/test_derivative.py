@@ -46,7 +46,7 @@ def draw(function, noise, rng):
     ("function", "noise"),
     [(by_reconstruct, 0), (by_reconstruct, 1e-5), (by_refine, 0.05), (by_estimate, 0.02)],
 )
-def test_both_modes_match_central_differences(function, noise, rng):
+def test_derivatives_match_central_differences(function, noise, rng):
     values, h = draw(function, noise, rng), 1e-6
     direction = draw(function, 1.0, rng) - values
     difference = (
@@ -56,6 +56,12 @@ def test_both_modes_match_central_differences(function, noise, rng):
     forward = jax.jvp(function, (values, 1.0), (direction, 0.3))[1]
     np.testing.assert_allclose(forward, difference, rtol=1e-5, atol=1e-7)
 
+
+@pytest.mark.parametrize("function", [by_reconstruct, by_refine])
+def test_reverse_mode_is_the_transpose(function, rng):
+    values = draw(function, 1e-5, rng)
+    direction = draw(function, 1.0, rng) - values
+    forward = jax.jvp(function, (values, 1.0), (direction, 0.3))[1]
     weights = rng.normal(size=forward.shape)
     by_values, by_period = jax.vjp(function, values, 1.0)[1](weights)
     reverse = np.sum(np.asarray(by_values) * direction).real + 0.3 * by_period
@@ -93,5 +99,5 @@ def test_second_derivatives(rng):
 
 def test_a_gain_curve_is_learned_through_reconstructions():
     with jax.numpy_dtype_promotion("standard"):  # as optax's Adam needs
-        gain = gain_curve.learn_gain(signals=96, steps=150)
+        gain = gain_curve.learn_gain(steps=150)
     assert abs(gain / gain_curve.TRUE_GAIN - 1).max() < 0.02

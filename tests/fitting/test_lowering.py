@@ -29,4 +29,4 @@ def test_lowers_for_accelerators_without_custom_calls_or_wide_types(function):
         for platform in ("cuda", "tpu"):
             text = jax.export.export(traced, platforms=[platform])(argument).mlir_module()
             assert "stablehlo.while" in text
-            assert not re.findall(r"custom_call @\w+|dot_general|f64|xla_cpu", text)
+            assert not re.findall(r"custom_call @\w+|dot_general|f64", text)

@@ -114,9 +114,10 @@ def test_no_spare_data_is_never_ok(rng):
     assert (fit.status == int(Status.INCOMPLETE)).all()
 
 
-def test_a_single_real_coefficient_in_a_list():
-    fit = nhfs.reconstruct(nhfs.Coefficients([4], [0], 1))
-    assert (fit.num_terms, fit.signal.offset) == (0, 4)
+def test_lists_of_integers_are_accepted():
+    fit = nhfs.reconstruct(nhfs.Coefficients([[0, 0, 2] + [0] * 37] * 5, list(range(1, 41)), 1))
+    assert (fit.num_terms[0], fit.status[0]) == (1, Status.OK)
+    np.testing.assert_allclose([fit.signal.frequency[0, 0], fit.signal.amplitude[0, 0]], [3, 4])
 
 
 def test_batch_shapes_and_vmap_agree(rng):
@@ -131,7 +132,8 @@ def test_batch_shapes_and_vmap_agree(rng):
     fit = mapped(values, periods)
     np.testing.assert_allclose(fit.signal.frequency[1:], flat.signal.frequency[1:], atol=1e-12)
     assert fit.status[0] == Status.INVALID_INPUT
-    assert nhfs.reconstruct(nhfs.Coefficients(values[:0], N, 1.0)).signal.phase.shape == (0, 8)
+    empty = jax.eval_shape(nhfs.reconstruct, nhfs.Coefficients(values[:0], N, 1.0))
+    assert empty.signal.phase.shape == (0, 8)
 
 
 def test_new_values_periods_and_batch_sizes_compile_nothing(rng, caplog):

@@ -87,7 +87,7 @@ def test_statuses_are_honest(rng):
     [
         (optax.lbfgs(), 100, 1e-6),
         (optax.chain(optax.clip(1.0), optax.adam(3e-3)), 600, 1e-5),
-        (nhfs.levenberg_marquardt(1e-3), 30, 1e-8),
+        (optax.chain(optax.identity(), nhfs.levenberg_marquardt(1e-3)), 30, 1e-8),
     ],
     ids=["lbfgs", "chain", "levenberg_marquardt"],
 )

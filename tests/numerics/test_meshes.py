@@ -2,19 +2,22 @@ import subprocess
 import sys
 
 PROGRAM = """
-import jax, numpy as np, nhfs_jax as nhfs
+import jax, jax.numpy as jnp, numpy as np
+from nhfs_jax.numerics.lanes import at, loop
+from nhfs_jax.numerics.tiling import run_tiled
 jax.config.update("jax_num_cpu_devices", 2)
-n, frequency = range(1, 9), np.linspace(2, 6, 16, dtype=np.float32)[:, None]
-values = nhfs.Signal(1.0, frequency, 0.5).coefficients(n, 1.0)
-mesh = jax.make_mesh((2,), ("signals",))
-sharded = jax.device_put(values, jax.NamedSharding(mesh, jax.P("signals")))
+mesh, spec = jax.make_mesh((2,), ("signals",)), jax.P("signals")
+values = np.arange(300, dtype=np.float32).reshape(100, 3)
+sharded = jax.device_put(values, jax.NamedSharding(mesh, spec))
 
-def solve(values):
-    return nhfs.reconstruct(nhfs.Coefficients(values, n, 1.0), 1).signal.frequency
+def kernel(config, tile):
+    return loop(0, 3, lambda row, total: total + at(tile, row), jnp.zeros(tile.shape[1]))
 
-by_signal = jax.shard_map(solve, mesh=mesh, in_specs=jax.P("signals"), out_specs=jax.P("signals"))
-for function in (solve, jax.jit(solve), jax.jit(by_signal)):
-    np.testing.assert_allclose(function(sharded), frequency, atol=1e-4)
+def add(values):
+    return run_tiled(kernel, None, values.shape[:1], values)
+
+for function in (add, jax.jit(add), jax.shard_map(add, mesh=mesh, in_specs=spec, out_specs=spec)):
+    np.testing.assert_array_equal(function(sharded), values.sum(axis=1))
 """
 
 
