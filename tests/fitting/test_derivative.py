@@ -99,5 +99,5 @@ def test_second_derivatives(rng):
 
 def test_a_gain_curve_is_learned_through_reconstructions():
     with jax.numpy_dtype_promotion("standard"):  # as optax's Adam needs
-        gain = gain_curve.learn_gain(steps=150)
+        gain = gain_curve.learn_gain()
     assert abs(gain / gain_curve.TRUE_GAIN - 1).max() < 0.02
