@@ -6,14 +6,13 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 
 import nhfs_jax as nhfs
+from experiments.report import seconds
 
 LEVEL, LENGTH = 0.01, 128
 SOLVERS = {
@@ -31,12 +30,6 @@ def study(trials: int, solver: Any = None) -> nhfs.Study:
     return nhfs.monte_carlo(jax.random.key(0), *two_tones(), [LEVEL], trials, solver)
 
 
-def seconds(action: Callable[[], Any]) -> float:
-    start = time.perf_counter()
-    jax.block_until_ready(action())
-    return time.perf_counter() - start
-
-
 def measure_here(trials: int, path: str) -> None:
     elapsed = seconds(lambda: study(trials).save(path))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -49,7 +42,15 @@ def print_size_and_accuracy(trials: int, folder: str) -> None:
     )
     print("|---:|---:|---:|---:|")
     for count in (trials // 10, trials):  # a process each, since a peak never falls
-        command = [sys.executable, __file__, "--trials", str(count), "--only", f"{folder}/{count}"]
+        command = [
+            sys.executable,
+            "-m",
+            __spec__.name,
+            "--trials",
+            str(count),
+            "--only",
+            f"{folder}/{count}",
+        ]
         elapsed, peak = map(float, subprocess.check_output(command).split())
         print(f"| {count:,} | {elapsed:.0f} | {count / elapsed:,.0f} | {peak:.0f} |", flush=True)
 

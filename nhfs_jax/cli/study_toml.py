@@ -60,7 +60,7 @@ class Section:
 
     @classmethod
     def read(cls, file: str, keys: list[str]) -> "Section":
-        lines = [line.strip("\r") for line in read_lines(load(file), None, [])]
+        lines = read_lines(load(file), None, [])
         try:
             return cls(file, "", tomllib.loads("\n".join([*lines, ""])), keys)
         except tomllib.TOMLDecodeError as error:
