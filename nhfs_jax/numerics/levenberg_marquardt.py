@@ -34,7 +34,7 @@ def initial_state(params: Array, damping: float = 0.0) -> LevenbergMarquardtStat
     zero = jnp.zeros(params.shape[1:], params.dtype)
     curvature = jnp.zeros((len(params), *params.shape), params.dtype)
     anchor = Anchor(params, zero + jnp.inf, jnp.zeros_like(params), curvature)
-    return LevenbergMarquardtState(anchor, zero + damping, zero, zero)
+    return LevenbergMarquardtState(anchor, zero + jnp.asarray(damping, zero.dtype), zero, zero)
 
 
 def advance(
@@ -65,12 +65,14 @@ def levenberg_marquardt(damping: float = 0.0) -> optax.GradientTransformationExt
     """Levenberg-Marquardt for any pytree of real parameters.
 
     Each step solves (H + λ diag H) δ = -g, where g is the gradient and H the curvature. A step
-    that raises the objective is taken back by the next update, with a larger λ, so the objective
-    is evaluated once for each update. `state.anchor.params` holds the best point so far, flattened.
+    that raises the objective is taken back by the next update, with a larger λ.
+    `state.anchor.params` holds the best point so far, flattened.
 
     `update` needs `params` and one of these:
 
-    - `residual_fn`: maps the parameters to residuals r. The objective is ½ |r|², and H = JᵀJ.
+    - `residual_fn`: maps the parameters to residuals r, real or complex. The objective is ½ |r|²,
+      and H = Re JᴴJ. Under `optax.partition` or `optax.masked`, which hide the other parameters,
+      pass `all_params=params` too.
     - `value` and `curvature`: the objective, and H for the flattened parameters. Only the lower
       triangle of H is read.
 
@@ -93,11 +95,11 @@ def levenberg_marquardt(damping: float = 0.0) -> optax.GradientTransformationExt
         >>> print(params.round(4))
         [1. 1.]
     """
-    if not damping >= 0:
+    if not isinstance(damping, jax.core.Tracer) and not damping >= 0:
         raise ValueError(f"damping must be zero or positive, not {damping}")
 
     def init(params: optax.Params) -> LevenbergMarquardtState:
-        return initial_state(ravel_pytree(params)[0], damping)
+        return initial_state(_flattened(params)[0], damping)
 
     def update(
         updates: optax.Updates,
@@ -105,6 +107,7 @@ def levenberg_marquardt(damping: float = 0.0) -> optax.GradientTransformationExt
         params: optax.Params | None = None,
         *,
         residual_fn: Callable[[optax.Params], Any] | None = None,
+        all_params: optax.Params | None = None,
         value: Array | None = None,
         curvature: Array | None = None,
         slack: Array | float = 0.0,
@@ -112,11 +115,29 @@ def levenberg_marquardt(damping: float = 0.0) -> optax.GradientTransformationExt
     ) -> tuple[optax.Updates, LevenbergMarquardtState]:
         if params is None:
             raise ValueError("levenberg_marquardt needs params in update()")
-        flat, unravel = ravel_pytree(params)
+        flat, unravel = _flattened(params)
+        if not flat.size:
+            return updates, state
+        is_first = jnp.isinf(state.anchor.value)
         if residual_fn is not None:
-            value, curvature = _gauss_newton(lambda x: residual_fn(unravel(x)), flat)
+
+            def residual(x: Array) -> Array:
+                return _real_numbers(_residuals(residual_fn, unravel(x), all_params), flat.dtype)
+
+            value, curvature = _gauss_newton(residual, flat)
+            # Other parameters, or the data, may have changed since the anchor was judged.
+            earlier = jnp.where(is_first, jnp.inf, jnp.sum(residual(state.anchor.params) ** 2) / 2)
+            slack += 8 * epsilon(flat) * value  # the two sums may round differently
+            state = state._replace(anchor=state.anchor._replace(value=earlier))
         if value is None or curvature is None:
             raise ValueError("levenberg_marquardt needs residual_fn, or value and curvature")
+        if jnp.shape(curvature) != (flat.size, flat.size):
+            raise ValueError(
+                f"curvature has shape {jnp.shape(curvature)}, but levenberg_marquardt moves "
+                f"{flat.size} parameters"
+            )
+        first_damping = jnp.asarray(damping, flat.dtype)  # a schedule may have set it since `init`
+        state = state._replace(damping=jnp.where(is_first, first_damping, state.damping))
         parts = (flat, value, ravel_pytree(updates)[0], curvature)
         step, state = advance(state, Anchor(*(jnp.asarray(x, flat.dtype) for x in parts)), slack)
         return unravel(step), state
@@ -124,10 +145,42 @@ def levenberg_marquardt(damping: float = 0.0) -> optax.GradientTransformationExt
     return optax.GradientTransformationExtraArgs(init, update)
 
 
-def _gauss_newton(residual_fn: Callable[[Array], Any], params: Array) -> tuple[Array, Array]:
-    def twice(x: Array) -> tuple[Array, Array]:
-        residual = ravel_pytree(residual_fn(x))[0]
-        return residual, residual
+def _flattened(params: optax.Params) -> tuple[Array, Callable[[Array], optax.Params]]:
+    if any(jnp.iscomplexobj(leaf) for leaf in jax.tree.leaves(params)):
+        raise TypeError(
+            "levenberg_marquardt needs real parameters: give the real and imaginary parts "
+            "separately. Residuals may be complex."
+        )
+    return ravel_pytree(params)
 
-    jacobian, residual = jax.jacfwd(twice, has_aux=True)(params)
-    return jnp.sum(residual**2) / 2, jnp.dot(jacobian.T, jacobian, precision=lax.Precision.HIGHEST)
+
+def _is_held(node: Any) -> bool:
+    return isinstance(node, optax.MaskedNode)
+
+
+def _residuals(residual_fn: Callable[[Any], Any], params: Any, all_params: Any) -> Any:
+    """`residual_fn` of `params`, completed with those that `optax.partition` has hidden."""
+    if all_params is not None:
+        params = jax.tree.map(
+            lambda own, given: given if _is_held(own) else own, params, all_params, is_leaf=_is_held
+        )
+    try:
+        return residual_fn(params)
+    except (TypeError, AttributeError, IndexError, ValueError) as error:
+        if not any(map(_is_held, jax.tree.leaves(params, _is_held))):
+            raise
+        raise ValueError(
+            "optax.partition and optax.masked hide the other parameters from levenberg_marquardt, "
+            "but residual_fn reads them: pass all_params=params to update() as well"
+        ) from error
+
+
+def _real_numbers(tree: Any, dtype: Any) -> Array:
+    leaves = [jnp.ravel(leaf) for leaf in jax.tree.leaves(tree)]
+    parts = [x for z in leaves for x in ((z.real, z.imag) if jnp.iscomplexobj(z) else (z,))]
+    return jnp.concatenate([part.astype(dtype) for part in parts])
+
+
+def _gauss_newton(residual: Callable[[Array], Array], params: Array) -> tuple[Array, Array]:
+    jacobian, rows = jax.jacfwd(lambda x: (residual(x),) * 2, has_aux=True)(params)
+    return jnp.sum(rows**2) / 2, jnp.dot(jacobian.T, jacobian, precision=lax.Precision.HIGHEST)

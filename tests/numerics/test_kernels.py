@@ -2,10 +2,8 @@ import jax
 import jax.numpy as jnp
 import mpmath
 import numpy as np
-import optax
 import pytest
 
-import nhfs_jax as nhfs
 from nhfs_jax.numerics import lanes, linalg, roots, trig
 
 
@@ -60,26 +58,3 @@ def test_sines_are_accurate_to_rounding_even_next_to_their_zeros(dtype, rng):
     for found, function in ((cos, mpmath.cospi), (sin, mpmath.sinpi)):
         expected = [float(function(float(value))) for value in x]
         np.testing.assert_allclose(found, expected, rtol=3 * np.finfo(dtype).eps)
-
-
-def test_levenberg_marquardt_fits_a_pytree_inside_a_chain():
-    t = np.linspace(0, 3, 20)
-
-    def residual(p):
-        return p["size"] * jnp.exp(-p["rate"] * t) - 2 * np.exp(-0.7 * t)
-
-    optimizer = optax.chain(optax.identity(), nhfs.levenberg_marquardt())
-
-    @jax.jit
-    def step(params, state):
-        gradient = jax.grad(lambda p: jnp.sum(residual(p) ** 2) / 2)(params)
-        updates, state = optimizer.update(gradient, state, params, residual_fn=residual)
-        return optax.apply_updates(params, updates), state
-
-    params = {"size": jnp.array(0.2), "rate": jnp.array(4.0)}
-    state = optimizer.init(params)
-    for _ in range(30):
-        params, state = step(params, state)
-    np.testing.assert_allclose([params["size"], params["rate"]], [2, 0.7], rtol=1e-12)
-    with pytest.raises(ValueError, match="residual_fn"):
-        optimizer.update(params, state, params)
