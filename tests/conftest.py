@@ -12,6 +12,7 @@ jax.config.update("jax_numpy_dtype_promotion", "strict")
 # Most of the time goes to tracing and compiling, which these shorten.
 jax.config.update("jax_traceback_in_locations_limit", 0)
 gc.set_threshold(100_000)
+os.environ["PYTHONWARNINGS"] = "error::DeprecationWarning"  # for the processes that tests start
 
 
 @pytest.fixture

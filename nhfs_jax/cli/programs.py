@@ -15,6 +15,7 @@ import jax
 
 import nhfs_jax
 from nhfs_jax.files import write_atomically
+from nhfs_jax.numerics.layout import forced_layout
 
 _CHECKSUM_BYTES = 32
 
@@ -33,7 +34,8 @@ def run_stored(
 ) -> list[jax.Array]:
     """`function(*arrays)`, traced once for each `settings` and shape of the arrays."""
     shapes = [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays]
-    key = hashlib.sha256(f"{_code_version()} {settings} {shapes}".encode()).hexdigest()
+    identity = f"{_code_version()} {forced_layout()} {settings} {shapes}"
+    key = hashlib.sha256(identity.encode()).hexdigest()
     path, stored = folder / f"traced-{key}", b""
     with contextlib.suppress(OSError):
         stored = path.read_bytes()

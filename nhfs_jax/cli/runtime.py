@@ -3,14 +3,19 @@
 import atexit
 import contextlib
 import gc
+import glob
 import os
+import re
 import signal
 import stat
 import sys
 import threading
 import warnings
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
+
+_UNREADABLE_ENTRY = re.compile("Error reading persistent compilation cache entry for '([^']*)'")
 
 
 def configure_jax() -> None:
@@ -29,7 +34,41 @@ def configure_jax() -> None:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
         # A full disk or a damaged entry costs only a compilation.
-        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+        warnings.filterwarnings("ignore", "Error writing persistent compilation cache")
+        warnings.filterwarnings("always", _UNREADABLE_ENTRY.pattern)
+    warnings.showwarning = show_warning
+
+
+def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """Print a warning as one line, or mend its cause if that is the cache."""
+    import jax
+
+    from nhfs_jax.files import printable
+
+    folder = jax.config.values["jax_compilation_cache_dir"]
+    if folder and (unreadable := _UNREADABLE_ENTRY.match(str(message))):
+        _remove_damaged_entries(Path(folder), unreadable[1])
+    else:
+        print(f"nhfs-jax: warning: {printable(str(message))}", file=sys.stderr)
+
+
+def _remove_damaged_entries(folder: Path, program: str) -> None:
+    """JAX never overwrites an entry, but stores the program anew once that is gone.
+
+    Its warning gives only the program's name, which sound entries may share.
+    """
+
+    def is_cut_off(entry: Path) -> bool:
+        try:
+            zlib.decompress(entry.read_bytes())
+        except (OSError, zlib.error):
+            return True
+        return False
+
+    entries = list(folder.glob(f"{glob.escape(program)}-*-cache"))
+    for entry in list(filter(is_cut_off, entries)) or entries:
+        with contextlib.suppress(OSError):
+            entry.unlink()
 
 
 @contextlib.contextmanager

@@ -13,6 +13,7 @@ from typing import Any
 import jax
 from tqdm import tqdm
 
+from nhfs_jax.cli.runtime import show_warning
 from nhfs_jax.cli.study_file import MOST_IN_BATCH, read_study
 from nhfs_jax.files import InputError, printable, write_atomically
 from nhfs_jax.study import processes
@@ -32,11 +33,12 @@ def run_study(args: argparse.Namespace) -> int:
     checkpoint = args.out / "checkpoint.json"
     try:
         with (
+            jax.enable_x64(arguments["signal"].amplitude.dtype == "float64"),
             _termination_as_interrupt(),
             warnings.catch_warnings(),
             _progress_bar(hidden=args.quiet or not leads) as progress,
         ):
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            warnings.showwarning = show_warning
             study = monte_carlo(**arguments, checkpoint=checkpoint, progress=progress)
     except KeyboardInterrupt:
         if leads:

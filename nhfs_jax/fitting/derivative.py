@@ -17,13 +17,14 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from ..model.arrays import is_traced
 from ..model.domain import Domain
 from ..model.fit import Fit, Status
-from ..numerics.lanes import at, divide, loop, put_sum, total
+from ..model.signal import Signal
+from ..numerics.control import loop, varying, varying_like
+from ..numerics.lanes import at, divide, put_sum, total
 from ..numerics.linalg import cholesky, project_out, solve, solve_factored, solve_transposed
 from ..numerics.tiling import run_tiled
 from . import slots
@@ -37,16 +38,25 @@ Kernel = Callable[..., Fit]  # (config, values, window, mask, *options); config.
 def least_squares_fit(kernel: Kernel, config: Hashable, arrays: tuple, options: Any) -> Fit:
     """Run a verb's kernel. The result has derivatives in the data, and none in the options."""
     # Attaching the rule takes about as long as fitting one signal, so a plain call goes without.
-    return (_differentiable if is_traced((arrays, options)) else _run)(
-        kernel, config, arrays, options
-    )
+    if not is_traced((arrays, options)):
+        return _run(kernel, config, arrays, options)
+    return _with_counts_as(jnp.int32, _differentiable(kernel, config, arrays, options))
+
+
+def _with_counts_as(dtype: Any, fit: Fit) -> Fit:
+    """A rule cannot give an integer the tangent that `jax.shard_map` asks for, so it has floats."""
+    amplitude, frequency, phase, kind, offset = jax.tree.leaves(fit.signal)
+    signal = Signal.unchecked(amplitude, frequency, phase, kind.astype(dtype), offset)
+    return Fit(signal, fit.num_terms.astype(dtype), fit.status.astype(dtype), fit.residual)
 
 
 def _run(kernel: Kernel, config: Hashable, arrays: tuple, options: Any) -> Fit:
     return run_tiled(kernel, config, arrays[1].shape, *arrays, *options)
 
 
-_differentiable = jax.custom_jvp(_run, nondiff_argnums=(0, 1))
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _differentiable(kernel: Kernel, config: Hashable, arrays: tuple, options: Any) -> Fit:
+    return _with_counts_as(arrays[1].dtype, _run(kernel, config, arrays, options))
 
 
 @_differentiable.defjvp
@@ -54,7 +64,9 @@ def _least_squares_jvp(kernel: Kernel, config: Any, primals: tuple, tangents: tu
     # `jax.jvp` passes Python numbers through as they are.
     primals, changes = jax.tree.map(jnp.asarray, (primals, tangents[0][:2]))
     fit = least_squares_fit(kernel, config, *primals)
-    return fit, _tangent_of_fit(config.domain, fit, primals[0], *changes)
+    with varying_like(fit):
+        change = _tangent_of_fit(config.domain, fit, *varying((primals[0], *changes)))
+    return _with_counts_as(fit.residual.dtype, fit), change
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -120,7 +132,7 @@ def _tangent_of_fit(
 
     def tangent(primal: Array, change: Any) -> Any:
         if jnp.issubdtype(primal.dtype, jnp.integer):
-            return np.zeros(primal.shape, jax.dtypes.float0)
+            return jnp.zeros_like(primal, misfit.dtype)
         return to_batch(change)
 
     return jax.tree.map(

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import optax
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Bool, Float
 
+from ..numerics.control import cond, while_loop
 from ..numerics.lanes import choose, divide, epsilon
 from ..numerics.linalg import cholesky, inverse_diagonal, solve, solve_factored
 from . import optimizers, slots
@@ -154,7 +155,7 @@ def descend(
         def advance() -> tuple[Array, Any]:
             model = outlook.curvature
             if newton:
-                model = lax.cond(jnp.any(by_newton), newton_curvature, lambda: outlook.curvature)
+                model = cond(jnp.any(by_newton), newton_curvature, lambda: outlook.curvature)
             update, optimizer_state = optimizer.update(
                 outlook.gradient,
                 state.optimizer,
@@ -167,7 +168,7 @@ def descend(
                 running, slots.moved(problem.domain, cycles, update), cycles
             ), optimizer_state
 
-        following, optimizer_state = lax.cond(
+        following, optimizer_state = cond(
             jnp.any(running), advance, lambda: (cycles, state.optimizer)
         )
         best, workspace = choose(accepted, here, state.best), Workspace(fit.q, first.outside)
@@ -176,5 +177,5 @@ def descend(
     state = _State(
         jnp.int32(0), start, lanes, Solution.blank(start), optimizer.init(start), workspace
     )
-    end = lax.while_loop(lambda state: jnp.any(state.running), step, state)
+    end = while_loop(lambda state: jnp.any(state.running), step, state)
     return end.best, end.workspace

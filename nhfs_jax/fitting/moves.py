@@ -2,8 +2,9 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from ..numerics.control import cond
 from ..numerics.lanes import argmax_rows, choose, pick, positions
 from ..rational.aaa import modified_aaa, poles
 from . import slots
@@ -122,7 +123,7 @@ def grow(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
         reach = jnp.where(best.misfit > _POOR * problem.size, 2, 0.2) * criterion.unit(count + 1)
         return Proposal(cycles, lanes & ((count < criterion.least) | (deficit < reach)))
 
-    return lax.cond(jnp.any(lanes), propose, lambda: Proposal(current.cycles, lanes))
+    return cond(jnp.any(lanes), propose, lambda: Proposal(current.cycles, lanes))
 
 
 def rational_start(
@@ -168,4 +169,4 @@ def restart(criterion: Criterion, found: Findings, lanes: Array) -> Proposal:
             problem, rows, criterion.floor, jnp.where(lanes, most, 0), len(cycles)
         )[0]
 
-    return Proposal(lax.cond(jnp.any(lanes), propose, lambda: cycles), lanes)
+    return Proposal(cond(jnp.any(lanes), propose, lambda: cycles), lanes)

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from ..numerics.lanes import argmax_rows, at, choose, divide, loop, pick, positions
+from ..numerics.control import loop, while_loop
+from ..numerics.lanes import argmax_rows, at, choose, divide, pick, positions
 from . import slots
 from .descent import Solution
 from .problem import Problem
@@ -92,5 +93,5 @@ def _exchanged(
 
     pending = (slot_numbers == newest[None]) & lanes[None]
     start = _Exchange(jnp.int32(0), newest - 1, cycles, jnp.full_like(share, jnp.inf), pending)
-    end = lax.while_loop(unfinished, exchange, start)
+    end = while_loop(unfinished, exchange, start)
     return end.cycles, end.misfit

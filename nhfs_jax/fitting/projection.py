@@ -17,7 +17,8 @@ from jax import Array
 from jaxtyping import Float
 
 from ..model.domain import Domain
-from ..numerics.lanes import Index, at, epsilon, loop, put, put_sum, sum_rows, total
+from ..numerics.control import Index, loop
+from ..numerics.lanes import at, epsilon, put, put_sum, sum_rows, total
 from ..numerics.linalg import (
     Triangle,
     add_to_diagonal,

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from ..numerics.control import switch, while_loop
 from ..numerics.lanes import at, choose
 from . import slots
 from .criterion import Criterion
@@ -64,7 +65,6 @@ def search(criterion: Criterion, schedule: Sequence[Stage], start: Array, newton
     """Run the stages in order; `start` holds the cycles that the first one sees."""
     problem, everyone = criterion.problem, jnp.ones_like(criterion.problem.valid)
     moves = list(dict.fromkeys(stage.move for stage in schedule))
-    branches = [functools.partial(move, criterion) for move in moves]
 
     def setting(name: str, state: _State) -> Array:
         column = np.array([getattr(stage, name) for stage in schedule])
@@ -76,7 +76,8 @@ def search(criterion: Criterion, schedule: Sequence[Stage], start: Array, newton
         branch = at(
             np.array([moves.index(stage.move) for stage in schedule], np.int32), state.stage
         )
-        cycles, wanted = lax.switch(branch, branches, state.found, state.lanes)
+        branches = [functools.partial(move, criterion, state.found, state.lanes) for move in moves]
+        cycles, wanted = switch(branch, branches)
         wanted &= state.lanes
         over, found = ~jnp.any(wanted), state.found
         found = found._replace(
@@ -92,9 +93,7 @@ def search(criterion: Criterion, schedule: Sequence[Stage], start: Array, newton
 
     def attempt(carry: tuple[_State, Workspace]) -> tuple[_State, Workspace]:
         state, workspace = carry
-        state = lax.while_loop(
-            lambda s: unfinished(s) & ~jnp.any(s.proposal.wanted), propose, state
-        )
+        state = while_loop(lambda s: unfinished(s) & ~jnp.any(s.proposal.wanted), propose, state)
         (cycles, lanes), found, replaces = state.proposal, state.found, setting("replaces", state)
         outright = replaces | (criterion.faults(found.best) > 0)
         candidate, workspace = descend(
@@ -114,7 +113,7 @@ def search(criterion: Criterion, schedule: Sequence[Stage], start: Array, newton
 
     state = _State(jnp.int32(0), everyone, Findings.blank(start), Proposal(start, ~everyone))
     carry = state, Workspace.empty(problem, len(start))
-    return lax.while_loop(lambda carry: unfinished(carry[0]), attempt, carry)[0].found
+    return while_loop(lambda carry: unfinished(carry[0]), attempt, carry)[0].found
 
 
 def _record(

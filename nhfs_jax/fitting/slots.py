@@ -18,7 +18,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..model.domain import Domain
-from ..numerics.lanes import at, by_half, epsilon, loop, positions
+from ..numerics.control import loop
+from ..numerics.lanes import at, by_half, epsilon, positions
 
 MERGING = 0.2  # cycles within which two terms that the data cannot tell apart count as merged
 _REST = math.exp(-2)  # cycles from the edge; no round number, which a real tone might have
@@ -66,7 +67,7 @@ def live_halves(domain: Domain, cycles: Array) -> Array:
 
 def nearest_edge(domain: Domain, cycles: Array) -> tuple[Array, Array]:
     """Each term's nearest edge, and the margin that a free term keeps from it."""
-    edge = jnp.where(cycles > domain.nyquist / 2, domain.nyquist, 0).astype(cycles.dtype)
+    edge = jnp.where(cycles > domain.nyquist / 2, domain.nyquist, jnp.zeros_like(cycles))
     return edge, jnp.maximum(epsilon(cycles) ** 0.2, 16 * epsilon(cycles) * edge)
 
 

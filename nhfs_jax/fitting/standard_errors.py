@@ -12,7 +12,8 @@ from ..model.data import Data
 from ..model.domain import Domain
 from ..model.signal import Signal
 from ..model.weights import Kind, is_kind
-from ..numerics.lanes import at, divide, epsilon, flat_rows, loop, positions, put, total
+from ..numerics.control import cond, loop
+from ..numerics.lanes import at, divide, epsilon, flat_rows, positions, put, total
 from ..numerics.linalg import drop_dependent, qr, solve_transposed
 from ..numerics.tiling import run_tiled
 from . import slots
@@ -89,7 +90,7 @@ def _errors_tile(
 
     def column(index: Array) -> Array:
         slot, part = index // 3, index % 3
-        rows = lax.cond(
+        rows = cond(
             part < 2,
             lambda: basis.term(slot, at(selectors, part)),
             lambda: basis.term(slot, weights * per_size[:, None], 1),

@@ -71,7 +71,7 @@ class CoefficientDomain(Domain):
     def _distinct(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct |n| > 0, and a row that holds each."""
         distinct, row = np.unique(np.abs(self._n), return_index=True)
-        return distinct[distinct > 0], row[distinct > 0]
+        return distinct[distinct > 0], row[distinct > 0].astype(np.int32)
 
     @functools.cached_property
     def nodes(self) -> Nodes:  # type: ignore[override]
@@ -109,7 +109,7 @@ class CoefficientDomain(Domain):
         paired = np.array([-n in row_of for n in self.indices])
         if not paired.any():
             return rows
-        mirror = np.array([row_of.get(-n, row) for n, row in row_of.items()])
+        mirror = np.array([row_of.get(-n, row) for n, row in row_of.items()], np.int32)
         sign = np.stack([np.ones(len(paired)), np.where(paired, -1, 1)]).astype(rows.dtype)
         return (rows + sign[..., None] * rows[:, mirror]) / 2
 
@@ -162,7 +162,7 @@ class CoefficientDomain(Domain):
         below, above = np.sinc(s - n), np.sinc(s + n)
         basis = np.stack([below + above, below - above]) * (-1.0) ** n * (n != 0)
         length = np.linalg.norm(basis, axis=1, keepdims=True)
-        return rows, basis / np.maximum(length, 1e-6)
+        return rows.astype(np.int32), basis / np.maximum(length, 1e-6)
 
     def periodogram(self, rows: Array) -> Array:
         nearest, basis = self._filters

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Complex, Float, Int
 
+from ..numerics.control import varying, varying_like
 from ..numerics.trig import cos_sin_pi, product_error
 from .arrays import as_indices, as_numbers, checked, on_device, positive, real_dtype
 from .coefficient_domain import CoefficientDomain
@@ -118,7 +119,9 @@ def _values(signal: Signal, t: Array) -> Array:
         cos, sin = cos_sin_pi(2 * cycles + phase / math.pi, hyperbolic)
         return values + amplitude * jnp.where(is_kind(kind, Kind.SINH), sin, cos), None
 
-    values = lax.scan(add, jnp.zeros((math.prod(batch), t.size), t.dtype), _terms(signal, batch))[0]
+    with varying_like((signal, t)):
+        nothing = varying(jnp.zeros((math.prod(batch), t.size), t.dtype))
+    values = lax.scan(add, nothing, _terms(signal, batch))[0]
     return (values + signal.offset.reshape(-1, 1)).reshape(batch + t.shape)
 
 
@@ -138,6 +141,7 @@ def _coefficients(signal: Signal, period: Array, domain: CoefficientDomain) -> A
         return halves + domain.column(term[0], 0) * term[1][:, None], None
 
     constant = jnp.where((np.array(domain.indices) == 0)[:, None], offset, 0)
-    halves = jnp.stack([constant, jnp.zeros_like(constant)])
+    with varying_like((signal, period)):
+        halves = varying(jnp.stack([constant, jnp.zeros_like(constant)]))
     halves = lax.scan(add, halves, (tables, jnp.stack([u, sign * v], axis=1)))[0]
     return lax.complex(*halves).T.reshape(*batch, len(domain.indices))

@@ -6,26 +6,19 @@ on the capacity of its arrays and unused capacity costs almost nothing.
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-Carry = TypeVar("Carry")
-Index = int | Array
+from .control import Carry, Index
 
 # XLA's CPU backend fuses and vectorises a reduction of up to 32 rows. It rewrites a longer one
 # as a slow windowed sum, until the array is large enough for its library kernel.
 _FUSED_ROWS = 32
 _LIBRARY_ROWS = 256
-
-
-def loop(first: Index, stop: Index, body: Callable[[Array, Carry], Carry], carry: Carry) -> Carry:
-    """`lax.fori_loop` with an int32 counter in every precision mode."""
-    bounds = [np.int32(x) if isinstance(x, int) else x.astype(np.int32) for x in (first, stop)]
-    return lax.fori_loop(bounds[0], bounds[1], body, carry)
 
 
 def at(tree: Any, index: Index, axis: int = 0) -> Any:

@@ -7,12 +7,12 @@ as products and reductions, never as matrix products, which accelerators round t
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from .lanes import Index, at, epsilon, loop, positions, put, put_sum, sum_rows
+from .control import Index, loop
+from .lanes import at, epsilon, positions, put, put_sum, sum_rows
 
 
 class Triangle(NamedTuple):
@@ -104,7 +104,6 @@ def inverse_diagonal(r: Triangle, first: Index, stop: Index) -> Array:
     return loop(first, stop, entry, jnp.zeros_like(r.reciprocal))
 
 
-@jax.jit
 def cholesky(matrix: Float[Array, "n n *lanes"], first: Index, stop: Index) -> Triangle:
     """The R with RᵀR = `matrix`, read from its lower triangle.
 

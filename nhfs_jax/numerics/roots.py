@@ -7,10 +7,11 @@ numbers are pairs of reals, because TPUs lack complex128.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Float, Int
 
-from .lanes import at, epsilon, loop, positions
+from .control import loop, while_loop
+from .lanes import at, epsilon, positions
 
 _MAX_SWEEPS = 40
 
@@ -89,4 +90,4 @@ def barycentric_zeros(
         return (state[0] < _MAX_SWEEPS) & jnp.any(state[2])
 
     moving = positions(zero) < degree[None]
-    return lax.while_loop(unfinished, sweep, (jnp.int32(0), start, moving))[1]
+    return while_loop(unfinished, sweep, (jnp.int32(0), start, moving))[1]

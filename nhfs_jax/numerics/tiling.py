@@ -8,7 +8,6 @@ its own lanes are done. An accelerator gets as many lanes at once as memory allo
 import dataclasses
 import functools
 import math
-import os
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -18,7 +17,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .lanes import Index, loop
+from .control import Index, loop, varying, varying_like
+from .cores import usable_cores
+from .layout import Layout, by_platform, forced_layout, layout_for
 
 _CPU_TILE_BYTES = 32 * 1024  # of one column; larger tiles spill the cache and XLA splits them
 _CPU_LANES = (8, 64)  # fewer do not fill the vector registers; more wait on their slowest lane
@@ -32,10 +33,14 @@ class _Job:
     kernel: Callable[..., Any]
     config: Hashable
     column_bytes: int
+    layout: Layout | None  # None until the platform is known
 
-    def lanes(self, count: int, platform: str) -> int:
+    def on(self, layout: Layout) -> "_Job":
+        return dataclasses.replace(self, layout=layout)
+
+    def lanes(self, count: int) -> int:
         """The width of a tile for a batch of `count`."""
-        if platform != "cpu":
+        if self.layout is Layout.ACCELERATOR:
             return max(1, min(count, _ACCELERATOR_TILE_BYTES // self.column_bytes))
         fitting = 2 ** int(math.log2(max(1, _CPU_TILE_BYTES // self.column_bytes)))
         return 1 if count <= _FEW or fitting < _CPU_LANES[0] else min(fitting, _CPU_LANES[1])
@@ -51,7 +56,7 @@ def run_tiled(
     """
     first = jax.tree.leaves(arrays)[0]
     column_bytes = max(1, math.prod(first.shape[len(batch) :]) * first.dtype.itemsize)
-    return _run(_Job(kernel, config, column_bytes), batch, arrays)
+    return _run(_Job(kernel, config, column_bytes, forced_layout()), batch, arrays)
 
 
 def _run(job: _Job, batch: tuple[int, ...], arrays: Any) -> Any:
@@ -63,9 +68,10 @@ def _run(job: _Job, batch: tuple[int, ...], arrays: Any) -> Any:
         (d for x in placed for d in x.devices()), key=lambda d: d.id, default=jax.devices()[0]
     )
     local = all(leaf.is_fully_addressable for leaf in placed)
-    if device.platform == "cpu" and local and math.prod(batch) > 1:
+    job = job.on(layout_for(device.platform))
+    if job.layout is Layout.CPU and local and math.prod(batch) > 1:
         return _on_threads(job, batch, arrays, device)
-    if device.platform != "cpu" and all(len(leaf.devices()) == 1 for leaf in placed):
+    if job.layout is Layout.ACCELERATOR and all(len(leaf.devices()) == 1 for leaf in placed):
         return _in_bucket(job, batch, arrays)
     return _on_any_mesh(job, batch, arrays)
 
@@ -82,14 +88,7 @@ def _in_bucket(job: _Job, batch: tuple[int, ...], arrays: Any) -> Any:
 def _on_any_mesh(job: _Job, batch: tuple[int, ...], arrays: Any) -> Any:
     """Kernels know nothing of meshes, so hide from them what a caller's mesh adds to the types."""
     run = functools.partial(_in_one_program, job, batch)
-    types = [jax.typeof(leaf) for leaf in jax.tree.leaves(arrays)]
-    if varying := tuple(sorted({name for x in types for name in x.mat.varying})):
-        # The axes are manual already, so this map moves no data; it only lifts the check.
-        unchecked = jax.shard_map(
-            run, in_specs=jax.P(), out_specs=jax.P(), axis_names=set(varying), check_vma=False
-        )
-        return lax.pcast(unchecked(arrays), varying, to="varying")
-    if (sharding := types[0].sharding).mesh.explicit_axes:
+    if (sharding := jax.typeof(jax.tree.leaves(arrays)[0]).sharding).mesh.explicit_axes:
         by_batch = jax.NamedSharding(sharding.mesh, jax.P(*sharding.spec[: len(batch)]))
         with jax.sharding.use_abstract_mesh(sharding.mesh):
             return jax.sharding.auto_axes(run, out_sharding=by_batch)(arrays)
@@ -127,18 +126,25 @@ def _pad(x: Any, count: int, xp: Any) -> Any:
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _in_one_program(job: _Job, batch: tuple[int, ...], arrays: Any) -> Any:
     count = math.prod(batch)
-    lanes = job.lanes(count, jax.default_backend())
-    flat = jax.tree.map(
-        lambda x: _pad(x, max(count, lanes), jnp), _rebatch(arrays, batch, (count,))
-    )
-    results = _over_tiles(job, lanes, flat, -(-count // lanes))
-    return _rebatch(jax.tree.map(lambda x: x[:count], results), (count,), batch)
+
+    def run(layout: Layout) -> Any:
+        lanes = job.on(layout).lanes(count)
+        flat = jax.tree.map(
+            lambda x: _pad(x, max(count, lanes), jnp), _rebatch(arrays, batch, (count,))
+        )
+        results = _over_tiles(job.on(Layout.CPU), lanes, varying(flat), -(-count // lanes))
+        return _rebatch(jax.tree.map(lambda x: x[:count], results), (count,), batch)
+
+    with varying_like(arrays):
+        return run(job.layout) if job.layout else by_platform(run)
 
 
 @functools.partial(jax.jit, static_argnums=0)
 def _one_tile(job: _Job, arrays: Any) -> Any:
-    results = job.kernel(job.config, *jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), arrays))
-    return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), results)
+    # With x64 on, every Python number would be a float64, which a TPU must emulate.
+    with jax.enable_x64(jnp.finfo(jax.tree.leaves(arrays)[0].dtype).bits == 64):
+        results = job.kernel(job.config, *jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), arrays))
+    return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), varying(results))
 
 
 def _over_tiles(job: _Job, lanes: int, arrays: Any, tiles: Index) -> Any:
@@ -161,15 +167,14 @@ def _over_tiles(job: _Job, lanes: int, arrays: Any, tiles: Index) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def _chunk_program(job: _Job, lanes: int, structure: Any, shapes: tuple, x64: bool) -> Any:
+def _chunk_program(
+    job: _Job, lanes: int, structure: Any, shapes: tuple, device: Any, x64: bool
+) -> Any:
     """One compiled program for every batch size: the number of tiles to run is an argument."""
     chunk = jax.tree.unflatten(structure, shapes)
     program = jax.jit(functools.partial(_over_tiles, job, lanes))
-    return program.lower(chunk, jax.ShapeDtypeStruct((), np.int32)).compile()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with jax.default_device(device):
+        return program.lower(chunk, jax.ShapeDtypeStruct((), np.int32)).compile()
 
 
 def _aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
@@ -183,22 +188,17 @@ def _aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
 def _on_threads(job: _Job, batch: tuple[int, ...], arrays: Any, device: Any) -> Any:
     """A plain call on the CPU: chunks of one fixed shape, shared among the cores."""
     count = math.prod(batch)
-    lanes = job.lanes(count, "cpu")
+    lanes = job.lanes(count)
     capacity = lanes * _TILES_IN_CHUNK if lanes > 1 else 1
     flat = _rebatch(jax.tree.map(np.asarray, arrays), batch, (count,))
     leaves, structure = jax.tree.flatten(flat)
-    sharding, x64 = (
-        jax.sharding.SingleDeviceSharding(device),
-        jax.dtypes.canonicalize_dtype(float) == np.float64,
-    )
-    shapes = [
-        jax.ShapeDtypeStruct((capacity, *x.shape[1:]), x.dtype, sharding=sharding) for x in leaves
-    ]
-    program = _chunk_program(job, lanes, structure, tuple(shapes), x64)
+    x64 = jax.dtypes.canonicalize_dtype(float) == np.float64
+    shapes = [jax.ShapeDtypeStruct((capacity, *x.shape[1:]), x.dtype) for x in leaves]
+    program = _chunk_program(job, lanes, structure, tuple(shapes), device, x64)
     results = jax.tree.map(
         lambda x: _aligned_empty((count, *x.shape[1:]), x.dtype), program.out_info
     )
-    size = min(capacity, lanes * -(-count // (lanes * _cores())))
+    size = min(capacity, lanes * -(-count // (lanes * usable_cores())))
 
     def run(start: int) -> None:
         used = min(size, count - start)
@@ -211,7 +211,7 @@ def _on_threads(job: _Job, batch: tuple[int, ...], arrays: Any, device: Any) -> 
     if size >= count:
         run(0)
     else:
-        with ThreadPoolExecutor(_cores()) as pool:
+        with ThreadPoolExecutor(usable_cores()) as pool:
             list(pool.map(run, range(0, count, size)))  # an interrupt cancels the waiting chunks
     with jax.default_device(device):
         return jax.device_put(_rebatch(results, (count,), batch), may_alias=True)

@@ -13,6 +13,7 @@ from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
 from ..model.domain import Nodes
+from ..numerics.control import loop, while_loop
 from ..numerics.lanes import (
     argmax_rows,
     at,
@@ -20,7 +21,6 @@ from ..numerics.lanes import (
     divide,
     epsilon,
     flat_rows,
-    loop,
     pick,
     positions,
     put,
@@ -95,7 +95,8 @@ def modified_aaa(
         # 3. One step of inverse iteration gives the weights; then Loewner · w = Q's last column.
         # A column with no new part at all, as periodic terms leave, is a solution by itself.
         right = (positions(r.reciprocal) == newest) | (r.reciprocal > 8 / eps)
-        weights = solve(r, right.astype(dtype), 0, points)
+        # The TPU compiler aborts if it can trace this loop's bound to the outer loop's counter.
+        weights = solve(r, right.astype(dtype), 0, lax.optimization_barrier(points))
         numerator = at(q, newest).reshape(values.shape)
 
         def add_term(k: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -128,7 +129,7 @@ def modified_aaa(
     )
     far, workspace = jnp.full_like(energy, jnp.inf), blank.reshape(capacity + 1, -1, lanes)
     start = _State(jnp.int32(0), nothing, energy, far, blank[:, 0], blank, workspace)
-    return lax.while_loop(lambda state: jnp.any(growing(state)), add_support_point, start).best
+    return while_loop(lambda state: jnp.any(growing(state)), add_support_point, start).best
 
 
 def poles(nodes: Nodes, rational: Rational) -> Complex:

@@ -4,7 +4,6 @@ import collections
 import dataclasses
 import functools
 import itertools
-import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -16,9 +15,11 @@ from jax.sharding import Mesh, PartitionSpec
 
 from ..model.data import Data
 from ..model.fit import Fit
-from .fingerprint import Program
-from .noise import address, noisy_values
-from .plan import Plan
+from ..numerics.cores import usable_cores
+from ..numerics.layout import forced_layout
+from .digest import digest
+from .noise import NoiseFunction, address, is_ours, noisy_values
+from .plan import Plan, verb_digest
 from .scoring import Target, score
 from .tally import Tally
 
@@ -54,30 +55,34 @@ def default_share(length: int) -> int:
     """The trials that keep this process busy for a batch, within a fixed amount of memory."""
     workers, (trials, values) = jax.local_device_count(), _ACCELERATOR_LIMITS
     if jax.default_backend() == "cpu":
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        workers, (trials, values) = cores or 1, _CORE_LIMITS
+        workers, (trials, values) = usable_cores(), _CORE_LIMITS
     return workers * max(1, min(trials, values // length))
 
 
 def tallies(plan: Plan, batches: Iterable[Batch], share: int) -> Iterator[Tally]:
     """The tally of each batch of at most `share` trials, with a row for each device."""
     devices = jax.local_devices()
-    if len(devices) > 1 and not plan.solver_program.traceable:
+    if len(devices) > 1 and not plan.solver_is_traceable:
         devices = devices[:1]
     mesh, lanes = Mesh(np.array(devices), (_AXIS,)), -(-share // len(devices))
     clean, targets = np.asarray(plan.data.values), [plan.target(x) for x in plan.levels]
+    # A user's function may read settings that have changed, so only ours keep their programs.
+    drawing = _kept_drawing if is_ours(plan.noise_fn) else _drawing
+    add_noise = drawing(mesh, plan.noise_fn, lanes)
+    solve: Callable[[Array], Fit]
+    if mesh.size == 1:  # a plain call uses every core, and lets the solver be any Python
+        solve = functools.partial(checked_fit, plan.solver, plan.data)
+    else:
+        verb, work = verb_digest(plan.solver), _Work.of(plan)
+        solve = _kept_solving(mesh, work, verb, forced_layout()) if verb else _solving(mesh, work)
 
     def draw(batch: Batch) -> tuple[Batch, Array]:
         level = plan.levels[batch.level]
         where = plan.dtype.type(level), address(plan.seed, level, batch.first), np.int32(batch.size)
-        return batch, _draw(mesh, plan.noise_program, lanes, clean, *where)
+        return batch, add_noise(clean, *where)
 
     def run(batch: Batch, values: Array) -> tuple[Batch, Tally]:
-        if mesh.size == 1:  # a plain call uses every core, and lets the solver be any Python
-            fit = _checked_fit(plan.solver, plan.data, values)
-        else:
-            fit = _solve(mesh, plan.solver_program, _Layout(plan.data_digest, plan.data), values)
-        return batch, _score(mesh, targets[batch.level], fit, np.int32(batch.size))
+        return batch, _score(mesh, targets[batch.level], solve(values), np.int32(batch.size))
 
     # JAX dispatches without waiting, so the next noise is drawn beside the solver. An accelerator
     # also gets its next batch before the host waits; on the CPU that would only delay the tally.
@@ -95,15 +100,21 @@ def _ahead(items: Iterator[Any]) -> Iterator[Any]:
 
 
 @dataclasses.dataclass(frozen=True)
-class _Layout:
-    """The clean data as a static argument, so that the solver sees a concrete step and mask."""
+class _Work:
+    """A solver and the clean data, which gives it a concrete step and mask. Equal by the data."""
 
     digest: str
     data: Data = dataclasses.field(compare=False)
+    solver: Callable[[Data], Fit] = dataclasses.field(compare=False)
+
+    @classmethod
+    def of(cls, plan: Plan) -> "_Work":
+        content = jax.tree.leaves(plan.data), getattr(plan.data, "indices", None)
+        return cls(digest(content), plan.data, plan.solver)
 
 
 def _on_each_device(mesh: Mesh, function: Callable[..., Any], *specs: PartitionSpec) -> Any:
-    # The verbs' loops start from constants, which the check of varying axes rejects.
+    # A user's loops may start from constants, which the check of varying axes rejects.
     return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=_SPLIT, check_vma=False)
 
 
@@ -112,19 +123,20 @@ def _steps(lanes: int) -> Array:
     return lax.axis_index(_AXIS) * lanes + jnp.arange(lanes, dtype=jnp.int32)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
-def _draw(mesh: Mesh, noise: Program, lanes: int, *arguments: Any) -> Array:
+def _drawing(mesh: Mesh, noise_fn: NoiseFunction, lanes: int) -> Callable[..., Array]:
     def draw(clean: Array, level: Array, first: Array, size: Array) -> Array:
-        values = noisy_values(noise.function, clean, level, first, _steps(lanes))
+        values = noisy_values(noise_fn, clean, level, first, _steps(lanes))
         return jnp.where((_steps(lanes) < size)[:, None], values, 0)  # the verbs skip zeros
 
-    return _on_each_device(mesh, draw, *[_SHARED] * 4)(*arguments)
+    return jax.jit(_on_each_device(mesh, draw, *[_SHARED] * 4))
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
-def _solve(mesh: Mesh, solver: Program, layout: _Layout, values: Array) -> Fit:
-    solve = functools.partial(_checked_fit, solver.function, layout.data)
-    return _on_each_device(mesh, solve, _SPLIT)(values)
+def _solving(mesh: Mesh, work: _Work, *cache_key: object) -> Callable[[Array], Fit]:
+    return jax.jit(_on_each_device(mesh, lambda x: checked_fit(work.solver, work.data, x), _SPLIT))
+
+
+_kept_drawing: Callable[..., Callable[..., Array]] = functools.lru_cache(maxsize=16)(_drawing)
+_kept_solving = functools.lru_cache(maxsize=16)(_solving)
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -135,7 +147,7 @@ def _score(mesh: Mesh, target: Target, fit: Fit, size: Array) -> Tally:
     return _on_each_device(mesh, one_row, _SHARED, _SPLIT, _SHARED)(target, fit, size)
 
 
-def _checked_fit(solver: Callable[[Data], Fit], clean: Data, values: Array) -> Fit:
+def checked_fit(solver: Callable[[Data], Fit], clean: Data, values: Array) -> Fit:
     fit = solver(clean.with_values(values))
     if not isinstance(fit, Fit):
         raise TypeError(f"solver must return a Fit, not {type(fit).__name__}")

@@ -1,21 +1,20 @@
 """Keeping an unfinished study on disk. Only the first process touches the file."""
 
+import dataclasses
 import os
 import time
+import warnings
 
 import jax
 
 from ..files import InputError
 from . import processes, storage
+from .identity import compare
+from .plan import Plan
 from .result import Study
 
 _LEAST_SECONDS_BETWEEN = 0.5
 _MOST_SHARE_OF_TIME = 0.02  # so a slow disk gets fewer writes
-
-
-def differences(one: dict[str, str], other: dict[str, str]) -> str:
-    """The names of the arguments in which two identities differ."""
-    return ", ".join(name for name in one if one[name] != other.get(name))
 
 
 class Checkpoint:
@@ -26,7 +25,7 @@ class Checkpoint:
         self._saved: Study | None = None
         self._due = 0.0
 
-    def resume(self, blank: Study) -> Study:
+    def resume(self, plan: Plan, blank: Study) -> Study:
         """The study in the file, which must be the one that `blank` begins, or else `blank`."""
 
         def stored() -> bytes:
@@ -43,10 +42,18 @@ class Checkpoint:
             raise InputError(f"{error}. It was left untouched. {remedy}") from None
         if not study.identity:
             raise InputError(f"{self._name} is a study that was run without one. {remedy}")
-        if changed := differences(dict(blank.identity), dict(study.identity)):
+        found = compare(plan, dict(blank.identity), dict(study.identity))
+        if changed := ", ".join(found.different):
             raise InputError(
                 f"{self._name} belongs to another study, which differs in: {changed}. "
                 f"It was left untouched. {remedy}"
+            )
+        if found.unchecked and study.completed.any():
+            warnings.warn(
+                f"Resuming from {self._name} without being able to check "
+                f"{', or '.join(found.unchecked)}. If that has changed, the result mixes two "
+                f"studies. {remedy} to start afresh.",
+                stacklevel=3,
             )
 
         def prove_writable() -> bytes:
@@ -55,8 +62,9 @@ class Checkpoint:
             return b""
 
         processes.from_first(prove_writable)
-        self._saved = study
-        return study
+        # The file takes today's identity with its first new trial.
+        self._saved = dataclasses.replace(study, identity=blank.identity)
+        return self._saved
 
     def save_if_due(self, study: Study) -> None:
         if time.monotonic() >= self._due:

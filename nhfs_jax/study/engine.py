@@ -14,7 +14,8 @@ from ..model.arrays import whole_number
 from ..model.data import Data
 from ..model.signal import Signal
 from . import batches, processes
-from .checkpoint import Checkpoint, differences
+from .checkpoint import Checkpoint
+from .identity import compare, identity_of
 from .noise import NoiseFunction
 from .plan import Plan, Solver
 from .result import Parameters, Study
@@ -71,10 +72,10 @@ def monte_carlo(
         plan.trials,
         Parameters.unstacked(plan.bound(plan.levels)),
         Tally.empty(len(plan.levels), plan.terms),
-        _agreed_identity(plan) if file or jax.process_count() > 1 else (),
+        _agreed_identity(plan, share) if file or jax.process_count() > 1 else (),
     )
     if file:
-        study = file.resume(study)
+        study = file.resume(plan, study)
     plan.warn_if_unfindable()
     try:
         with processes.deferred_interrupt() as interrupted:
@@ -98,12 +99,11 @@ def _share(plan: Plan, batch_size: int | None) -> int:
     return -(-int(processes.gathered(size)[0]) // count)
 
 
-def _agreed_identity(plan: Plan) -> tuple[tuple[str, str], ...]:
-    identities = [
-        json.loads(text) for text in processes.gathered_bytes(json.dumps(plan.identity()).encode())
-    ]
+def _agreed_identity(plan: Plan, share: int) -> tuple[tuple[str, str], ...]:
+    own = json.dumps(identity_of(plan, share)).encode()
+    identities = [json.loads(text) for text in processes.gathered_bytes(own)]
     for index, other in enumerate(identities):
-        if changed := differences(identities[0], other):
+        if changed := ", ".join(compare(plan, identities[0], other).different):
             raise InputError(
                 f"every process must run the same study, but 0 and {index} differ in: {changed}"
             )

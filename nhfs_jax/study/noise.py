@@ -29,6 +29,11 @@ def uniform(key: Array, clean: Array, level: Array) -> Array:
     return level * math.sqrt(3) * jax.random.uniform(key, clean.shape, clean.dtype, -1, 1)
 
 
+def is_ours(noise_fn: NoiseFunction) -> bool:
+    """Whether it reads nothing but its arguments, so that its name says all."""
+    return any(noise_fn is ours for ours in (gaussian, laplace, uniform))
+
+
 def seed_of(key: Any) -> np.ndarray:
     """Two 32-bit words from a key of any style."""
     dtype = getattr(key, "dtype", None)
@@ -52,10 +57,10 @@ def real_numbers(values: Any) -> Any:
     return jnp.stack([values.real, values.imag]) if jnp.iscomplexobj(values) else values
 
 
-def noisy_values(
+def noise_of_trials(
     noise_fn: NoiseFunction, values: Array, level: Array, first: Array, steps: Array
 ) -> Array:
-    """`values` with the noise of the trials that come `steps` after the address `first`."""
+    """The noise of the trials that come `steps` after the address `first`, as real numbers."""
     clean, key = real_numbers(values), jax.random.wrap_key_data(first[:2], impl=_GENERATOR)
     key = jax.random.fold_in(jax.random.fold_in(key, first[2]), first[3])
     low = first[5] + steps.astype(jnp.uint32)
@@ -69,7 +74,12 @@ def noisy_values(
                 f"noise_fn(key, clean, level) must return real numbers shaped {clean.shape}, "
                 f"like clean, not {found}"
             )
-        noisy = clean + noise.astype(clean.dtype)
-        return lax.complex(*noisy) if jnp.iscomplexobj(values) else noisy
+        return noise.astype(clean.dtype)
 
     return jax.vmap(one_trial)(high, low)
+
+
+def noisy_values(noise_fn: NoiseFunction, values: Array, *where: Any) -> Array:
+    """`values` with each trial's `noise_of_trials` added."""
+    noisy = real_numbers(values)[None] + noise_of_trials(noise_fn, values, *where)
+    return lax.complex(noisy[:, 0], noisy[:, 1]) if jnp.iscomplexobj(values) else noisy

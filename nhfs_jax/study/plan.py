@@ -17,8 +17,8 @@ from ..model.arrays import is_traced, not_negative, whole_number
 from ..model.data import Data, Samples
 from ..model.fit import Fit
 from ..model.signal import Kind, Signal
-from .fingerprint import Program, digest
-from .noise import NoiseFunction, gaussian, noisy_values, seed_of
+from .digest import digest
+from .noise import NoiseFunction, gaussian, seed_of
 from .scoring import Target
 
 Solver = Callable[[Any], Fit]
@@ -37,7 +37,7 @@ def _default_solver(terms: int) -> Solver:
     return functools.partial(estimate, max_terms=slots_for(terms))
 
 
-def _verb_identity(solver: Solver) -> str | None:
+def verb_digest(solver: Solver) -> str | None:
     """One of our own verbs is known by its name and settings, which outlast a release."""
     verb, settings = solver, {}
     if isinstance(solver, functools.partial) and not solver.args:
@@ -67,7 +67,7 @@ class Plan:
         if is_traced((key, signal, data, noise)):
             raise ValueError("monte_carlo runs its own loop: call it outside jit, vmap and grad")
         truth = _true_terms(signal, data)
-        if not np.isfinite(_observed(data, data.values)).all():
+        if not np.isfinite(observed(data, data.values)).all():
             raise ValueError("data must be the signal's clean data, but a value is not finite")
         # Adding 0.0 turns -0.0, whose bits would seed other noise, into 0.0.
         levels = np.atleast_1d(np.asarray(not_negative("noise", noise), np.float64)) + 0.0
@@ -92,43 +92,24 @@ class Plan:
         return len(self.signal.amplitude)
 
     @functools.cached_property
-    def solver_program(self) -> Program:
-        # A batch of one traces to the same program on every platform.
+    def solver_is_traceable(self) -> bool:
         shape = jax.ShapeDtypeStruct((1, *self.data.values.shape), self.data.values.dtype)
-        return Program.of(self.solver, lambda x: self.solver(self.data.with_values(x)), shape)
+        try:
+            jax.eval_shape(lambda values: self.solver(self.data.with_values(values)), shape)
+        except Exception:  # if the cause is a mistake, the real call will raise it again
+            return False
+        return True
 
-    @functools.cached_property
-    def noise_program(self) -> Program:
-        shapes = self.dtype.type(0), np.zeros(6, np.uint32), np.zeros(1, np.int32)
-        draw = functools.partial(noisy_values, self.noise_fn)
-        return Program.of(self.noise_fn, draw, self.data.values, *shapes)
-
-    @functools.cached_property
-    def data_digest(self) -> str:
-        indices = None if isinstance(self.data, Samples) else self.data.indices
-        return digest((jax.tree.leaves(self.data), indices))
-
-    def identity(self) -> dict[str, str]:
-        """A digest of each argument. The batch size and the devices have no part in it."""
-        return {
-            "key": digest(self.seed),
-            "signal": digest(jax.tree.leaves(self.signal)),
-            "data": self._data_identity(),
-            "noise levels": digest(self.levels),
-            "number of trials": digest(self.trials),
-            "solver": _verb_identity(self.solver) or self.solver_program.digest,
-            "noise function": "gaussian"
-            if self.noise_fn is gaussian
-            else self.noise_program.digest,
-        }
-
-    def _data_identity(self) -> str:
-        """Without the last digits of the values, which another release may round otherwise."""
-        values = _observed(self.data, self.data.values)
-        unit = (np.abs(values).max() or 1) * float(np.finfo(self.dtype).eps) ** 0.6
-        coarse = np.round(np.stack([values.real, values.imag]) / unit).astype(np.int64)
-        layout = self.data.mask if isinstance(self.data, Samples) else self.data.indices
-        return digest((coarse, float(f"{unit:.3e}"), np.asarray(self.data.window), layout))
+    def likely_verb_digests(self) -> set[str | None]:
+        """Those of our verbs with the settings that a study of this signal would usually have."""
+        solvers: list[Solver] = []
+        for slots in range(1, 2 * slots_for(self.terms) + 1):
+            solvers += [functools.partial(reconstruct, max_terms=slots)]
+            solvers += [
+                functools.partial(estimate, max_terms=slots, num_terms=count)
+                for count in (None, self.terms)
+            ]
+        return set(map(verb_digest, solvers))
 
     def bound(self, levels: np.ndarray) -> np.ndarray:
         """The Cramér-Rao deviations, shaped (levels, 3, terms)."""
@@ -144,10 +125,15 @@ class Plan:
         return Target(self.signal, tolerance.astype(self.dtype), self.unit.astype(self.dtype))
 
     @functools.cached_property
-    def unit(self) -> np.ndarray:
-        """A power of two near the natural size of each parameter, shaped (3, terms)."""
+    def units(self) -> np.ndarray:
+        """Powers of two near the natural size of an amplitude, a frequency and a phase."""
         sizes = np.array([self._size, 1 / float(self.data.window), 1.0])
-        return np.repeat(np.ldexp(0.5, np.frexp(sizes)[1])[:, None], self.terms, axis=1)
+        return np.ldexp(0.5, np.frexp(sizes)[1])
+
+    @property
+    def unit(self) -> np.ndarray:
+        """The same for each term, shaped (3, terms)."""
+        return np.repeat(self.units[:, None], self.terms, axis=1)
 
     def warn_if_unfindable(self) -> None:
         """Such a study is allowed, but a hit rate of zero should not be the only sign of it."""
@@ -164,7 +150,7 @@ class Plan:
                 )
         else:
             expected = signal.coefficients(data.indices, data.period)
-        misfit = np.max(np.abs(_observed(data, expected) - _observed(data, data.values)))
+        misfit = np.max(np.abs(observed(data, expected) - observed(data, data.values)))
         if not misfit <= 0.05 * self._size:
             warnings.warn(
                 f"data differs from the clean data of signal by up to {misfit:.3g}, and the "
@@ -174,7 +160,7 @@ class Plan:
 
     @functools.cached_property
     def _size(self) -> float:
-        return float(np.max(np.abs(_observed(self.data, self.data.values)))) or 1.0
+        return float(np.max(np.abs(observed(self.data, self.data.values)))) or 1.0
 
     @functools.cached_property
     def _bound_per_noise(self) -> np.ndarray:
@@ -184,7 +170,7 @@ class Plan:
         return np.array([errors.amplitude, errors.frequency, errors.phase], np.float64) / self._size
 
 
-def _observed(data: Data, values: Any) -> np.ndarray:
+def observed(data: Data, values: Any) -> np.ndarray:
     return np.asarray(values)[slice(None) if data.mask is None else np.asarray(data.mask)]
 
 

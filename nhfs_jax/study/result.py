@@ -43,7 +43,7 @@ class Study:
         trials: the number asked for at each level.
         bound: the Cramér-Rao deviations under white Gaussian noise.
         tally: the running sums from which the other figures follow.
-        identity: in a checkpoint, a digest of each argument.
+        identity: in a checkpoint, a text that identifies each argument.
     """
 
     signal: Signal

@@ -83,6 +83,24 @@ print(jax.jit(lambda x: x + 1)(1.0).dtype)
     assert any((cache_home / "nhfs-jax").iterdir())
 
 
+def test_a_cut_off_cache_entry_is_written_anew(cache_home):
+    script = """
+import jax, sys
+from nhfs_jax.cli.runtime import configure_jax
+configure_jax()
+for shift in map(float, sys.argv[1:]):
+    print(jax.jit(lambda x: x + shift)(1.0))
+"""
+    python("-c", script, "1")
+    (entry,) = (cache_home / "nhfs-jax").glob("*-cache")
+    python("-c", script, "2")
+    entry.write_bytes(entry.read_bytes()[:100])
+    done = python("-c", script, "1")
+    assert (done.stdout, done.stderr) == ("2.0\n", "")
+    assert entry.stat().st_size > 100
+    assert len(list(entry.parent.glob("*-cache"))) == 2
+
+
 @posix_only
 def test_only_a_private_cache_is_used(cache_home):
     folder = private_cache_folder()

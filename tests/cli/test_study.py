@@ -86,6 +86,19 @@ def test_an_interrupt_leaves_a_checkpoint_and_says_how_to_resume(run, monkeypatc
     assert pathlib.Path("out/study.csv").exists()
 
 
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+def test_a_study_runs_in_its_own_precision(run, monkeypatch, precision):
+    seen = set()
+
+    def solver(data, **settings):
+        seen.add((data.values.dtype.name, jnp.zeros(1).dtype.name))
+        return first_sample_solver(data)
+
+    monkeypatch.setattr(study_file, "estimate", solver)
+    assert run("--quiet", toml=f'precision = "{precision}"\n{TOML}') == 0
+    assert seen == {(precision, precision)}
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_the_example_is_read(tmp_path, encoding):
     (tmp_path / "a.toml").write_text(EXAMPLE.read_text(), encoding, newline="\r\n")

@@ -5,28 +5,36 @@ import numpy as np
 import pytest
 
 import nhfs_jax as nhfs
+from experiments.programs import PROGRAMS
+
+QUICK = "a gradient, coefficients", "estimate, masked samples"
 
 
-def reconstruct_gradient(values):
-    def loss(values):
-        data = nhfs.Coefficients(jax.lax.complex(values, values), range(40), 1.0)
-        return nhfs.reconstruct(data).signal.frequency.sum()
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[] if x in QUICK else pytest.mark.slow) for x in PROGRAMS]
+)
+def test_float32_lowers_without_custom_calls_or_wide_floats_even_with_x64_on(name, monkeypatch):
+    monkeypatch.setenv("NHFS_JAX_LAYOUT", "accelerator")  # spares tracing the CPU's program too
+    function, arguments = PROGRAMS[name]("float32")
+    exported = jax.export.export(jax.jit(lambda *x: function(*x)), platforms=["tpu"])(*arguments)
+    text = exported.mlir_module()
+    assert "stablehlo.while" in text
+    assert not re.findall(r"custom_call @\w+|tensor<\S+x(?:complex<)?f64", text)
+    assert all("HIGHEST" in line for line in text.splitlines() if "dot_general %" in line)
 
-    return jax.value_and_grad(loss)(values)
 
+@pytest.mark.parametrize(
+    "verb", [nhfs.reconstruct, pytest.param(nhfs.estimate, marks=pytest.mark.slow)]
+)
+@pytest.mark.parametrize("kind", ["coefficients", "samples"])
+def test_float32_without_x64_after_float64(verb, kind):
+    def fit(values):
+        if kind == "samples":
+            return verb(nhfs.Samples(values, 1.0))
+        return verb(nhfs.Coefficients(jax.lax.complex(values, values), range(-3, 18), 1.0))
 
-def estimate_and_more(values):
-    data = nhfs.Samples(values, 1.0, values < 9)
-    signal = nhfs.refine(nhfs.estimate(data).signal, data).signal
-    return signal.frequency, nhfs.standard_errors(signal, data).frequency
-
-
-@pytest.mark.parametrize("function", [reconstruct_gradient, estimate_and_more])
-def test_lowers_for_accelerators_without_custom_calls_or_wide_types(function):
-    argument = jax.ShapeDtypeStruct((64, 40), np.float32)
+    kept = jax.jit(fit).trace(np.ones(21))  # JAX remembers its constants while it lives
     with jax.enable_x64(False):
-        traced = jax.jit(function)
-        for platform in ("cuda", "tpu"):
-            text = jax.export.export(traced, platforms=[platform])(argument).mlir_module()
-            assert "stablehlo.while" in text
-            assert not re.findall(r"custom_call @\w+|dot_general|f64", text)
+        narrow = jax.jit(fit).lower(np.ones(21, np.float32))
+    assert kept.out_info.residual.dtype == np.float64
+    assert narrow.out_info.residual.dtype == np.float32

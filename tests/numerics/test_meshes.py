@@ -1,9 +1,12 @@
 import subprocess
 import sys
 
+import pytest
+
 PROGRAM = """
 import jax, jax.numpy as jnp, numpy as np
-from nhfs_jax.numerics.lanes import at, loop
+from nhfs_jax.numerics.control import loop
+from nhfs_jax.numerics.lanes import at
 from nhfs_jax.numerics.tiling import run_tiled
 jax.config.update("jax_num_cpu_devices", 2)
 mesh, spec = jax.make_mesh((2,), ("signals",)), jax.P("signals")
@@ -20,7 +23,47 @@ for function in (add, jax.jit(add), jax.shard_map(add, mesh=mesh, in_specs=spec,
     np.testing.assert_array_equal(function(sharded), values.sum(axis=1))
 """
 
+VERBS = """
+import jax, numpy as np, nhfs_jax as nhfs
+jax.config.update("jax_num_cpu_devices", 4)
+mesh, spec = jax.make_mesh((2, 2), ("signals", "spare")), jax.P("signals")
+truth = np.linspace(3, 9, 12, dtype=np.float32)[:, None]
+times, n = np.arange(32, dtype=np.float32) / 32, np.arange(1, 17)
+
+def everything(frequency):
+    signal = nhfs.Signal(1.0, frequency, 0.5)
+    exact = nhfs.Coefficients(signal.coefficients(n, 1.0), n, 1.0)
+    data = nhfs.Samples(signal(times), 1 / 32, times != 0.5)
+    fit = nhfs.estimate(data, 1)
+    found = fit, nhfs.reconstruct(exact, 1), nhfs.refine(fit.signal, data)
+    return [x.signal.frequency for x in found], nhfs.standard_errors(fit.signal, data).frequency
+
+def slope(frequency):
+    def found(frequency):
+        signal = nhfs.Signal(1.0, frequency, 0.5)
+        return nhfs.refine(signal, nhfs.Samples(signal(times), 1 / 32)).signal.frequency.sum()
+    return jax.grad(found)(frequency)
+
+def mapped(function):
+    return jax.jit(jax.shard_map(function, mesh=mesh, in_specs=spec, out_specs=spec))
+
+sharded = jax.device_put(truth, jax.NamedSharding(mesh, spec))
+"""
+
+
+def run(program):
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+
 
 def test_sharded_data_plainly_under_jit_and_under_shard_map():
-    result = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
+    run(PROGRAM)
+
+
+@pytest.mark.slow
+def test_every_verb_and_a_gradient_in_a_default_shard_map():
+    run(
+        VERBS
+        + "np.testing.assert_allclose(mapped(everything)(sharded)[0], [truth] * 3, atol=1e-4)\n"
+        + "np.testing.assert_allclose(mapped(slope)(sharded), 1, atol=1e-3)"
+    )

@@ -1,9 +1,10 @@
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from nhfs_jax.numerics import tiling
 from nhfs_jax.numerics.tiling import run_tiled
 
 
@@ -27,20 +28,24 @@ def test_nested_vmaps_join_the_batch(rng):
     assert found["lanes"].min() > 1
 
 
-def test_an_accelerator_gets_the_whole_batch(monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: "tpu")
-    found = jax.jit(lambda *arrays: run_tiled(kernel, 3, (999,), *arrays))(
-        jnp.ones((999, 7)), jnp.ones(999)
-    )
-    assert found["lanes"].min() == 999
+@pytest.mark.parametrize(("platform", "lanes"), [("cpu", 64), ("cuda", 999), ("tpu", 999)])
+def test_the_layout_follows_the_platform_that_is_lowered_for(platform, lanes):
+    function = jax.jit(lambda *arrays: run_tiled(kernel, 3, (999,), *arrays))
+    exported = jax.export.export(function, platforms=[platform])(np.ones((999, 7)), np.ones(999))
+    assert set(re.findall(r"tensor<7x(\d+)xf64>", exported.mlir_module())) == {str(lanes)}
 
 
-def test_a_plain_call_on_an_accelerator_is_padded(monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: "tpu")
-    job, arrays = tiling._Job(kernel, 5, 56), (jnp.ones((9, 11, 7)), jnp.ones((9, 11)))
-    found = tiling._in_bucket(job, (9, 11), arrays)
-    np.testing.assert_array_equal(found["sum"], np.full((9, 11), 36))
-    assert found["lanes"].min() == 128
+def test_the_environment_gives_the_cpu_the_accelerators_layout(monkeypatch):
+    def run(*arrays):
+        return run_tiled(kernel, 5, (9, 11), *arrays)
+
+    arrays = jnp.ones((9, 11, 7)), jnp.ones((9, 11))
+    monkeypatch.setenv("NHFS_JAX_LAYOUT", "accelerator")
+    np.testing.assert_array_equal(run(*arrays)["sum"], np.full((9, 11), 36))
+    assert (run(*arrays)["lanes"].min(), jax.jit(run)(*arrays)["lanes"].min()) == (128, 99)
+    monkeypatch.setenv("NHFS_JAX_LAYOUT", "gpu")
+    with pytest.raises(ValueError, match="NHFS_JAX_LAYOUT must be"):
+        run(*arrays)
 
 
 def test_threads_follow_the_callers_precision():

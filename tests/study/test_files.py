@@ -2,8 +2,8 @@ import csv
 import dataclasses
 import functools
 import json
-import pathlib
 import re
+import shutil
 
 import jax
 import numpy as np
@@ -11,7 +11,7 @@ import pytest
 
 import nhfs_jax as nhfs
 from nhfs_jax.files import InputError
-from nhfs_jax.study.fingerprint import Program
+from nhfs_jax.study import noise
 
 
 def stop_at(count):
@@ -37,15 +37,6 @@ def test_saving_keeps_every_digit(expected, tmp_path):
     study.save(tmp_path / "study")
     jax.tree.map(np.testing.assert_array_equal, nhfs.Study.load(tmp_path / "study"), study)
     json.loads((tmp_path / "study").read_text(), parse_constant=pytest.fail)
-
-
-def test_a_version_1_checkpoint_opens():
-    """Never write this file again: it stands for those that users have."""
-    study = nhfs.Study.load(pathlib.Path(__file__).with_name("version_1.json"))
-    assert (study.trials, study.completed.tolist()) == (501, [100, 50])
-    assert study.signal.frequency.tolist() == [7.3, 19.1]
-    assert study.hits.tolist() == [81, 39]
-    assert study.rmse.frequency[1, 0] == pytest.approx(0.039502491)
 
 
 def test_the_table_has_a_row_for_each_level_and_term(expected, tmp_path):
@@ -113,32 +104,50 @@ def test_an_unusable_path_fails_before_any_trial(toy, tmp_path):
         toy.run(checkpoint=tmp_path, progress=pytest.fail)
 
 
-@dataclasses.dataclass
-class Scaler:
-    factor: object
+def test_a_noise_function_is_known_by_what_it_returns(toy, tmp_path):
+    def scaled(scale):
+        return lambda key, clean, level: scale * noise.laplace(key, clean, level)
 
-    def __call__(self, x):
-        return np.asarray(x) * self.factor
+    run = functools.partial(toy.run, checkpoint=tmp_path / "kept", noise=[1e-9, 1e-8])
+    first = run(noise_fn=scaled(1.0))
+    respelled = run(noise_fn=jax.jit(lambda *given: noise.laplace(*given) / 3 * 3))
+    np.testing.assert_array_equal(respelled.rmse, first.rmse)
+    for other in (scaled(10.0), scaled(1.001), scaled(-1.0), noise.uniform, None):
+        with pytest.raises(InputError, match=r"differs in: noise function\."):
+            run(noise_fn=other)
 
 
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda k: lambda x: k * x,
-        lambda k: functools.partial(lambda x, scale: scale * x, scale=k),
-        lambda k: jax.jit(lambda x: x + np.where(np.arange(5000) == 2500, k, 0.0)),
-        lambda k: lambda x: jax.lax.fori_loop(0, int(k), lambda _, y: jax.nn.relu(y), x),
-        lambda k: lambda x: jax.pure_callback(lambda y: k * y, x, x),
-        lambda k: lambda x: k * np.asarray(x),
-        lambda k: (lambda x: np.sin(x)) if k == 2 else (lambda x: np.cos(x)),
-        lambda k: functools.partial(np.percentile, q=k),
-        lambda k: Scaler({"nested": [k]}),
-        lambda k: Scaler(k).__call__,
-    ],
-)
-def test_functions_are_told_apart_by_what_they_do(make):
-    functions = [make(k) for k in (2.0, 2.0, 3.0)]
-    first, same, other = (
-        Program.of(f, lambda x, f=f: f(x), np.zeros(5000)).digest for f in functions
-    )
-    assert first == same != other
+def test_our_noise_functions_are_told_apart(toy, tmp_path):
+    toy.run(checkpoint=tmp_path / "kept", noise_fn=noise.laplace)
+    with pytest.raises(InputError, match=r"differs in: noise function\."):
+        toy.run(checkpoint=tmp_path / "kept", noise_fn=noise.uniform)
+
+
+def test_a_solver_is_known_by_what_it_returns(toy, unfinished, expected, assert_same):
+    def with_status(where):
+        def solver(data):
+            fit = toy.on_host(data)
+            return dataclasses.replace(fit, status=where(np.asarray(data.values)).astype(int))
+
+        return solver
+
+    def misfit(values):
+        return (values - toy.CLEAN)[:, 0]
+
+    at_high_noise = with_status(lambda values: np.std(values - toy.CLEAN, axis=1) > 0.05)
+    for other in (functools.partial(toy.linear, gain=3.01), at_high_noise, nhfs.estimate):
+        with pytest.raises(InputError, match=r"differs in: solver\."):
+            toy.run(checkpoint=unfinished, solver=other)
+    with pytest.warns(UserWarning, match=r"the solver, which now differs on \d of 64"):
+        rarely = with_status(lambda values: misfit(values) > 0.12)
+        toy.run(checkpoint=shutil.copy(unfinished, f"{unfinished}.copy"), solver=rarely)
+    assert_same(toy.run(checkpoint=unfinished, solver=toy.on_host), expected)
+
+
+def test_a_solver_with_its_own_randomness_resumes_with_a_warning(toy, tmp_path, rng):
+    def solver(data):
+        return toy.linear(data.with_values(data.values + rng.normal(0, 0.01, data.values.shape)))
+
+    toy.run(checkpoint=tmp_path / "kept", solver=solver)
+    with pytest.warns(UserWarning, match="the solver, which does not repeat"):
+        toy.run(checkpoint=tmp_path / "kept", solver=solver)

@@ -1,0 +1,62 @@
+"""Loops and branches that also work inside `jax.shard_map`.
+
+There each value's type says along which mesh axes it varies, and a loop must keep its types. A
+kernel's loops start from constants, so these functions mark them as varying like its data.
+"""
+
+import contextlib
+import contextvars
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jax import Array, lax
+
+Carry = TypeVar("Carry")
+Index = int | Array
+
+_AXES: contextvars.ContextVar[frozenset] = contextvars.ContextVar("axes", default=frozenset())
+
+
+@contextlib.contextmanager
+def varying_like(data: Any) -> Iterator[None]:
+    """Trace loops and branches that depend on `data`."""
+    axes = (jax.typeof(leaf).mat.varying for leaf in jax.tree.leaves(data))
+    token = _AXES.set(frozenset().union(*axes))
+    try:
+        yield
+    finally:
+        _AXES.reset(token)
+
+
+def varying(tree: Carry) -> Carry:
+    """The same values, with the type of ones that depend on the data."""
+
+    def mark(leaf: Any) -> Any:
+        missing = _AXES.get() - jax.typeof(leaf).mat.varying
+        return lax.pcast(leaf, tuple(missing), to="varying") if missing else leaf
+
+    return jax.tree.map(mark, tree) if _AXES.get() else tree
+
+
+def loop(first: Index, stop: Index, body: Callable[[Array, Carry], Carry], carry: Carry) -> Carry:
+    """`lax.fori_loop` with an int32 counter in every precision mode."""
+    bounds = [np.int32(x) if isinstance(x, int) else x.astype(np.int32) for x in (first, stop)]
+    if not all(isinstance(x, int) for x in (first, stop)):
+        bounds = varying(bounds)
+    return lax.fori_loop(bounds[0], bounds[1], lambda i, x: varying(body(i, x)), varying(carry))
+
+
+def while_loop(
+    goes_on: Callable[[Carry], Array], body: Callable[[Carry], Carry], carry: Carry
+) -> Carry:
+    return lax.while_loop(goes_on, lambda x: varying(body(x)), varying(carry))
+
+
+def switch(index: Array, branches: Sequence[Callable[[], Carry]]) -> Carry:
+    return lax.switch(index, [lambda branch=branch: varying(branch()) for branch in branches])
+
+
+def cond(test: Array, if_so: Callable[[], Carry], otherwise: Callable[[], Carry]) -> Carry:
+    return lax.cond(test, lambda: varying(if_so()), lambda: varying(otherwise()))
