@@ -1,0 +1,130 @@
+"""Compile every program for an H100 or a TPU v5e, on a machine that has neither.
+
+It needs that platform's JAX plugin; `make compilers` sets up an environment for each. Each program
+gets a process of its own, since a compiler's failure may abort it.
+"""
+
+import argparse
+import importlib.util
+import os
+import pathlib
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from experiments.programs import PROGRAMS, SIGNALS
+from experiments.report import table
+from nhfs_jax.numerics.cores import usable_cores
+
+PRECISIONS = {"cuda": ("float32", "float64"), "tpu": ("float32",)}
+# The published figures of the H100 SXM, in the fields of XLA's GpuTargetConfigProto.
+H100 = """
+platform_name: "CUDA"
+device_description_str: "NVIDIA H100 80GB HBM3"
+dnn_version_info { major: 9 minor: 12 }
+runtime_version { major: 13 }
+gpu_device_info {
+  cuda_compute_capability { major: 9 }
+  core_count: 132  fpus_per_core: 128  clock_rate_ghz: 1.98
+  threads_per_warp: 32  threads_per_block_limit: 1024  threads_per_core_limit: 2048
+  block_dim_limit_x: 2147483647  block_dim_limit_y: 65535  block_dim_limit_z: 65535
+  registers_per_block_limit: 65536  registers_per_core_limit: 65536
+  shared_memory_per_block: 49152  shared_memory_per_block_optin: 232448
+  shared_memory_per_core: 233472  l2_cache_size: 52428800
+  device_memory_size: 80000000000  memory_bandwidth: 3350000000000
+}
+"""
+
+
+def environment(platform: str) -> dict[str, str]:
+    if platform == "tpu":
+        return {
+            "TPU_SKIP_MDS_QUERY": "1",  # or the library asks a cloud's metadata server
+            "TPU_ACCELERATOR_TYPE": "v5litepod-4",
+            "TPU_WORKER_HOSTNAMES": "localhost",
+            "TPU_WORKER_ID": "0",
+            "TPU_LOG_DIR": "disabled",
+            "ALLOW_MULTIPLE_LIBTPU_LOAD": "1",
+        }
+    wheels = importlib.util.find_spec("nvidia").submodule_search_locations[0]
+    toolkit = pathlib.Path(wheels) / "cu13"  # holds ptxas and libdevice
+    return {
+        "JAX_SKIP_CUDA_CONSTRAINTS_CHECK": "1",
+        "XLA_FLAGS": f"--xla_gpu_autotune_level=0 --xla_gpu_cuda_data_dir={toolkit}",
+    }
+
+
+def without_network() -> list[str]:
+    """A prefix that cuts a command off from every network, where the system allows that."""
+    prefix = ["unshare", "--net"]
+    works = shutil.which("unshare") and not subprocess.call(
+        [*prefix, "true"], stderr=subprocess.DEVNULL
+    )
+    return prefix if works else []
+
+
+def absent_device(platform: str) -> Any:
+    from jax.experimental.topologies import get_topology_desc
+
+    if platform == "cuda":
+        return get_topology_desc("", "cuda", topology="1x1x1", target_config=H100).devices[0]
+    if os.environ.get("TPU_SKIP_MDS_QUERY") != "1":
+        raise SystemExit("--one is for the processes that this script starts itself")
+    device = get_topology_desc("v5e:2x2", "tpu").devices[0]
+    for number in (signal.SIGABRT, signal.SIGSEGV):  # keeps the library's crash reporter out
+        signal.signal(number, signal.SIG_DFL)
+    return device
+
+
+def compile_one(platform: str, precision: str, name: str) -> None:
+    import jax
+
+    jax.config.update("jax_enable_x64", precision == "float64")
+    mesh = jax.sharding.Mesh([absent_device(platform)], ("device",))
+    function, arguments = PROGRAMS[name](precision)
+    there = jax.NamedSharding(mesh, jax.P())
+    shapes = jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=there), arguments
+    )
+    start = time.perf_counter()
+    compiled = jax.jit(function).lower(*shapes).compile()
+    memory = compiled.memory_analysis().temp_size_in_bytes
+    print(f"{time.perf_counter() - start:.0f} {memory / SIGNALS / 1e3:.1f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("platform", choices=PRECISIONS)
+    parser.add_argument("--only", default="", help="the programs whose name holds this text")
+    parser.add_argument("--one", nargs=2, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.one:
+        return compile_one(options.platform, *options.one)
+
+    command = [*without_network(), sys.executable, "-W", "error::DeprecationWarning"]
+    command += ["-m", "experiments.compilers", options.platform, "--one"]
+    settings = os.environ | environment(options.platform) | {"JAX_PLATFORMS": "cpu"}
+    names = [name for name in PROGRAMS if options.only in name]
+    failed = []
+
+    def row(job: tuple[str, str]) -> list[str]:
+        done = subprocess.run([*command, *job], env=settings, capture_output=True, text=True)
+        if not done.returncode:
+            return [job[1], job[0], *done.stdout.split()[-2:]]
+        failed.append(f"{job[1]} in {job[0]}, status {done.returncode}:\n{done.stderr[-3000:]}")
+        return [job[1], job[0], "failed", ""]
+
+    with ThreadPoolExecutor(min(usable_cores(), 4)) as pool:
+        jobs = [(precision, name) for precision in PRECISIONS[options.platform] for name in names]
+        heading = f"For {options.platform}", "Precision", "Compiling, s", "Working kB a signal"
+        table(heading, pool.map(row, jobs))
+    if failed or not jobs:
+        raise SystemExit("\n".join(failed) or f"no program's name holds {options.only!r}")
+
+
+if __name__ == "__main__":
+    main()

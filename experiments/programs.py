@@ -1,0 +1,73 @@
+"""The programs that must compile for every accelerator: each a function and its arguments."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+import nhfs_jax as nhfs
+from nhfs_jax.study import noise, scoring
+
+SIGNALS = 4096
+Program = tuple[Callable[..., Any], tuple[Any, ...]]
+
+
+def coefficients(precision: str, batch: tuple[int, ...]) -> nhfs.Coefficients:
+    values = np.zeros((*batch, 40), np.result_type(precision, np.complex64))
+    return nhfs.Coefficients(values, range(40), 1.0)
+
+
+def samples(precision: str, batch: tuple[int, ...], mask: Any = None) -> nhfs.Samples:
+    return nhfs.Samples(np.zeros((*batch, 128), precision), 1.0, mask)
+
+
+def tones(precision: str, batch: tuple[int, ...]) -> nhfs.Signal:
+    return nhfs.Signal(*np.ones((3, *batch, 4), precision))
+
+
+def verb(function: Callable[..., Any], kind: Callable[..., Any], precision: str) -> Program:
+    return function, (kind(precision, (SIGNALS,)),)
+
+
+def from_signal(function: Callable[..., Any], kind: Callable[..., Any], precision: str) -> Program:
+    return function, (tones(precision, (SIGNALS,)), kind(precision, (SIGNALS,)))
+
+
+def gradient(kind: Callable[..., Any], precision: str) -> Program:
+    def total(data: Any) -> jax.Array:
+        return nhfs.reconstruct(data).signal.frequency.sum()
+
+    return verb(jax.grad(total), kind, precision)
+
+
+def study_step(kind: Callable[..., Any], precision: str) -> Program:
+    """Draw, solve and score one batch."""
+    clean = kind(precision, ())
+
+    def step(values: Any, level: Any, first: Any, trials: Any, target: Any) -> Any:
+        noisy = noise.noisy_values(noise.gaussian, values, level, first, trials)
+        return scoring.score(target, nhfs.estimate(clean.with_values(noisy)), trials >= 0)
+
+    target = scoring.Target(tones(precision, ()), np.ones(4, precision), np.ones((3, 4), precision))
+    where = np.ones((), precision), np.zeros(6, np.uint32), np.zeros(SIGNALS, np.int32)
+    return step, (clean.values, *where, target)
+
+
+_WORK = {
+    "reconstruct": functools.partial(verb, nhfs.reconstruct),
+    "estimate": functools.partial(verb, nhfs.estimate),
+    "refine": functools.partial(from_signal, nhfs.refine),
+    "standard_errors": functools.partial(from_signal, nhfs.standard_errors),
+    "a gradient": gradient,
+    "a study's step": study_step,
+}
+PROGRAMS: dict[str, Callable[[str], Program]] = {
+    f"{name}, {kind.__name__}": functools.partial(work, kind)
+    for name, work in _WORK.items()
+    for kind in (coefficients, samples)
+}
+PROGRAMS["estimate, masked samples"] = functools.partial(
+    verb, nhfs.estimate, functools.partial(samples, mask=True)
+)
