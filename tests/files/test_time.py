@@ -172,7 +172,7 @@ def test_calendar_months_are_even(read, pattern, months):
 
 
 def test_month_ends_and_years(read):
-    ends = np.arange("2023-02", "2024-06", dtype="M8[M]").astype("M8[D]") - 1
+    ends = np.arange("2023-02", "2024-06", dtype="M8[M]").astype("M8[D]") - np.timedelta64(1, "D")
     assert read(table(ends)).step == 30.436875 * 86400
     assert read(table(f"{year}-07-01" for year in range(1990, 2000))).step == 365.2425 * 86400
 
