@@ -18,10 +18,10 @@ import numpy as np
 import nhfs_jax as nhfs
 from experiments import cases
 from experiments.report import IMAGES, table
-from nhfs_jax.model.families import SAMPLED, Family
+from nhfs_jax.model.families import SAMPLED, SAMPLED_CLUSTER, Family
 
 SIZE, TERMS = SAMPLED.length, SAMPLED.terms
-FAMILIES = {"spread": SAMPLED, "cluster": Family(4, 1, 7, 0.5, SIZE)}
+FAMILIES = {"spread": SAMPLED, "cluster": SAMPLED_CLUSTER}
 NOISE = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
 
 

@@ -9,13 +9,14 @@ import baryrat
 import hlsvdpropy
 import jax
 import jax.numpy as jnp
+import nafflib
 import numpy as np
 import scipy.interpolate
 
 import nhfs_jax as nhfs
 from experiments import cases
 from experiments.report import choose_device, print_machine, seconds, table
-from nhfs_jax.model.families import EXACT_SPREAD, SAMPLED
+from nhfs_jax.model.families import EXACT_SPREAD, LONG_RECORD, SAMPLED, SAMPLED_CLUSTER
 
 N = EXACT_SPREAD.indices
 PEER_SIGNALS = 200
@@ -71,13 +72,18 @@ def contenders(count: int, dtype: type) -> Iterator[tuple[str, str, Callable[[],
     yield "`refine` from 0.01 cycles away", peer, lambda: nhfs.refine(start, data), count
     yield "`standard_errors`", peer, lambda: nhfs.standard_errors(truth, data, 0.01), count
 
-    noisy = cases.samples(SAMPLED.draw(rng, count, dtype), SAMPLED.length, 0.1, rng)
-    estimate = functools.partial(nhfs.estimate, max_terms=4, num_terms=4)
-    peer = "loop over `hlsvdpropy.hlsvd(x, 8, step)`"
-    yield peer, peer, *one_by_one(lambda x: hlsvdpropy.hlsvd(x, 8, 1 / len(x)), noisy.values)
-    yield "`estimate`, 4 terms given", peer, lambda: estimate(noisy), count
-    yield "`estimate`, terms found", peer, lambda: nhfs.estimate(noisy), count
-    yield "`estimate`, one signal a call", peer, *alone(estimate, noisy)
+    for name, family, noise in (("spread", SAMPLED, 0.1), ("cluster", SAMPLED_CLUSTER, 0.01)):
+        noisy = cases.samples(family.draw(rng, count, dtype), family.length, noise, rng)
+        peer = f"loop over `hlsvdpropy.hlsvd(x, 8, step)`, {name}"
+        yield peer, peer, *one_by_one(lambda x: hlsvdpropy.hlsvd(x, 8, 1 / len(x)), noisy.values)
+        yield f"`estimate`, {name}", peer, functools.partial(nhfs.estimate, noisy), count
+        if family is SAMPLED:
+            yield "`estimate`, one signal a call", peer, *alone(nhfs.estimate, noisy)
+
+    record = cases.samples(LONG_RECORD.draw(rng, 1, dtype), LONG_RECORD.length, 0.5, rng)
+    peer = "loop over `nafflib.harmonics(x, num_harmonics=60)`"
+    yield peer, peer, *one_by_one(lambda x: nafflib.harmonics(x, num_harmonics=60), record.values)
+    yield "`estimate`, long record", peer, lambda: nhfs.estimate(record, 32), 1
 
 
 def alone(verb: Callable[[Any], nhfs.Fit], data: Any) -> tuple[Callable[[], Any], int]:

@@ -13,11 +13,11 @@ _HOMES = {
     "Signal": "model.signal",
     "Fit": "model.fit",
     "Status": "model.fit",
-    "reconstruct": "fitting.reconstruct",
-    "refine": "fitting.refine",
-    "estimate": "fitting.estimate",
-    "StandardErrors": "fitting.standard_errors",
-    "standard_errors": "fitting.standard_errors",
+    "reconstruct": "verbs.reconstruct",
+    "refine": "verbs.refine",
+    "estimate": "verbs.estimate",
+    "StandardErrors": "verbs.standard_errors",
+    "standard_errors": "verbs.standard_errors",
     "levenberg_marquardt": "numerics.levenberg_marquardt",
     "monte_carlo": "study.engine",
     "Study": "study.result",
@@ -26,11 +26,6 @@ __all__ = [*_HOMES, "reference"]
 
 if TYPE_CHECKING:
     from . import reference as reference
-    from .fitting.estimate import estimate as estimate
-    from .fitting.reconstruct import reconstruct as reconstruct
-    from .fitting.refine import refine as refine
-    from .fitting.standard_errors import StandardErrors as StandardErrors
-    from .fitting.standard_errors import standard_errors as standard_errors
     from .model.data import Coefficients as Coefficients
     from .model.data import Samples as Samples
     from .model.fit import Fit as Fit
@@ -40,6 +35,11 @@ if TYPE_CHECKING:
     from .numerics.levenberg_marquardt import levenberg_marquardt as levenberg_marquardt
     from .study.engine import monte_carlo as monte_carlo
     from .study.result import Study as Study
+    from .verbs.estimate import estimate as estimate
+    from .verbs.reconstruct import reconstruct as reconstruct
+    from .verbs.refine import refine as refine
+    from .verbs.standard_errors import StandardErrors as StandardErrors
+    from .verbs.standard_errors import standard_errors as standard_errors
 
 
 def __getattr__(name: str) -> Any:

@@ -8,12 +8,12 @@ import numpy as np
 
 from nhfs_jax.cli.study_toml import NOT_NEGATIVE, NUMBER, POSITIVE, Section, one_of, whole
 from nhfs_jax.files.limits import MAX_TERMS
-from nhfs_jax.fitting.estimate import estimate
-from nhfs_jax.fitting.reconstruct import reconstruct
 from nhfs_jax.model.data import Coefficients, Data, Samples
 from nhfs_jax.model.signal import Kind, Signal
 from nhfs_jax.study import noise
 from nhfs_jax.study.plan import Solver, slots_for
+from nhfs_jax.verbs.estimate import estimate
+from nhfs_jax.verbs.reconstruct import reconstruct
 
 _TABLES = ["signal", "samples", "coefficients", "solver"]
 _SETTINGS = ["noise", "trials", "seed", "distribution", "precision", "batch_size"]

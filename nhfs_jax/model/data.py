@@ -7,9 +7,9 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Complex, Float
 
+from ..domains.coefficients import CoefficientDomain
+from ..domains.samples import SampleDomain
 from .arrays import as_indices, as_numbers, on_device, positive, real_dtype, spread
-from .coefficient_domain import CoefficientDomain
-from .sample_domain import SampleDomain
 from .tree import Tree
 
 _coefficient_domain = functools.lru_cache(maxsize=64)(CoefficientDomain)
@@ -128,7 +128,8 @@ class Samples(_Data):
 
     @property
     def domain(self) -> SampleDomain:
-        return _sample_domain(self.values.shape[-1], self.mask is not None)
+        length = self.values.shape[-1]
+        return _sample_domain(length, self.mask is not None, length)
 
     def with_values(self, values: Any) -> Self:
         """Other values for the same step and mask."""

@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Complex, Float, Int
 
+from ..domains.coefficients import CoefficientDomain
 from ..numerics.control import varying, varying_like
 from ..numerics.trig import cos_sin_pi, product_error
 from .arrays import as_indices, as_numbers, checked, on_device, positive, real_dtype
-from .coefficient_domain import CoefficientDomain
 from .tree import Tree
 from .weights import Kind, is_hyperbolic, is_kind, to_weights
 
@@ -133,15 +133,14 @@ def _coefficients(signal: Signal, period: Array, domain: CoefficientDomain) -> A
     cycles, excess = frequency * period, product_error(frequency, period)
     u, v = to_weights(amplitude, phase + math.pi * excess, kind, cycles)
     sign = jnp.where(cycles < 0, -1, 1).astype(cycles.dtype)
-    tables = jax.vmap(lambda s, h, e: domain.table(s, h, 0, e))(
-        sign * cycles, is_hyperbolic(kind), sign * excess
-    )
 
-    def add(halves: Array, term: tuple[Any, Array]) -> tuple[Array, None]:
-        return halves + domain.column(term[0], 0) * term[1][:, None], None
+    def add(halves: Array, term: tuple[Array, ...]) -> tuple[Array, None]:
+        cycles, hyperbolic, excess, weights = (x[None] for x in term)
+        return halves + domain.table(cycles, hyperbolic, weights, 0, excess).columns[0][0], None
 
     constant = jnp.where((np.array(domain.indices) == 0)[:, None], offset, 0)
     with varying_like((signal, period)):
         halves = varying(jnp.stack([constant, jnp.zeros_like(constant)]))
-    halves = lax.scan(add, halves, (tables, jnp.stack([u, sign * v], axis=1)))[0]
+    terms = sign * cycles, is_hyperbolic(kind), sign * excess, jnp.stack([u, sign * v], axis=1)
+    halves = lax.scan(add, halves, terms)[0]
     return lax.complex(*halves).T.reshape(*batch, len(domain.indices))

@@ -10,8 +10,11 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+from .layout import tracing_for_cpu
 
 Carry = TypeVar("Carry")
 Index = int | Array
@@ -48,6 +51,30 @@ def loop(first: Index, stop: Index, body: Callable[[Array, Carry], Carry], carry
     return lax.fori_loop(bounds[0], bounds[1], lambda i, x: varying(body(i, x)), varying(carry))
 
 
+def steps(needed: Index, most: int, body: Callable[[Any, Carry], Carry], carry: Carry) -> Carry:
+    """A loop whose turns after the `needed` ones change nothing.
+
+    A CPU skips those. An accelerator runs all, since it would wait for the host on every turn of a
+    loop whose length is not known beforehand.
+    """
+    if tracing_for_cpu():
+        return loop(0, needed, body, carry)
+    return loop(0, most, body, carry)
+
+
+def repeat(
+    goes_on: Callable[[Carry], Array], most: int, body: Callable[[Any, Carry], Carry], carry: Carry
+) -> Carry:
+    """`steps`, for a loop that finds out as it runs how many are needed."""
+    if not tracing_for_cpu():
+        return loop(0, most, body, carry)
+    return while_loop(
+        lambda x: (x[0] < most) & goes_on(x[1]),
+        lambda x: (x[0] + 1, body(*x)),
+        (np.int32(0), carry),
+    )[1]
+
+
 def while_loop(
     goes_on: Callable[[Carry], Array], body: Callable[[Carry], Carry], carry: Carry
 ) -> Carry:
@@ -55,8 +82,17 @@ def while_loop(
 
 
 def switch(index: Array, branches: Sequence[Callable[[], Carry]]) -> Carry:
+    if len(branches) == 1:
+        return branches[0]()
     return lax.switch(index, [lambda branch=branch: varying(branch()) for branch in branches])
 
 
-def cond(test: Array, if_so: Callable[[], Carry], otherwise: Callable[[], Carry]) -> Carry:
+def cond(test: Array | bool, if_so: Callable[[], Carry], otherwise: Callable[[], Carry]) -> Carry:
+    if isinstance(test, bool):
+        return if_so() if test else otherwise()
     return lax.cond(test, lambda: varying(if_so()), lambda: varying(otherwise()))
+
+
+def if_any(lanes: Array, compute: Callable[[], Carry], otherwise: Carry) -> Carry:
+    """`compute()`, whose result matters only in `lanes`, unless there are none."""
+    return cond(jnp.any(lanes), compute, lambda: otherwise)

@@ -1,11 +1,5 @@
-"""Building blocks for tiles: arrays whose last axis, the lanes, holds independent problems.
+"""Building blocks for tiles: arrays whose last axis, the lanes, holds independent problems."""
 
-Loops run to a traced bound, the most that any lane needs, so the program's size does not depend
-on the capacity of its arrays and unused capacity costs almost nothing.
-"""
-
-import functools
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -14,11 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from .control import Carry, Index
-
-# XLA's CPU backend fuses and vectorises a reduction of up to 32 rows. It rewrites a longer one
-# as a slow windowed sum, until the array is large enough for its library kernel.
-_FUSED_ROWS = 32
-_LIBRARY_ROWS = 256
+from .layout import tracing_for_cpu
 
 
 def at(tree: Any, index: Index, axis: int = 0) -> Any:
@@ -38,48 +28,45 @@ def put(tree: Any, index: Index, value: Any) -> Any:
     )
 
 
-def put_sum(array: Array, index: Index, value: Array) -> Array:
-    """`put` for the result of a reduction, which XLA would fuse into the update unvectorised."""
-    return jnp.where(positions(array) == index, value[None], array)
-
-
 def choose(lanes: Array, chosen: Carry, otherwise: Carry) -> Carry:
     """`chosen` in the lanes marked True and `otherwise` in the rest, for every leaf."""
-    return jax.tree.map(
-        lambda a, b: lax.select(jnp.broadcast_to(lanes, a.shape), a, b), chosen, otherwise
-    )
+    if len(jax.tree.leaves(chosen)) > 1:
+        lanes = computed_once(lanes)
+
+    def select(a: Array, b: Array) -> Array:
+        trailing = tuple(range(a.ndim - lanes.ndim, a.ndim))
+        return a if a is b else lax.select(lax.broadcast_in_dim(lanes, a.shape, trailing), a, b)
+
+    return jax.tree.map(select, chosen, otherwise)
 
 
-def positions(array: Array) -> Array:
-    """The index along the first axis, at every element."""
-    return lax.broadcasted_iota(jnp.int32, array.shape, 0)
+def positions(array: Array, axis: int = 0) -> Array:
+    """The index along an axis, at every element."""
+    return lax.broadcasted_iota(jnp.int32, array.shape, axis)
 
 
-def _reduce_rows(reduce: Callable[..., Array], join: Callable[..., Array], x: Array) -> Array:
-    rows = x.shape[-2]
-    if rows <= _FUSED_ROWS or rows > _LIBRARY_ROWS:
-        return reduce(x, axis=-2)
-    size = -(-rows // -(-rows // _FUSED_ROWS))
-    parts = [reduce(x[..., start : start + size, :], axis=-2) for start in range(0, rows, size)]
-    return functools.reduce(join, parts)
+def along(array: Array, axis: int = 0) -> Array:
+    """`positions`, with the other axes of length 1."""
+    shape = [size if k == axis else 1 for k, size in enumerate(array.shape)]
+    return lax.broadcasted_iota(jnp.int32, shape, axis)
 
 
-@jax.jit
-def sum_rows(x: Array) -> Array:
-    """Sum over the axis before the lanes."""
-    return _reduce_rows(jnp.sum, jnp.add, x)
+def stacked(*arrays: Array, axis: int = 0) -> Array:
+    """Unlike `jnp.stack`, this broadcasts, and fuses into vector code on the CPU."""
+    shape = list(jnp.broadcast_shapes(*(x.shape for x in arrays)))
+    shape.insert(axis, len(arrays))
+    index, result = lax.broadcasted_iota(np.int32, shape, axis), jnp.expand_dims(arrays[-1], axis)
+    for k, array in enumerate(arrays[:-1]):
+        result = jnp.where(index == k, jnp.expand_dims(array, axis), result)
+    return result
 
 
-@jax.jit
-def max_rows(x: Array) -> Array:
-    """Maximum over the axis before the lanes."""
-    return _reduce_rows(jnp.max, jnp.maximum, x)
-
-
-def by_half(even: Array, odd: Array) -> Array:
-    """The two stacked on a new first axis. Unlike `jnp.stack`, this fuses into vector code."""
-    shape = (2, *jnp.broadcast_shapes(even.shape, odd.shape))
-    return jnp.where(lax.broadcasted_iota(np.int32, shape, 0) == 0, even[None], odd[None])
+def resized(array: Array, length: int) -> Array:
+    """Cut short or padded with zeros along the first axis."""
+    padding = [(0, length - len(array), 0)] + [(0, 0, 0)] * (array.ndim - 1)
+    if length <= len(array):
+        return lax.slice_in_dim(array, 0, length)
+    return lax.pad(array, np.zeros((), array.dtype), padding)
 
 
 def flat_rows(x: Array) -> Array:
@@ -87,31 +74,44 @@ def flat_rows(x: Array) -> Array:
     return x.reshape(-1, x.shape[-1])
 
 
-def total(x: Array) -> Array:
-    """Sum over every axis but the lanes."""
-    return sum_rows(flat_rows(x))
+def pick(x: Any, row: Array) -> Array:
+    """From each lane of `x`, shaped (..., rows, lanes), the element in that lane's own row.
 
-
-@jax.jit
-def argmax_rows(x: Array) -> Array:
-    """The first row that holds each lane's maximum. `jnp.argmax` does not vectorise on the CPU."""
-    if len(x) > _LIBRARY_ROWS:
-        return lax.argmax(x, 0, np.int32)
-    from_end = (len(x) - 1 - positions(x)).astype(x.dtype)
-    return len(x) - 1 - max_rows(jnp.where(x == max_rows(x)[None], from_end, 0)).astype(np.int32)
-
-
-def pick(x: Array, row: Array) -> Array:
-    """From each lane of `x`, shaped (..., rows, lanes), the element in that lane's own row."""
-    return x.at[..., row, lax.iota(jnp.int32, x.shape[-1])].get(
-        mode="promise_in_bounds", wrap_negative_indices=False
-    )
+    One lane of `x` can serve all, and `row` may have leading axes.
+    """
+    lane = positions(row, row.ndim - 1) if x.shape[-1] > 1 else 0
+    return jnp.asarray(x).at[..., row, lane].get(mode="clip", wrap_negative_indices=False)
 
 
 def divide(numerator: Array | float, denominator: Array) -> Array:
     """The quotient, or zero where the denominator is zero; its gradient is never NaN."""
     zero = denominator == 0
     return jnp.where(zero, 0, numerator / jnp.where(zero, 1, denominator))
+
+
+def computed_once(tree: Carry) -> Carry:
+    """The same values, stored.
+
+    XLA's CPU backend would fuse their computation into every use, which repeats it and often keeps
+    that use from becoming vector code. It drops `optimization_barrier` before it fuses, but it
+    cannot fuse across a loop, even one that never runs.
+    """
+    return _stored(tree) if tracing_for_cpu() else tree
+
+
+@jax.custom_jvp
+def _stored(tree: Carry) -> Carry:
+    leaves, structure = jax.tree.flatten(tree)
+    return jax.tree.unflatten(structure, _through_idle_loop(*leaves))
+
+
+_stored.defjvp(lambda primals, tangents: (_stored(*primals), *tangents))
+
+
+@jax.jit
+def _through_idle_loop(*arrays: Array) -> list[Array]:
+    start = lax.optimization_barrier(np.False_), list(arrays)
+    return lax.while_loop(lambda x: x[0], lax.optimization_barrier, start)[1]
 
 
 def epsilon(x: Array) -> float:

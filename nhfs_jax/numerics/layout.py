@@ -1,8 +1,10 @@
 """Which program a device gets."""
 
+import contextlib
+import contextvars
 import enum
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from jax import lax
@@ -13,6 +15,23 @@ _VARIABLE = "NHFS_JAX_LAYOUT"
 class Layout(enum.Enum):
     CPU = "cpu"
     ACCELERATOR = "accelerator"
+
+
+_TRACED = contextvars.ContextVar("layout", default=Layout.ACCELERATOR)
+
+
+@contextlib.contextmanager
+def tracing_for(layout: Layout) -> Iterator[None]:
+    """Choose the form of the loops in a kernel. It holds no further than a `jax.jit` inside."""
+    token = _TRACED.set(layout)
+    try:
+        yield
+    finally:
+        _TRACED.reset(token)
+
+
+def tracing_for_cpu() -> bool:
+    return _TRACED.get() is Layout.CPU
 
 
 def forced_layout() -> Layout | None:

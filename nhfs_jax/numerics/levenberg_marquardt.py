@@ -10,7 +10,8 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from .lanes import choose, divide, epsilon, positions
-from .linalg import add_to_diagonal, cholesky, diagonal, solve_factored
+from .linalg import add_to_diagonal, diagonal, factorise
+from .sums import sum_along
 
 
 class Anchor(NamedTuple):
@@ -22,43 +23,59 @@ class Anchor(NamedTuple):
     curvature: Array
 
 
-class LevenbergMarquardtState(NamedTuple):
-    anchor: Anchor
-    damping: Array
+class Damping(NamedTuple):
+    """λ, and what it takes to judge the last step."""
+
+    level: Array
     promised: Array  # the decrease that the model predicted for the last step
     stiffness: Array  # the extra damping that would have halved that step
 
+    def after(self, decrease: Array) -> Array:
+        """The next λ, once the step has lowered the objective by so much."""
+        return jnp.select(
+            [decrease > 0.75 * self.promised, decrease > 0.25 * self.promised, decrease >= 0],
+            [self.level / 10, self.level, self.level + self.stiffness],
+            self.level + 3 * self.stiffness,
+        )
 
-def initial_state(params: Array, damping: float = 0.0) -> LevenbergMarquardtState:
-    """The state for parameters shaped (n, *lanes), one problem in each lane."""
-    zero = jnp.zeros(params.shape[1:], params.dtype)
-    curvature = jnp.zeros((len(params), *params.shape), params.dtype)
+    @staticmethod
+    def of(level: Array, step: Array, gradient: Array, scale: Array) -> "Damping":
+        """For the step that solves (H + λ diag scale) δ = -g."""
+        slope, length = -sum_along(gradient * step), sum_along(scale * step**2)
+        return Damping(level, (slope + level * length) / 2, divide(slope, length))
+
+
+class LevenbergMarquardtState(NamedTuple):
+    anchor: Anchor
+    damping: Array
+    promised: Array
+    stiffness: Array
+
+
+def _initial_state(params: Array, damping: Any) -> LevenbergMarquardtState:
+    zero = jnp.zeros((), params.dtype)
+    curvature = jnp.zeros((len(params), len(params)), params.dtype)
     anchor = Anchor(params, zero + jnp.inf, jnp.zeros_like(params), curvature)
-    return LevenbergMarquardtState(anchor, zero + jnp.asarray(damping, zero.dtype), zero, zero)
+    return LevenbergMarquardtState(anchor, jnp.asarray(damping, zero.dtype), zero, zero)
 
 
-def advance(
+def _advance(
     state: LevenbergMarquardtState, trial: Anchor, slack: Array | float
 ) -> tuple[Array, LevenbergMarquardtState]:
     """Judge the point just tried, and return the update that leads from it to the next."""
     decrease = state.anchor.value - trial.value + slack
     anchor = choose(decrease >= 0, trial, state.anchor)
-    damping = jnp.select(
-        [decrease > 0.75 * state.promised, decrease > 0.25 * state.promised, decrease >= 0],
-        [state.damping / 10, state.damping, state.damping + state.stiffness],
-        state.damping + 3 * state.stiffness,
-    )
-    damping = jnp.where(jnp.isinf(state.anchor.value), state.damping, damping)
+    level = Damping(*state[1:]).after(decrease)
+    level = jnp.where(jnp.isinf(state.anchor.value), state.damping, level)
 
-    scale = diagonal(anchor.curvature)
-    stop = jnp.max(jnp.where(scale > 0, positions(scale) + 1, 0))
-    damped = add_to_diagonal(anchor.curvature, (damping + 4 * epsilon(scale))[None] * scale)
-    step = -solve_factored(cholesky(damped, 0, stop), anchor.gradient, 0, stop)
-
-    slope, length = -jnp.sum(anchor.gradient * step, axis=0), jnp.sum(scale * step**2, axis=0)
-    promised = (slope + damping * length) / 2
-    state = LevenbergMarquardtState(anchor, damping, promised, divide(slope, length))
-    return anchor.params - trial.params + step, state
+    lower, scale = anchor.curvature, diagonal(anchor.curvature)
+    curvature = jnp.where(positions(lower) >= positions(lower, 1), lower, lower.T)
+    damped = add_to_diagonal(curvature, (level + 4 * epsilon(scale))[None] * scale)
+    step = -factorise(damped[..., None], len(scale), rounding=1).solve(anchor.gradient[:, None])[
+        :, 0
+    ]
+    damping = Damping.of(level, step, anchor.gradient, scale)
+    return anchor.params - trial.params + step, LevenbergMarquardtState(anchor, *damping)
 
 
 def levenberg_marquardt(damping: float = 0.0) -> optax.GradientTransformationExtraArgs:
@@ -99,7 +116,7 @@ def levenberg_marquardt(damping: float = 0.0) -> optax.GradientTransformationExt
         raise ValueError(f"damping must be zero or positive, not {damping}")
 
     def init(params: optax.Params) -> LevenbergMarquardtState:
-        return initial_state(_flattened(params)[0], damping)
+        return _initial_state(_flattened(params)[0], damping)
 
     def update(
         updates: optax.Updates,
@@ -139,7 +156,7 @@ def levenberg_marquardt(damping: float = 0.0) -> optax.GradientTransformationExt
         first_damping = jnp.asarray(damping, flat.dtype)  # a schedule may have set it since `init`
         state = state._replace(damping=jnp.where(is_first, first_damping, state.damping))
         parts = (flat, value, ravel_pytree(updates)[0], curvature)
-        step, state = advance(state, Anchor(*(jnp.asarray(x, flat.dtype) for x in parts)), slack)
+        step, state = _advance(state, Anchor(*(jnp.asarray(x, flat.dtype) for x in parts)), slack)
         return unravel(step), state
 
     return optax.GradientTransformationExtraArgs(init, update)

@@ -6,14 +6,17 @@ numbers are pairs of reals, because TPUs lack complex128.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float, Int
 
-from .control import loop, while_loop
-from .lanes import at, epsilon, positions
+from .control import Index, steps, while_loop
+from .lanes import epsilon, positions, resized
+from .sums import sum_along
 
 _MAX_SWEEPS = 40
+_MOST_IN_BLOCK = 13  # nodes that are summed at once
 
 
 class Complex(NamedTuple):
@@ -57,23 +60,33 @@ def barycentric_zeros(
     eps = epsilon(nodes)
     zero = jnp.zeros_like(start.real)
     origin = Complex(zero, zero)
+    blocks = -(-len(nodes) // _MOST_IN_BLOCK)
+    size = -(-len(nodes) // blocks)
 
     def sweep(state: tuple[Array, Complex, Array]) -> tuple[Array, Complex, Array]:
         count, z, moving = state
         off_axis = jnp.where(jnp.abs(z.imag) < eps * z.size(), eps * z.size(), z.imag)
 
-        def add_node(k: Array, sums: tuple) -> tuple:
-            q, slope, bound, pull = sums
-            to_node = Complex(z.real - at(nodes, k)[None], off_axis).inverse()
-            root = at(z, k)
-            to_root = Complex(z.real - root.real[None], z.imag - root.imag[None]).inverse()
-            term = to_node.scaled(at(weights, k)[None])
-            pull = pull.plus(to_node.scaled((k <= degree)[None].astype(zero.dtype)))
-            pull = pull.plus(to_root.scaled(-(k < degree)[None].astype(zero.dtype)))
-            return q.plus(term), slope.plus(term.times(to_node)), bound + term.size(), pull
+        def add_nodes(block: Index, sums: tuple) -> tuple:
+            node, weight, real, imag = (
+                lax.dynamic_slice_in_dim(resized(x, blocks * size), block * size, size)[:, None]
+                for x in (nodes, weights, *z)
+            )
+            k = block * size + positions(node)
+            to_node = Complex(z.real[None] - node, off_axis[None]).inverse()
+            to_root = Complex(z.real[None] - real, z.imag[None] - imag).inverse()
+            term = to_node.scaled(weight)
+            pull = to_node.scaled((k <= degree[None, None]).astype(zero.dtype))
+            pull = pull.plus(to_root.scaled(-(k < degree[None, None]).astype(zero.dtype)))
+            parts = term, term.times(to_node), term.size(), pull
+            return jax.tree.map(lambda so_far, x: so_far + sum_along(x), sums, parts)
 
         sums = (origin, origin, zero, origin)
-        q, slope, bound, pull = loop(0, jnp.max(degree) + 1, add_node, sums)
+        q, slope, bound, pull = (
+            add_nodes(0, sums)
+            if blocks == 1
+            else steps(jnp.max(degree) // size + 1, blocks, add_nodes, sums)
+        )
         step = q.times(q.times(pull).plus(slope.scaled(-1)).inverse())
         # A root that has landed on a node stays there: its step would be all cancellation.
         moving &= 64 * eps * pull.size() * z.size() < 1

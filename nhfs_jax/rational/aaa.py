@@ -8,26 +8,26 @@ one more node, at infinity, where the data are zero.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from ..model.domain import Nodes
-from ..numerics.control import loop, while_loop
+from ..domains.domain import Nodes
+from ..numerics.control import Index, while_loop
 from ..numerics.lanes import (
-    argmax_rows,
     at,
     choose,
+    computed_once,
     divide,
     epsilon,
     flat_rows,
     pick,
     positions,
     put,
-    sum_rows,
+    resized,
 )
-from ..numerics.linalg import qr, solve
+from ..numerics.qr import qr, solve
 from ..numerics.roots import Complex, barycentric_zeros
+from ..numerics.sums import argmax_rows, max_along, sum_along
 
 
 class Rational(NamedTuple):
@@ -42,10 +42,10 @@ class Rational(NamedTuple):
 class _State(NamedTuple):
     points: Array  # how many support points there are
     best: Rational
-    error: Array  # squared, at each node
+    error: Array  # squared, at each node that can still join the support
     distance: Array  # from each node to the nearest support point
     cauchy: Array  # a column 1 / (z - z_k) for each support point k
-    loewner: Array  # a column (y - y_k) / (z - z_k) for each
+    heights: Array  # the data y_k there
     workspace: Array
 
 
@@ -58,89 +58,85 @@ def modified_aaa(
 ) -> Rational:
     """Add support points until the squared error is below `tolerance`, or `max_degree` is met."""
     dtype, lanes, eps = values.dtype, values.shape[-1], epsilon(values)
-    high = np.append(nodes.position, 0).astype(dtype)
-    low = (np.append(nodes.position, 0) - high + np.append(nodes.correction, 0)).astype(dtype)
-    finite = (np.arange(len(high)) < len(nodes.position))[:, None]
-    eligible = np.append(nodes.complete, False)[:, None]
-    weight = np.append(nodes.weight, nodes.weight.max(axis=1, keepdims=True), axis=1)
-    weight = weight.astype(dtype)[..., None]
-    values = jnp.pad(values, ((0, 0), (0, 1), (0, 0)))
-    energy = jnp.sum((weight * values) ** 2, axis=0)
-    rounding = 4 * eps * jnp.sqrt(sum_rows(energy))[None]
+    count = len(nodes.position)
+    high, low = (resized(jnp.asarray(x), count + 1) for x in (nodes.position, nodes.correction))
+    finite = positions(high) < count
+    weight = jnp.concatenate([nodes.weight, jnp.max(nodes.weight, axis=1, keepdims=True)], axis=1)
+    eligible = finite & (weight[0] > 0) & (weight[1] > 0)
+    values = computed_once(jnp.pad(values, ((0, 0), (0, 1), (0, 0))))
+    energy = sum_along((weight * values) ** 2)
+    rounding = 4 * eps * jnp.sqrt(sum_along(energy))[None]
 
     def add_support_point(state: _State) -> _State:
         newest, points = state.points, state.points + 1
 
         # 1. The node with the largest error joins the support.
-        node = argmax_rows(jnp.where(eligible & (state.distance > 0), state.error, -1))
-        gap = (high[:, None] - jnp.asarray(high)[node][None]) + (
-            low[:, None] - jnp.asarray(low)[node][None]
-        )
-        gap = jnp.where(finite, gap, 1)
-        column = divide(1.0, gap)
-        cauchy = put(state.cauchy, newest, column)
-        column = weight * (values - pick(values, node)[:, None]) * column[None]
-        loewner = put(state.loewner, newest, column)
+        node = computed_once(argmax_rows(state.error))
+        high_at, low_at, value = computed_once([pick(x, node) for x in (high, low, values)])
+        gap = jnp.where(finite, (high - high_at[None]) + (low - low_at[None]), 1)
+        cauchy = put(state.cauchy, newest, divide(1.0, gap))
+        heights = put(state.heights, newest, value)
 
         # 2. Scaling each row by its distance evens out the rows, and removes the support's own.
         distance = jnp.minimum(state.distance, jnp.abs(gap))
-        q, r = qr(
-            lambda k: flat_rows(at(loewner, k) * distance[None]),
-            state.workspace,
-            0,
-            points,
-            lambda pivot, _: lax.rsqrt(pivot + (eps / 16) ** 2),
-        )
+
+        def loewner(k: Index) -> Array:
+            slopes = (values - at(heights, k)[:, None]) * at(cauchy, k)[None]
+            return flat_rows(weight * distance[None] * slopes)
+
+        last, r, workspace = qr(loewner, points, eps / 16, state.workspace)
 
         # 3. One step of inverse iteration gives the weights; then Loewner · w = Q's last column.
         # A column with no new part at all, as periodic terms leave, is a solution by itself.
-        right = (positions(r.reciprocal) == newest) | (r.reciprocal > 8 / eps)
-        # The TPU compiler aborts if it can trace this loop's bound to the outer loop's counter.
-        weights = solve(r, right.astype(dtype), 0, lax.optimization_barrier(points))
-        numerator = at(q, newest).reshape(values.shape)
-
-        def add_term(k: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-            term = at(cauchy, k) * at(weights, k)[None]
-            return sums[0] + term, sums[1] + jnp.abs(term)
-
-        denominator, bound = loop(0, points, add_term, (jnp.zeros_like(gap),) * 2)
+        index = positions(r.reciprocal)
+        right = (index == newest) | ((index < newest) & (r.reciprocal > 8 / eps))
+        weights = solve(r, right.astype(dtype), points)
+        numerator = last.reshape(values.shape)
+        weights = computed_once(weights)
+        terms = cauchy * weights[:, None]
+        denominator, bound = computed_once((sum_along(terms), sum_along(jnp.abs(terms))))
 
         # 4. The error |r - y|, less its rounding: at a pole on a node, it is 0 / 0.
-        excess = jnp.sqrt(jnp.sum(numerator**2, axis=0)) - rounding * bound * distance
-        error = (jnp.maximum(excess, 0) / (jnp.abs(denominator) + eps * bound)) ** 2
-        error = divide(error, distance**2)
-        error = jnp.where(points == 1, energy, error)  # type (-1, 0) is the zero function
+        excess = jnp.sqrt(sum_along(numerator**2)) - rounding * bound * distance
+        error = divide(jnp.maximum(excess, 0), (jnp.abs(denominator) + eps * bound) * distance) ** 2
+        error = computed_once(jnp.where(points == 1, energy, error))  # type (-1, 0) is just zero
 
-        weights = weights / jnp.max(jnp.abs(weights), axis=0, keepdims=True)
         support, degree = put(state.best.support, newest, node), jnp.full_like(node, newest)
-        latest = Rational(support, weights, degree, sum_rows(error) <= tolerance)
+        latest = Rational(support, weights, degree, sum_along(error) <= tolerance)
         best = choose(growing(state), latest, state.best)
-        return _State(points, best, error, distance, cauchy, loewner, q)
+        error = jnp.where(eligible & (distance > 0), error, -1)
+        return _State(points, best, error, distance, cauchy, heights, workspace)
 
     def growing(state: _State) -> Array:
         return ~state.best.converged & (state.points <= max_degree) & (max_degree > 0)
 
-    blank = jnp.zeros((capacity + 1, *values.shape), dtype)
+    cauchy = jnp.zeros((capacity + 1, count + 1, lanes), dtype)
+    workspace = jnp.zeros((capacity + 1, 2 * (count + 1), lanes), dtype)
+    heights = jnp.zeros((capacity + 1, 2, lanes), dtype)
     nothing = Rational(
         jnp.zeros((capacity + 1, lanes), jnp.int32),
-        blank[:, 0, 0],
+        cauchy[:, 0],
         jnp.zeros(lanes, jnp.int32),
-        sum_rows(energy) <= tolerance,
+        sum_along(energy) <= tolerance,
     )
-    far, workspace = jnp.full_like(energy, jnp.inf), blank.reshape(capacity + 1, -1, lanes)
-    start = _State(jnp.int32(0), nothing, energy, far, blank[:, 0], blank, workspace)
+    far = jnp.full_like(energy, jnp.inf)
+    start = _State(
+        jnp.int32(0), nothing, jnp.where(eligible, energy, -1), far, cauchy, heights, workspace
+    )
     return while_loop(lambda state: jnp.any(growing(state)), add_support_point, start).best
 
 
 def poles(nodes: Nodes, rational: Rational) -> Complex:
     """The `degree` poles of each lane, in its first rows."""
-    dtype = rational.weights.dtype
-    support = jnp.asarray(nodes.position.astype(dtype))[rational.support]
-    spacing = jnp.asarray(np.diff(nodes.position, prepend=0).astype(dtype))[rational.support]
+    support = pick(nodes.position, rational.support)
+    before = jnp.where(rational.support > 0, pick(nodes.position, rational.support - 1), 0)
+    weights = divide(rational.weights, max_along(jnp.abs(rational.weights))[None])
 
     # Poles lie near the support points with small weights, so start beside all but the heaviest.
-    heaviest = argmax_rows(jnp.abs(rational.weights) / spacing)
+    heaviest = argmax_rows(jnp.abs(weights) / (support - before))
     shifted = positions(support) >= heaviest[None]
-    near, spacing = (jnp.where(shifted, jnp.roll(x, -1, axis=0), x) for x in (support, spacing))
-    start = Complex(near + 0.05 * spacing, 0.1 * spacing)
-    return barycentric_zeros(support, rational.weights, rational.degree, start)
+    near, spacing = (
+        jnp.where(shifted, jnp.roll(x, -1, axis=0), x) for x in (support, support - before)
+    )
+    start = Complex((near + 0.05 * spacing)[:-1], 0.1 * spacing[:-1])
+    return barycentric_zeros(*computed_once((support, weights)), rational.degree, start)

@@ -9,14 +9,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..fitting.arguments import matched
-from ..fitting.estimate import estimate
-from ..fitting.reconstruct import reconstruct
-from ..fitting.standard_errors import standard_errors
 from ..model.arrays import is_traced, not_negative, whole_number
 from ..model.data import Data, Samples
 from ..model.fit import Fit
 from ..model.signal import Kind, Signal
+from ..verbs.arguments import matched
+from ..verbs.estimate import estimate
+from ..verbs.reconstruct import reconstruct
+from ..verbs.standard_errors import standard_errors
 from .digest import digest
 from .noise import NoiseFunction, gaussian, seed_of
 from .scoring import Target

@@ -4,39 +4,72 @@ import mpmath
 import numpy as np
 import pytest
 
-from nhfs_jax.numerics import lanes, linalg, roots, trig
+from nhfs_jax.numerics import lanes, linalg, qr, roots, sums, trig
+from nhfs_jax.numerics.layout import Layout, tracing_for
 
 
-@pytest.mark.parametrize("rows", [1, 32, 33, 82, 256, 300])
+@pytest.fixture(params=Layout, ids=lambda layout: layout.value)
+def layout(request):
+    with tracing_for(request.param):
+        yield
+
+
+@pytest.mark.parametrize("rows", [1, 32, 33, 82, 131, 400])
 def test_row_reductions(rows, rng):
     x = rng.normal(size=(2, rows, 8))
-    np.testing.assert_allclose(lanes.sum_rows(x), x.sum(axis=1), atol=1e-13)
-    np.testing.assert_array_equal(lanes.max_rows(x), x.max(axis=1))
+    np.testing.assert_allclose(sums.sum_along(x, 1), x.sum(axis=1), atol=1e-13)
+    np.testing.assert_allclose(sums.total(x), x.sum(axis=(0, 1)), atol=1e-13)
+    np.testing.assert_array_equal(sums.max_along(x, 1), x.max(axis=1))
+    np.testing.assert_array_equal(sums.argmax_rows(x[0]), x[0].argmax(axis=0))
 
 
-def test_least_squares_by_qr_ignores_spare_and_dependent_columns(rng):
-    matrix, target = rng.normal(size=(6, 20, 3)), rng.normal(size=(20, 3))
-    matrix[2] = matrix[0] - matrix[1]
+@pytest.mark.parametrize("rows", [3, 500])
+def test_contract_is_einsum_in_each_lane(rows, rng):
+    a, b = rng.normal(size=(5, 2, rows, 3)), rng.normal(size=(rows, 6, 2, 3))
+    expected = np.einsum("ibrl,rjbl->jil", a, b)
+    np.testing.assert_allclose(sums.contract("ibr,rjb->ji", a, b), expected, atol=1e-12)
+
+
+def test_running_count(rng):
+    flags = rng.random(5000) < 0.3
+    np.testing.assert_array_equal(jax.jit(sums.running_count)(flags), np.cumsum(flags))
+
+
+def test_qr_of_the_columns_in_use(layout, rng):
+    matrix = rng.normal(size=(6, 20, 3)) * (np.arange(6) < 4)[:, None, None]
 
     @jax.jit
-    def fit(matrix, target):
-        rule = linalg.drop_dependent(1e-12)
-        q, r = linalg.qr(lambda j: matrix[j], jnp.zeros_like(matrix), 0, 4, rule)
-        return linalg.solve(r, linalg.project_out(q, target, 0, 4)[1], 0, 4)
+    def factor(matrix, used):
+        last, r, _ = qr.qr(lambda j: lanes.at(matrix, j), used, 1e-100, matrix)
+        return last, qr.solve(r, (lanes.positions(r.reciprocal) == 3).astype(float), used)
 
-    found = np.asarray(fit(matrix, target))
+    last, x = factor(matrix, np.int32(4))
     for lane in range(3):
-        expected = np.linalg.lstsq(matrix[[0, 1, 3], :, lane].T, target[:, lane])[0]
-        np.testing.assert_allclose(found[[0, 1, 3], lane], expected)
+        q, r = np.linalg.qr(matrix[:4, :, lane].T)
+        np.testing.assert_allclose(last[:, lane], q[:, 3] * np.sign(r[3, 3]))
+        np.testing.assert_allclose(x[:4, lane], np.linalg.inv(r)[:, 3] * np.sign(r[3, 3]))
+
+
+def test_elimination_ignores_spare_and_dependent_vectors(layout, rng):
+    vectors, target = rng.normal(size=(6, 20, 3)), rng.normal(size=(20, 3))
+    vectors[2], vectors[4:] = vectors[0] - vectors[1], 0
+
+    @jax.jit
+    def fit(gram, right):
+        factor = linalg.factorise(gram, 4)
+        return factor.solve(right), factor.inverse_diagonal()
+
+    gram = np.einsum("irl,jrl->ijl", vectors, vectors)
+    found, diagonal = map(np.asarray, fit(gram, np.einsum("irl,rl->il", vectors, target)))
+    for lane in range(3):
+        kept = vectors[[0, 1, 3], :, lane].T
+        np.testing.assert_allclose(
+            found[[0, 1, 3], lane], np.linalg.lstsq(kept, target[:, lane])[0]
+        )
+        np.testing.assert_allclose(
+            diagonal[[0, 1, 3], lane], np.linalg.inv(kept.T @ kept).diagonal()
+        )
     assert not found[[2, 4, 5]].any()
-
-
-def test_cholesky_gives_the_inverse(rng):
-    factor = rng.normal(size=(3, 9, 5))
-    matrix = factor.transpose(0, 2, 1) @ factor
-    r = linalg.cholesky(np.tril(matrix).transpose(1, 2, 0), 0, 5)
-    expected = np.linalg.inv(matrix).diagonal(axis1=1, axis2=2)
-    np.testing.assert_allclose(linalg.inverse_diagonal(r, 0, 5).T, expected)
 
 
 def test_zeros_of_a_barycentric_sum_include_complex_ones_and_one_on_a_node():

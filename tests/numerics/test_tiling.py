@@ -1,28 +1,31 @@
+import dataclasses
 import re
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from nhfs_jax.numerics.scheduling import DONE, Staged
 from nhfs_jax.numerics.tiling import run_tiled
 
 
-def kernel(factor, rows, shift):
-    return {"sum": factor * rows.sum(axis=0) + shift, "lanes": jnp.full_like(shift, len(shift))}
+def kernel(rows, shift):
+    return {"sum": 2 * rows.sum(axis=0) + shift, "lanes": jnp.full_like(shift, len(shift))}
 
 
 @pytest.mark.parametrize("batch", [(), (0,), (3,), (5,), (2, 70), (3000,)])
 @pytest.mark.parametrize("wrap", [lambda f: f, jax.jit])
 def test_every_signal_gets_its_own_result(batch, wrap, rng):
     rows, shift = jnp.asarray(rng.normal(size=(*batch, 7))), jnp.asarray(rng.normal(size=batch))
-    found = wrap(lambda *arrays: run_tiled(kernel, 2, batch, *arrays))(rows, shift)
+    found = wrap(lambda *arrays: run_tiled(kernel, batch, *arrays))(rows, shift)
     np.testing.assert_allclose(found["sum"], 2 * np.sum(rows, axis=-1) + shift, atol=1e-13)
 
 
 def test_nested_vmaps_join_the_batch(rng):
     rows, shift = rng.normal(size=(3, 50, 7)), rng.normal(size=3)
-    inner = jax.vmap(lambda *arrays: run_tiled(kernel, 2, (), *arrays), in_axes=(0, None))
+    inner = jax.vmap(lambda *arrays: run_tiled(kernel, (), *arrays), in_axes=(0, None))
     found = jax.jit(jax.vmap(inner))(rows, shift)
     np.testing.assert_allclose(found["sum"], 2 * rows.sum(axis=-1) + shift[:, None], atol=1e-13)
     assert found["lanes"].min() > 1
@@ -30,18 +33,18 @@ def test_nested_vmaps_join_the_batch(rng):
 
 @pytest.mark.parametrize(("platform", "lanes"), [("cpu", 64), ("cuda", 999), ("tpu", 999)])
 def test_the_layout_follows_the_platform_that_is_lowered_for(platform, lanes):
-    function = jax.jit(lambda *arrays: run_tiled(kernel, 3, (999,), *arrays))
+    function = jax.jit(lambda *arrays: run_tiled(kernel, (999,), *arrays))
     exported = jax.export.export(function, platforms=[platform])(np.ones((999, 7)), np.ones(999))
     assert set(re.findall(r"tensor<7x(\d+)xf64>", exported.mlir_module())) == {str(lanes)}
 
 
 def test_the_environment_gives_the_cpu_the_accelerators_layout(monkeypatch):
     def run(*arrays):
-        return run_tiled(kernel, 5, (9, 11), *arrays)
+        return run_tiled(kernel, (9, 11), *arrays)
 
     arrays = jnp.ones((9, 11, 7)), jnp.ones((9, 11))
     monkeypatch.setenv("NHFS_JAX_LAYOUT", "accelerator")
-    np.testing.assert_array_equal(run(*arrays)["sum"], np.full((9, 11), 36))
+    np.testing.assert_array_equal(run(*arrays)["sum"], np.full((9, 11), 15))
     assert (run(*arrays)["lanes"].min(), jax.jit(run)(*arrays)["lanes"].min()) == (128, 99)
     monkeypatch.setenv("NHFS_JAX_LAYOUT", "gpu")
     with pytest.raises(ValueError, match="NHFS_JAX_LAYOUT must be"):
@@ -50,6 +53,45 @@ def test_the_environment_gives_the_cpu_the_accelerators_layout(monkeypatch):
 
 def test_threads_follow_the_callers_precision():
     with jax.enable_x64(False):
-        found = run_tiled(kernel, 4, (3000,), jnp.ones((3000, 7)), jnp.ones(3000))["sum"]
+        found = run_tiled(kernel, (3000,), jnp.ones((3000, 7)), jnp.ones(3000))["sum"]
     assert found.dtype == np.float32
-    np.testing.assert_array_equal(found, 29)
+    np.testing.assert_array_equal(found, 15)
+
+
+class Orbit(NamedTuple):
+    stage: Any
+    number: Any
+    steps: Any
+
+
+@dataclasses.dataclass(frozen=True)
+class Collatz(Staged):
+    """Each lane needs its own sequence of two kinds of step."""
+
+    def at(self, number, steps):
+        return Orbit(jnp.where(number <= 1, DONE, number % 2), number, steps)
+
+    def start(self, rows):
+        return rows[1], self.at(rows[0].astype(np.int32), jnp.zeros_like(rows[0]))
+
+    def advance(self, stage, fixed, state):
+        number = jnp.where(stage == 1, 3 * state.number + 1, state.number // 2)
+        return self.at(number, state.steps + fixed)
+
+    def finish(self, fixed, state):
+        return state.steps
+
+
+@pytest.mark.parametrize("layout", ["", "accelerator"])
+@pytest.mark.parametrize(("count", "jit"), [(1, False), (30, True), (7001, False), (7001, True)])
+def test_each_lane_takes_its_own_steps(count, jit, layout, monkeypatch):
+    def steps(n):
+        return 0 if n == 1 else 1 + steps(3 * n + 1 if n % 2 else n // 2)
+
+    def run(rows):
+        return run_tiled(Collatz(), (count,), rows)
+
+    monkeypatch.setenv("NHFS_JAX_LAYOUT", layout)
+    numbers = range(27, 27 + count)
+    found = (jax.jit(run) if jit else run)(np.array([numbers, [2.0] * count]).T)
+    np.testing.assert_array_equal(found, [2 * steps(n) for n in numbers])

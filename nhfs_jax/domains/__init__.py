@@ -1,0 +1,1 @@
+"""For each kind of data: its basis, its nodes and its periodogram."""

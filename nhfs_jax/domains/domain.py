@@ -1,0 +1,155 @@
+"""What the fitting code needs to know about a kind of data.
+
+Time is measured from the middle of the window in units of its length, as x. A term with s cycles
+in the window is u cos 2πsx + v sin 2πsx, or the same with cosh and sinh; u and v are its
+*weights*. The even half of the data depends on u alone and the odd half on v alone, so the data
+are laid out as two *blocks* of rows, two small problems in place of one large one. A mask breaks
+that symmetry, and then there is one block.
+"""
+
+import abc
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
+
+from ..numerics.control import Index
+from ..numerics.sums import contract
+
+_MOST_NODES_AT_ONCE, _NODES_IN_STRETCH = 48, 32
+NODES_BELOW = 8  # a stretch begins so far below the term that it is for
+
+
+class Nodes(NamedTuple):
+    """Where the modified data are values of a rational function. One lane may stand for all."""
+
+    position: Float[Any, "nodes lanes"]  # rising, from 0 at the node before the first
+    correction: Float[Any, "nodes lanes"]  # what rounding took from each position
+    weight: Float[Any, "2 nodes lanes"]  # restores equal noise; zero where that half is unknown
+    origin: Any  # the cycles at position 0
+
+    @staticmethod
+    def rounded(position: np.ndarray, correction: Any, weight: np.ndarray, dtype: Any) -> "Nodes":
+        high = position.astype(dtype)
+        low = (position - high + correction).astype(dtype)
+        return Nodes(
+            high[:, None], low[:, None], weight.astype(dtype)[..., None], np.zeros(1, dtype)
+        )
+
+
+class Stretch(NamedTuple):
+    """Consecutive nodes, and the cycles between which they see a term well."""
+
+    first: Int[Array, " lanes"]
+    low: Float[Array, " lanes"]  # infinite at an end of the data
+    high: Float[Array, " lanes"]
+
+
+class Domain(abc.ABC):
+    """The static side of a kind of data: hashable, and shared by the whole batch.
+
+    Within a kernel, `sized` gives one whose figures may be traced.
+    """
+
+    capacity: int  # the length of the data's arrays
+    blocks: int
+    has_offset: bool
+    node_count: int
+    support_count: int  # the nodes that can be support points
+    pieces = 1  # `columns` come in so many runs of rows, to bound the memory
+    has_closed_form = False  # of `inner_products`
+
+    row_variance: Any  # of a row, when each real number of the data has variance 1
+    lag: Any  # the middle of the data is (1 - lag) / 2 of the way through the window
+    nyquist: Any  # in cycles; infinite if frequencies do not alias
+    highest: Any  # the cycles above which a peak may mislead
+    grid_step: Any  # of the periodogram, in cycles
+
+    def shared(self) -> Self:
+        """The domain of this length and those near it, which can then share a program."""
+        return self
+
+    def sized(self, length: Array) -> Self:
+        return self
+
+    @property
+    def stretch_length(self) -> int:
+        return self.node_count if self.node_count <= _MOST_NODES_AT_ONCE else _NODES_IN_STRETCH
+
+    @abc.abstractmethod
+    def level(
+        self, values: Float[Array, "length lanes"], mask: Array | None
+    ) -> tuple[Array, Array]:
+        """A rough offset, and how much of it the other numbers held when they were rounded."""
+
+    @abc.abstractmethod
+    def without_level(self, values: Array, level: Array) -> Array:
+        """The values less a constant signal; a large one would cost the fit its digits."""
+
+    @abc.abstractmethod
+    def numbers(self, values: Array, mask: Array | None) -> Float[Array, "numbers lanes"]:
+        """The values as real numbers, with zeros for missing ones."""
+
+    @abc.abstractmethod
+    def counts(self, mask: Array | None) -> tuple[Any, Any]:
+        """The number of independent real numbers, and what a squared misfit is the sum over."""
+
+    @abc.abstractmethod
+    def rows(self, numbers: Array) -> Float[Array, "blocks rows lanes"]:
+        """The numbers in the layout of `column`. The map is linear and keeps angles."""
+
+    def fittable(self, rows: Array) -> Array:
+        """The rows without the part that no real signal can have."""
+        return rows
+
+    @abc.abstractmethod
+    def slope(self, numbers: Array) -> Float[Array, " lanes"]:
+        """Roughly Σ (s · length)² over the terms: the data's sensitivity to rounding in s."""
+
+    @abc.abstractmethod
+    def table(self, cycles: Array, hyperbolic: Array, live: Array, order: int) -> Any:
+        """What the methods below need of these terms, for derivatives in s up to `order`.
+
+        `live`, shaped (slots, 2, lanes), is 1 for each even or odd function that takes part.
+        """
+
+    @abc.abstractmethod
+    def columns(self, table: Any, order: int, piece: Index) -> Float[Array, "slots 2 rows lanes"]:
+        """The data of each term's even and odd function, differentiated `order` times."""
+
+    def synthesize(self, table: Any, weights: Array, order: int) -> Array:
+        """The rows of the signal with these weights."""
+        return contract("khr,kh->hr", self.columns(table, order, 0), weights)
+
+    def correlate(self, table: Any, rows: Array, order: int) -> Float[Array, "slots 2 lanes"]:
+        """The inner product of `rows` with each column."""
+        return contract("khr,hr->kh", self.columns(table, order, 0), rows)
+
+    def inner_products(self, table: Any) -> tuple[Array, Array, Array]:
+        """BᵀB, BᵀB′ and B′ᵀB′ for the columns B of cosines, in closed form."""
+        raise NotImplementedError
+
+    @abc.abstractmethod
+    def modified(self, rows: Array) -> tuple[Nodes, Float[Array, "2 nodes lanes"]]:
+        """All nodes z, and the values Σ (A, B) / (z - C) there."""
+
+    @abc.abstractmethod
+    def stretch_from(self, cycles: Array) -> Stretch:
+        """The `stretch_length` nodes from a little below `cycles`."""
+
+    @abc.abstractmethod
+    def modified_on(self, rows: Array, stretch: Stretch) -> tuple[Nodes, Array]:
+        """`modified`, for those nodes."""
+
+    @abc.abstractmethod
+    def cycles(self, poles: Array, nodes: Nodes) -> tuple[Array, Array]:
+        """The cycles for each real pole C, and whether its term is hyperbolic."""
+
+    @abc.abstractmethod
+    def periodogram(self, rows: Array) -> Float[Array, "grid lanes"]:
+        """The squared misfit that one cosine at each grid point would remove from complete data."""
+
+    @abc.abstractmethod
+    def grid(self, dtype: Any) -> Float[Array, "grid 1"]:
+        """The cycles at which `periodogram` looks."""

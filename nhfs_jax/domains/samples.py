@@ -1,0 +1,245 @@
+"""Evenly spaced samples as data, folded about the middle of the window unless they are masked."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float
+
+from ..numerics.control import Index
+from ..numerics.lanes import computed_once, divide, positions, resized, stacked
+from ..numerics.sums import contract, count_along, max_along, sum_along
+from ..numerics.trig import cos_sin_pi
+from . import dirichlet
+from .domain import NODES_BELOW, Domain, Nodes, Stretch
+
+_ROWS_IN_PIECE = 2048
+_LEAST_SHARED = 32
+
+
+class _Table(NamedTuple):
+    """Terms on a coarse and a fine grid of times, whose sums are the times of the rows.
+
+    Angle addition gives N rows from these 2√N sines, and turns a pass over the rows into a product
+    of matrices.
+    """
+
+    coarse: Float[Array, "slots 2 coarse lanes"]  # the even and the odd function
+    fine: Float[Array, "slots 2 fine lanes"]
+    sign: Float[Array, "slots lanes"]  # their second derivatives in the angle are sign · themselves
+    live: Float[Array, "slots 2 lanes"]
+    cycles: Float[Array, "slots lanes"]
+
+    def mixing(self, order: int) -> Float[Array, "slots 2 2 coarse lanes"]:
+        """The factor of each fine function in a derivative of each half."""
+        sign = self.sign[:, None]
+        even, odd = self.coarse[:, 0], self.coarse[:, 1]
+        halves = stacked(even, sign * odd, axis=1), stacked(odd, even, axis=1)
+        for _ in range(order):
+            halves = sign[:, None] * halves[1], halves[0]
+        return stacked(*halves, axis=1) * self.live[:, :, None, None]
+
+
+@dataclasses.dataclass(frozen=True)
+class SampleDomain(Domain):
+    """Rows are scaled so that a squared length is the mean square over the window."""
+
+    capacity: int
+    masked: bool
+    size: Any  # the number of samples; None in a shared domain, and traced in its kernels
+
+    has_offset = True
+
+    def __post_init__(self) -> None:
+        rows = self.capacity if self.masked else -(-self.capacity // 2)
+        fine = 2 ** round(math.log2(rows) / 2)
+        pieces = -(-rows // max(_ROWS_IN_PIECE, fine))
+        # Gaps put fringes of nearly equal height beside a peak, so they need a finer search.
+        padded = (8 if self.masked else 2) * self.capacity
+        figures = {
+            "blocks": 1 if self.masked else 2,
+            "has_closed_form": not self.masked,
+            "node_count": self.capacity // 2,
+            "support_count": (self.capacity - 1) // 2,
+            "pieces": pieces,
+            "_shape": (pieces * -(-rows // (fine * pieces)), fine),  # spare rows hold zeros
+            "_padded": padded,
+        }
+        if self.size is not None:
+            figures |= {
+                "row_variance": 1 / self.size,
+                "lag": 1 / self.size,
+                "nyquist": self.size / 2,
+                "highest": self.size / 2 - 1.5,
+                "grid_step": self.size / padded,
+            }
+        self.__dict__.update(figures)
+
+    _shape: tuple[int, int] = dataclasses.field(init=False, repr=False)  # coarse and fine times
+    _padded: int = dataclasses.field(init=False, repr=False)  # the length of the periodogram's FFT
+
+    def shared(self) -> Self:
+        quarter = 2 ** (max(self.capacity, _LEAST_SHARED).bit_length() - 3)
+        capacity = min(k * quarter for k in (4, 5, 6, 8) if k * quarter >= self.capacity)
+        return type(self)(capacity, self.masked, None)
+
+    def sized(self, length: Array) -> Self:
+        if self.size is not None:
+            return self
+        return type(self)(self.capacity, self.masked, jnp.maximum(jnp.max(length), 1))
+
+    @property
+    def _first(self) -> Any:
+        """The sample in row 0."""
+        return 0 if self.masked else self.size // 2
+
+    def _times(self, dtype: Any) -> tuple[Any, Any]:
+        coarse, fine = (np.arange(n, dtype=dtype) for n in self._shape)
+        origin = self._first - (self.size - 1) / 2
+        return (origin + len(fine) * coarse) / self.size, fine / self.size
+
+    def _row_scale(self, dtype: Any, order: int = 0) -> Float[Array, "coarse fine 1"]:
+        """√(the number of samples that a row stands for / size), times (2πx)^order."""
+        sample = self._first + np.arange(math.prod(self._shape), dtype=dtype).reshape(self._shape)
+        paired = (2 * sample != self.size - 1) & (not self.masked)
+        share = jnp.where(sample < self.size, 1 + paired.astype(dtype), 0) / self.size
+        angle = (2 * sample - (self.size - 1)) * (math.pi / self.size)
+        return computed_once(jnp.sqrt(share) * angle**order)[..., None]
+
+    def _observed(self, values: Array, mask: Array | None) -> Array:
+        return positions(values).astype(values.dtype) < self.size if mask is None else mask
+
+    def level(self, values: Array, mask: Array | None) -> tuple[Array, Array]:
+        observed = self._observed(values, mask)
+        highest, lowest = (max_along(jnp.where(observed, x, -np.inf)) for x in (values, -values))
+        middle = highest / 2 - lowest / 2  # unlike a mean, it is exact for a constant series
+        return middle, jnp.abs(middle)
+
+    def without_level(self, values: Array, level: Array) -> Array:
+        return values - level[None]
+
+    def numbers(self, values: Array, mask: Array | None) -> Array:
+        return jnp.where(self._observed(values, mask), values, 0)
+
+    def counts(self, mask: Array | None) -> tuple[Any, Any]:
+        count = self.size if mask is None else count_along(mask)
+        return count, count
+
+    def rows(self, numbers: Array) -> Array:
+        count = math.prod(self._shape)
+        scale = self._row_scale(numbers.dtype).reshape(1, count, 1)
+        if self.masked:
+            return resized(numbers, count)[None] * scale
+        padded = jnp.pad(numbers, ((count, count), (0, 0)))
+        first, size = (jnp.asarray(x).astype(np.int32) for x in (self._first, self.size))
+        later = lax.dynamic_slice_in_dim(padded, count + first, count)
+        earlier = lax.dynamic_slice_in_dim(padded, size - first, count)[::-1]
+        return stacked(later + earlier, later - earlier) * (scale / 2)
+
+    def _unfolded(self, rows: Array) -> Array:
+        """The samples on the last axis: from the start if masked, or else about the middle."""
+        halves = rows * divide(1.0, self._row_scale(rows.dtype)).reshape(1, -1, 1)
+        if self.masked:
+            return halves[0].T
+        earlier, later = halves[0] - halves[1], halves[0] + halves[1]
+        earlier = jnp.where(self.size % 2 == 1, resized(earlier[1:], len(later)), earlier)
+        return jnp.concatenate([earlier[::-1], later]).T
+
+    def slope(self, numbers: Array) -> Array:
+        return sum_along(jnp.diff(numbers, axis=0) ** 2) * (self.size / 16)
+
+    def table(self, cycles: Array, hyperbolic: Array, live: Array, order: int) -> _Table:
+        times = computed_once(jnp.concatenate(self._times(cycles.dtype)))[None, :, None]
+        cycles, hyperbolic, live = computed_once((cycles, hyperbolic, live))
+        both = computed_once(cos_sin_pi(2 * times * cycles[:, None], hyperbolic[:, None]))
+        coarse, fine = jnp.split(stacked(*both, axis=1), [self._shape[0]], axis=2)
+        sign = 1 - 2 * (~hyperbolic).astype(cycles.dtype)
+        return _Table(*computed_once((coarse, fine, sign)), live, cycles)
+
+    def columns(self, table: _Table, order: int, piece: Index) -> Array:
+        size = self._shape[0] // self.pieces
+        mixing = lax.dynamic_slice_in_dim(table.mixing(order), piece * size, size, axis=3)
+        scale = lax.dynamic_slice_in_dim(self._row_scale(mixing.dtype, order), piece * size, size)
+        parts = (mixing[:, :, k, :, None] * table.fine[:, None, k, None] for k in (0, 1))
+        columns = (next(parts) + next(parts)) * scale[None, None]
+        return computed_once(columns).reshape(len(mixing), 2, -1, mixing.shape[-1])
+
+    def synthesize(self, table: _Table, weights: Array, order: int) -> Array:
+        factors = table.mixing(order) * weights[:, :, None, None]
+        if self.masked:
+            factors = factors[:, :1] + factors[:, 1:]
+        factors = computed_once(jnp.swapaxes(factors, 1, 2))
+        rows = contract(
+            "sha,sb->hab", *(x.reshape(-1, *x.shape[2:]) for x in (factors, table.fine))
+        )
+        rows *= self._row_scale(rows.dtype, order)[None]
+        return rows.reshape(self.blocks, -1, rows.shape[-1])
+
+    def correlate(self, table: _Table, rows: Array, order: int) -> Array:
+        rows = rows.reshape(len(rows), *self._shape, rows.shape[-1])
+        rows = computed_once(rows * self._row_scale(rows.dtype, order)[None])
+        parts = contract("hab,kcb->khca", rows, table.fine)
+        mixing = table.mixing(order)
+        return contract("khca,khca->kh", jnp.broadcast_to(parts, mixing.shape), mixing)
+
+    def inner_products(self, table: _Table) -> tuple[Array, Array, Array]:
+        return dirichlet.inner_products(table.cycles, table.live, self.size)
+
+    def modified(self, rows: Array) -> tuple[Nodes, Array]:
+        """With Y = X_k exp(-ih) / N for the DFT X and h = πk/N: (Re Y / cos h, Im Y / sin h)."""
+        k, dtype = np.arange(1, self.size // 2 + 1), rows.dtype
+        cos, sin = np.sin(np.pi * (self.size / 2 - k) / self.size), np.sin(np.pi * k / self.size)
+        samples = self._unfolded(rows)
+        start = 0 if self.masked else samples.shape[1] // 2 - self._first
+        spectrum = jnp.fft.rfft(samples[:, start : start + self.size]).T[1:]
+        real, imag = jnp.real(spectrum) / self.size, jnp.imag(spectrum) / self.size
+        tan, cot = (x.astype(dtype)[:, None] for x in (sin / np.where(cos, cos, np.inf), cos / sin))
+        correction = np.where(sin > cos, (1 - sin**2) - cos**2, 0)
+        weight = math.sqrt(2) * np.stack([cos, sin])
+        nodes = Nodes.rounded(self._zoom * sin**2, self._zoom * correction, weight, dtype)
+        return nodes, stacked(real + imag * tan, imag * cot - real)
+
+    @property
+    def _zoom(self) -> float:
+        """A power of two that makes the first positions of order 1, whatever the length."""
+        return 4.0 ** round(math.log2(self.capacity / math.pi))
+
+    def stretch_from(self, cycles: Array) -> Stretch:
+        last = jnp.maximum(self.size // 2 - self.stretch_length, jnp.zeros_like(cycles))
+        first = jnp.clip(jnp.floor(cycles) - NODES_BELOW, 0, last)
+        return Stretch(
+            first.astype(np.int32),
+            jnp.where(first > 0, first + 1, -np.inf),
+            jnp.where(first < last, first + self.stretch_length, np.inf),
+        )
+
+    def modified_on(self, rows: Array, stretch: Stretch) -> tuple[Nodes, Array]:
+        """The same values, from the data's products with the terms of k whole cycles."""
+        origin = stretch.first.astype(rows.dtype)
+        k = origin[None] + np.arange(1, self.stretch_length + 1, dtype=rows.dtype)[:, None]
+        no = jnp.zeros_like(k, bool)
+        sign = jnp.where(2 * k <= self.size, 1 - 2 * (k % 2), 0)
+        products = self.correlate(self.table(k, no, stacked(sign, sign, axis=1), 0), rows, 0)
+
+        half_turns = stacked(self.size / 2 - k, k, k - origin[None], k + origin[None]) / self.size
+        cos, sin, below, above = computed_once(cos_sin_pi(half_turns, no[None])[1])
+        factor = stacked(cos, sin) * jnp.abs(sign)[None]
+        position = self._zoom * below * above
+        nodes = Nodes(position, jnp.zeros_like(k), math.sqrt(2) * factor, origin)
+        return nodes, divide(jnp.swapaxes(products, 0, 1), factor)
+
+    def cycles(self, poles: Array, nodes: Nodes) -> tuple[Array, Array]:
+        square = poles / self._zoom + jnp.sin(nodes.origin * (math.pi / self.size))[None] ** 2
+        root = jnp.sqrt(jnp.abs(square))
+        angle = jnp.where(square < 0, jnp.arcsinh(root), jnp.arcsin(jnp.minimum(root, 1)))
+        return angle * (self.size / math.pi), square < 0
+
+    def periodogram(self, rows: Array) -> Array:
+        spectrum = jnp.fft.rfft(self._unfolded(rows), self._padded)
+        return (jnp.real(spectrum) ** 2 + jnp.imag(spectrum) ** 2).T * (2 / self.size**2)
+
+    def grid(self, dtype: Any) -> Array:
+        return self.grid_step * lax.broadcasted_iota(dtype, (self._padded // 2 + 1, 1), 0)

@@ -1,1 +1,0 @@
-"""The verbs, and the least squares that they share."""

@@ -1,0 +1,1 @@
+"""Least squares for given terms: projection, descent and the derivative rule."""

@@ -1,0 +1,147 @@
+"""Least squares in steps: each lane moves its frequencies by the method of Levenberg and Marquardt.
+
+A step costs by the number of slots, so it comes in a few *widths*, and each lane takes the
+narrowest that holds its terms. Each width, by rows or in closed form, is a stage of its own.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..domains.domain import Domain
+from ..numerics.lanes import choose, computed_once, epsilon, resized
+from ..numerics.layout import tracing_for_cpu
+from ..numerics.levenberg_marquardt import Damping
+from ..numerics.packing import switch_on_tiles
+from .outlook import History, Outlook, Solution, assess
+from .problem import Problem
+from .terms import Shape, Terms
+
+_WIDTHS = 6, 13, 28, 60
+STAGES = 2 * (len(_WIDTHS) + 1)
+_GAUSS_NEWTON_STEPS = 3  # they reach further; Newton's then finish fast under any noise
+_STEPS_AHEAD = 10  # at its present pace, a descent must reach its goal in so many
+_STALLED = 0.3  # of the patience
+_RETREAT = 0.3  # the share of a failed step that is tried next
+
+
+class Limits(NamedTuple):
+    """When a descent ends, other than at the optimum."""
+
+    max_steps: Array | int
+    patience: Array | float = 0.0  # its next step would gain less than this, in χ²
+    goal: Array | float = float("inf")  # that step shows that its misfit will not come down to this
+
+
+class Descent(NamedTuple):
+    trial: Array  # the cycles to try next
+    best: Solution  # the best point on the way
+    damping: Damping
+    steps: Array
+    by_rows: Array  # the closed form does not serve these terms
+    running: Array
+
+    @staticmethod
+    def start(terms: Terms) -> "Descent":
+        best = Solution.blank(terms)
+        zero = jnp.zeros_like(best.misfit)
+        by_rows = jnp.any(terms.used & ~terms.has(Shape.COSINE), axis=0)
+        steps = zero.astype(np.int32)
+        return Descent(terms.cycles, best, Damping(zero, zero, zero), steps, by_rows, steps == 0)
+
+    def begun(self, terms: Terms, lanes: Array) -> "Descent":
+        """In `lanes`, a new descent from `terms`. Its first step replaces the rest of `best`."""
+        new = Descent.start(terms)
+        best = self.best._replace(terms=terms, misfit=new.best.misfit)
+        return choose(lanes, new._replace(best=best), self)
+
+    @property
+    def terms(self) -> Terms:
+        return self.best.terms._replace(cycles=self.trial)
+
+    def stage(self, domain: Domain) -> Array:
+        filled = self.best.terms.size + int(domain.has_offset)
+        width = sum((filled > x).astype(np.int32) for x in _widths(self.trial)[:-1])
+        return 2 * width + (self.by_rows & _uses_closed_form(domain, self.trial)).astype(np.int32)
+
+
+def _uses_closed_form(domain: Domain, like: Array) -> bool:
+    """In float32 it fails for so many terms that it pays only on long data."""
+    return domain.has_closed_form and (epsilon(like) < 1e-10 or domain.pieces > 1)
+
+
+def _widths(cycles: Array) -> list[int]:
+    """One signal alone gains too little from narrow steps to pay for compiling them."""
+    slots, lanes = cycles.shape
+    return [x for x in _WIDTHS if 3 * x < 2 * slots and (lanes > 1 or x > 16)] + [slots]
+
+
+def look(
+    problem: Problem, descent: Descent, stage: Array, limits: Limits, newton: bool, whole: bool
+) -> Outlook:
+    """The outlook from the trial point. Only a `whole` one has the gradient and the curvature."""
+    slots, far_along = len(descent.trial), descent.steps >= _GAUSS_NEWTON_STEPS
+    patience = jnp.full_like(descent.best.misfit, limits.patience)
+    given = (
+        problem,
+        descent.terms,
+        History(descent.best.misfit, descent.damping, patience, far_along),
+    )
+    by_rows = stage % 2 == 1 if _uses_closed_form(problem.domain, descent.trial) else True
+    if whole:
+        return assess(*given, by_rows, newton)
+
+    def at_width(
+        width: int, by_rows: Array | bool, problem: Problem, terms: Terms, history: History
+    ) -> Outlook:
+        found = assess(problem, terms.resized(width), history, by_rows, newton)
+        here, step = found.here.resized(slots), resized(found.step, slots)
+        return found._replace(here=here, step=step, gradient=None, curvature=None)
+
+    # A CPU compiles each width once. An accelerator would wait at every branch within it.
+    routes, index = (
+        ([by_rows], stage // 2) if by_rows is True or tracing_for_cpu() else ([False, True], stage)
+    )
+    widths = _widths(descent.trial)
+    return switch_on_tiles(
+        index, [functools.partial(at_width, x, y) for x in widths for y in routes], *given
+    )
+
+
+def step(
+    domain: Domain, descent: Descent, outlook: Outlook, limits: Limits, update: Array | None = None
+) -> Descent:
+    """Judge the trial point and choose the next, unless another optimiser gives the `update`."""
+    outlook, best = computed_once(outlook), descent.best
+    here, accepted = (
+        outlook.here,
+        outlook.reliable & (outlook.misfit <= best.misfit + outlook.slack),
+    )
+    # Exact data can part two close terms again; under noise, going on only inflates them.
+    merged = here.collapsed & (outlook.misfit > 0.9 * best.misfit)
+    hopeless = jnp.maximum(outlook.misfit - 2 * outlook.gain, 0) > limits.goal
+    # Along a curved valley the promised gain never comes, so judge by the pace as well.
+    fall = jnp.where(descent.steps >= _GAUSS_NEWTON_STEPS, best.misfit - outlook.misfit, jnp.inf)
+    hopeless |= outlook.misfit - _STEPS_AHEAD * fall > limits.goal
+    stalled = fall < _STALLED * limits.patience * outlook.noise
+    stalled &= limits.patience > 0
+    running = ~(accepted & (outlook.settled | merged | hopeless | stalled))
+    running &= (descent.steps < limits.max_steps) & (accepted | jnp.isfinite(best.misfit))
+
+    trial = descent.terms.moved(domain, outlook.step if update is None else update).cycles
+    damping = outlook.damping
+    if update is None:
+        retreat = best.terms.cycles + _RETREAT * (descent.trial - best.terms.cycles)
+        trial = choose(accepted, trial, retreat)
+        before = descent.damping
+        damping = choose(
+            accepted, damping, Damping(damping.level, _RETREAT * before.promised, before.stiffness)
+        )
+    advanced = Descent(
+        trial, choose(accepted, here, best), damping, descent.steps + 1, descent.by_rows, running
+    )
+    again = descent._replace(best=advanced.best, by_rows=jnp.ones_like(running))
+    return choose(outlook.reliable, advanced, again)

@@ -1,0 +1,142 @@
+"""What one point says: its fit, how far the optimum is, and the step towards it."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Bool, Float
+
+from ..numerics.lanes import choose, computed_once, divide, epsilon, resized, stacked
+from ..numerics.levenberg_marquardt import Damping
+from ..numerics.linalg import add_to_diagonal, diagonal, factorise
+from ..numerics.sums import contract, max_along, min_along, sum_along
+from .basis import Basis
+from .problem import Problem
+from .projection import exact_curvature, project, restricted
+from .terms import MERGING, Terms
+
+_CLOSE = 0.3  # in χ² from the optimum, where Newton's steps take over at once
+_LINEAR_STEP = 0.05  # cycles; the weights follow a shorter last step without a new solve
+_BENDING = 10  # a step of δ cycles leaves an error below this · δ², for terms a cycle apart
+
+
+class Solution(NamedTuple):
+    terms: Terms
+    weights: Float[Array, "slots 2 lanes"]
+    variance: Float[Array, "slots lanes"]  # of the cycles, for rows of variance 1
+    worth: Float[Array, "slots lanes"]  # the rise in the misfit if that term alone is dropped
+    gaps: Float[Array, "slots lanes"]
+    misfit: Float[Array, " lanes"]
+    converged: Bool[Array, " lanes"]  # as far as was asked
+    polished: Bool[Array, " lanes"]  # to rounding
+    collapsed: Bool[Array, " lanes"]  # two terms are merging, with large opposite weights
+
+    @staticmethod
+    def blank(terms: Terms) -> "Solution":
+        zero, no = jnp.zeros_like(terms.cycles), jnp.zeros_like(terms.held[0])
+        weights, far = stacked(zero, zero, axis=1), zero + jnp.inf
+        return Solution(terms, weights, zero, zero, far, far[0], no, no, no)
+
+    def resized(self, slots: int) -> "Solution":
+        names = "weights", "variance", "worth", "gaps"
+        arrays: dict[str, Any] = {name: resized(getattr(self, name), slots) for name in names}
+        return self._replace(terms=self.terms.resized(slots), **arrays)
+
+
+class History(NamedTuple):
+    """What the earlier steps of a descent contribute."""
+
+    misfit: Array  # the lowest so far
+    damping: Damping
+    patience: Array  # in χ²: a smaller gain ends the descent
+    far_along: Array  # Gauss-Newton steps have had their turn
+
+
+class Outlook(NamedTuple):
+    here: Solution  # with the last step taken, if the descent has settled
+    misfit: Array  # without that step
+    slack: Array  # the rounding of the misfit
+    noise: Array  # the variance of a row, judging by the misfit
+    gain: Array  # the fall in the misfit that a Gauss-Newton step promises
+    settled: Array
+    reliable: Array  # False if the closed form lost too many digits
+    step: Array
+    damping: Damping
+    gradient: Any  # for an optimiser other than ours
+    curvature: Any
+
+
+def assess(
+    problem: Problem, terms: Terms, history: History, by_rows: Array | bool, newton: bool
+) -> Outlook:
+    domain, eps = problem.domain, epsilon(terms.cycles)
+    basis = Basis(problem, terms, 2 if newton else 1)
+    fit = project(basis, by_rows)
+    noise = (fit.misfit + problem.rounding) / jnp.maximum(problem.freedom(terms.size), 1)
+    slack = 2 * jnp.sqrt(fit.misfit * problem.rounding) + problem.rounding
+    level = history.damping.after((history.misfit - fit.misfit + slack) / 2)
+    level = jnp.where(jnp.isinf(history.misfit) | (level < eps**0.5), 0, level)
+
+    # Three steps from one elimination: Gauss-Newton's, that with damping, and Newton's with it.
+    moving, level = computed_once((terms.movable(domain, fit.gradient), level))
+    gradient, plain = jnp.where(moving, fit.gradient, 0), restricted(fit.curvature, moving)
+    exact = restricted(exact_curvature(basis, fit)[0], moving) if newton else plain
+    scale = diagonal(plain)
+    damped = [add_to_diagonal(x, level[None] * scale) for x in (plain, exact)[: 1 + newton]]
+    factor = factorise(stacked(plain, *damped, axis=2), terms.extent)
+    steps = -factor.solve(jnp.broadcast_to(gradient[:, None], factor.pivots.shape))
+    determined = factor.pivots[:, 0] > 0
+    gain = -sum_along(gradient * steps[:, 0])
+
+    convex = min_along(jnp.where(determined, factor.pivots[:, -1], 1)) > 0
+    by_newton = convex & ((gain < _CLOSE * noise) | history.far_along) & newton
+    step = choose(by_newton, steps[:, -1], steps[:, 1])
+    undamped = by_newton & (level == 0)
+    step, last, gain, undamped = computed_once(
+        (step, choose(undamped, step, steps[:, 0]), gain, undamped)
+    )
+
+    # Newton's steps converge quadratically, and so do Gauss and Newton's on exact data.
+    gaps, reach = terms.gaps(), max_along(jnp.abs(last))
+    rate = _BENDING * max_along(jnp.abs(last) / jnp.minimum(gaps, 1) ** 2) + eps**0.5
+    quadratic = undamped | (fit.misfit - gain <= problem.exact)
+    left = gain * jnp.where(quadratic & (rate < 1), rate**2, 1)
+    polished = (left <= problem.rounding + 4 * eps * fit.misfit) | (reach <= eps**0.6)
+    settled = polished | (gain <= history.patience * noise)
+
+    variance = jnp.where(determined, sum_along(factor.rows[:, :, 0] ** 2), jnp.inf)
+    variance = jnp.where(moving, variance, 0)
+    merging = (gaps < MERGING) & ~(variance * noise[None] < (3 * gaps) ** 2)
+
+    final = terms.moved(domain, last)
+    unhindered = max_along(jnp.abs(final.cycles - (terms.cycles + last))) == 0
+    finishing = settled & (reach < _LINEAR_STEP) & unhindered
+    last = jnp.where(finishing[None], final.cycles - terms.cycles, 0)
+    last, finishing, settled, polished = computed_once((last, finishing, settled, polished))
+    shift = fit.inside - basis.onto_slots(fit.factor.rows, fit.pull)
+    change = fit.factor.transposed_times(contract("ijb,j->ib", shift, last))
+    weights = fit.weights - basis.by_slot(change)
+    spread = computed_once(basis.by_slot(fit.factor.inverse_diagonal()))
+    here = Solution(
+        terms._replace(cycles=terms.cycles + last),
+        weights,
+        variance,
+        sum_along(divide(weights**2, spread), 1),
+        gaps,
+        jnp.where(finishing, jnp.maximum(fit.misfit - gain, 0), fit.misfit),
+        settled | (gain <= slack),  # a line search cannot see a gain within rounding
+        polished,
+        jnp.any(merging, axis=0),
+    )
+
+    # In closed form, every pivot is the difference of numbers of order 1.
+    least = eps**0.45
+    unreliable = moving & (factor.pivots[:, 0] < least * sum_along(fit.weights**2, 1))
+    unreliable |= gaps < eps**0.08
+    unreliable |= jnp.any(basis.by_slot(fit.factor.pivots) < least * basis.live, axis=1)
+    reliable = by_rows | ~jnp.any(unreliable, axis=0)
+    damping = Damping.of(level, step, gradient, scale)
+    curvature = choose(by_newton, exact, plain)
+    return Outlook(
+        here, fit.misfit, slack, noise, gain, settled, reliable, step, damping, gradient, curvature
+    )

@@ -1,0 +1,112 @@
+"""A tile of data made ready for least squares: checked, centred, scaled and laid out as rows."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Bool, Float
+
+from ..domains.domain import Domain
+from ..numerics.lanes import epsilon
+from ..numerics.sums import max_along, total
+
+
+class Series(NamedTuple):
+    """The arrays that run along the data."""
+
+    values: Any
+    mask: Any
+
+
+class Span(NamedTuple):
+    """How far each signal's data reach."""
+
+    window: Any  # in time
+    length: Any  # in values, before any padding
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """Misfits and sizes are squared, and in units of `scale`. An invalid lane holds zeros."""
+
+    unsized: Domain = dataclasses.field(metadata={"static": True})
+    target: Float[Array, "blocks rows lanes"]  # the part of the rows that a signal can fit
+    observed: Float[Array, "1 rows lanes"] | None  # 1 or 0
+    length: Float[Array, " lanes"]  # the same in every lane, or 0 in padding
+    window: Float[Array, " lanes"]
+    level: Float[Array, " lanes"]  # the data are level + scale · rows
+    scale: Float[Array, " lanes"]  # a power of two, so scaling changes no digit
+    valid: Bool[Array, " lanes"]
+    count: Float[Array, " lanes"]  # of independent real numbers
+    entries: Float[Array, " lanes"]  # of coefficients or observed samples
+    size: Float[Array, " lanes"]  # of the target
+    unfittable: Float[Array, " lanes"]  # the size of the other part
+    rounding: Float[Array, " lanes"]  # the misfit that rounding alone leaves
+    exact: Float[Array, " lanes"]  # a misfit below this counts as none
+
+    @property
+    def domain(self) -> Domain:
+        return self.unsized.sized(self.length)
+
+    def masked(self, rows: Array) -> Array:
+        return rows if self.observed is None else rows * self.observed
+
+    def freedom(self, terms: Array | int) -> Array:
+        """The degrees of freedom that a fit with so many terms leaves."""
+        return self.count - int(self.domain.has_offset) - 3 * jnp.asarray(terms, self.count.dtype)
+
+    def variance(self, noise: Array) -> Array:
+        """The variance of a row, for the user's `noise`."""
+        return (noise / self.scale) ** 2 * self.domain.row_variance
+
+    def root_mean_square(self, misfit: Array) -> Array:
+        return jnp.sqrt(misfit / (self.domain.row_variance * self.entries)) * self.scale
+
+    def rows_of(self, values: Array, mask: Array | None) -> Array:
+        """Other values in the units and the layout of the target. The map is linear."""
+        numbers = jnp.where(self.valid[None], self.domain.numbers(values, mask), 0)
+        return self.domain.rows(numbers * (1 / self.scale)[None])
+
+
+def prepare(unsized: Domain, series: Series, span: Span, valid: Array | bool = True) -> Problem:
+    """The problem for values shaped (length, lanes); `valid` can rule out further lanes."""
+    (values, mask), (window, length) = series, span
+    length = lax.stop_gradient(length)
+    domain = unsized.sized(length)
+    level, rounded_at = lax.stop_gradient(domain.level(values, mask))
+    numbers = domain.numbers(domain.without_level(values, level), mask)
+    dtype, eps, info = numbers.dtype, epsilon(numbers), jnp.finfo(numbers.dtype)
+    largest = max_along(jnp.where(jnp.isnan(numbers), jnp.inf, jnp.abs(numbers)))
+    valid = valid & jnp.isfinite(largest) & jnp.isfinite(level)
+    valid &= jnp.isfinite(window) & (window > 0)
+
+    exponent = jnp.frexp(jnp.where(valid, largest, 1))[1]
+    scale = jnp.ldexp(jnp.ones_like(level), jnp.clip(exponent, info.minexp, info.maxexp - 2))
+    numbers = jnp.where(valid[None], numbers, 0) * (1 / scale)[None]
+    rows = domain.rows(numbers)
+    target = domain.fittable(rows)
+    count, entries = (jnp.full_like(level, n) for n in domain.counts(mask))
+
+    # Rounding a frequency moves the data in proportion to the cycles in the window.
+    size, hidden = total(target**2), jnp.where(valid, rounded_at / scale, 0)
+    sensitivity = size + domain.slope(numbers)
+    rounding = eps**2 * sensitivity + jnp.minimum(eps * hidden / 2, 1) ** 2
+    return Problem(
+        unsized,
+        target,
+        None if mask is None else jnp.sign(domain.rows(mask.astype(dtype))),
+        length,
+        jnp.where(valid, window, 1),
+        jnp.where(valid, level, 0),
+        scale,
+        valid,
+        count,
+        jnp.maximum(entries, 1),
+        size,
+        jnp.zeros_like(size) if target is rows else total((rows - target) ** 2),
+        rounding,
+        eps**1.5 * size + 16 * rounding + float(info.tiny),
+    )

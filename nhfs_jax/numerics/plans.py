@@ -1,0 +1,42 @@
+"""How many signals run together, in each layout."""
+
+import math
+from typing import NamedTuple
+
+from .layout import Layout
+
+_CPU_TILE_BYTES = 64 * 1024  # of the data; larger tiles spill the cache and XLA splits them
+_CPU_LANES = (16, 64)  # fewer do not fill the vector registers
+_CPU_LONGEST_IN_TILE = 16 * 1024  # bytes; a longer signal fills the vectors by itself
+_CPU_TILES_IN_CHUNK = 16
+_CPU_TILES_IN_POOL = 48  # so that the slowest signals, which end up alone, cost little
+_FEW = 4  # so few signals are quicker one by one than in a mostly empty tile
+
+_ACCELERATOR_CHUNK_BYTES = 32 * 1024**2
+_ACCELERATOR_TILES_IN_POOL = 4  # more would launch more; fewer would drag finished signals along
+_ACCELERATOR_LEAST_LANES = 256
+
+
+class Plan(NamedTuple):
+    """A batch is cut into chunks, and a chunk into tiles."""
+
+    layout: Layout
+    chunk: int
+    wide: int  # the lanes of a tile in which all signals do the same
+    lanes: int | None  # those of a tile that is gathered from a pool, if there is one
+
+
+def plan_for(layout: Layout, count: int, signal_bytes: int, staged: bool, alike: bool) -> Plan:
+    """For a batch of `count`. On the CPU all but the smallest batches get the same plan."""
+    if layout is Layout.ACCELERATOR:
+        chunks = max(1, -(-count * max(signal_bytes, 64) // _ACCELERATOR_CHUNK_BYTES))
+        chunk = max(1, -(-count // chunks))
+        lanes = max(_ACCELERATOR_LEAST_LANES, -(-chunk // _ACCELERATOR_TILES_IN_POOL))
+        return Plan(layout, chunk, chunk, lanes if staged and lanes < chunk else None)
+    if count <= _FEW or signal_bytes > _CPU_LONGEST_IN_TILE:
+        return Plan(layout, 1, 1, None)
+    fitting = 2 ** int(math.log2(_CPU_TILE_BYTES // signal_bytes))
+    lanes = min(max(fitting, _CPU_LANES[0]), _CPU_LANES[1])
+    if staged and not alike:
+        return Plan(layout, lanes * _CPU_TILES_IN_POOL, lanes, lanes)
+    return Plan(layout, lanes * _CPU_TILES_IN_CHUNK, lanes, None)

@@ -1,0 +1,159 @@
+"""Run a kernel over a chunk of signals, so that none waits for another.
+
+The signals of a `Staged` kernel need different work, and different amounts of it. Their small
+states lie in a pool, one row each. Each round takes the stage that most of them wait at, and
+gathers those into full tiles.
+"""
+
+import abc
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .control import Index, loop, varying, while_loop
+from .lanes import choose, computed_once
+from .packing import Packing
+from .sums import running_count
+
+DONE = -1
+_MOST_STAGES = 16
+
+
+class Staged(abc.ABC):
+    """A hashable kernel in steps. Its state has a field `stage`: a lane's next step, or `DONE`."""
+
+    mostly_alike = False  # few signals need more steps than the rest
+
+    @abc.abstractmethod
+    def start(self, *arrays: Any) -> tuple[Any, Any]:
+        """What stays fixed, and the first state."""
+
+    @abc.abstractmethod
+    def advance(self, stage: Array, fixed: Any, state: Any) -> Any:
+        """One step of lanes that all wait at `stage`."""
+
+    @abc.abstractmethod
+    def finish(self, fixed: Any, state: Any) -> Any:
+        """The result."""
+
+    def __call__(self, *arrays: Any) -> Any:
+        """All steps on one tile, whose lanes take turns."""
+        fixed, state = self.start(*arrays)
+
+        def take_turn(state: Any) -> Any:
+            if state.stage.size == 1:
+                return self.advance(state.stage[0], fixed, state)
+            stage = _busiest(state.stage)
+            return choose(state.stage == stage, self.advance(stage, fixed, state), state)
+
+        return self.finish(fixed, while_loop(lambda x: _any_waits(x.stage), take_turn, state))
+
+
+def _any_waits(stages: Array) -> Array:
+    return jnp.any(stages != DONE)
+
+
+def _busiest(stages: Array) -> Array:
+    waiting = stages[None] == np.arange(_MOST_STAGES, dtype=np.int32)[:, None]
+    return lax.argmax(jnp.sum(waiting, axis=1, dtype=np.int32), 0, np.int32)
+
+
+def over_tiles(function: Callable[..., Any], lanes: int, rows: Any, tiles: Index) -> Any:
+    """`function` of the first `tiles` runs of `lanes` rows. One that would overhang moves back."""
+    count = len(jax.tree.leaves(rows)[0])
+    if count == lanes:
+        return function(rows)
+    function = jax.jit(function)
+
+    def tile(index: Index) -> Any:
+        return jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, index * lanes, lanes), rows)
+
+    def run(index: Array, results: Any) -> Any:
+        return jax.tree.map(
+            lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, index * lanes, 0),
+            results,
+            function(tile(index)),
+        )
+
+    shapes = function.eval_shape(tile(0))
+    blank = jax.tree.map(lambda x: jnp.zeros((count, *x.shape[1:]), x.dtype), shapes)
+    return loop(0, tiles, run, blank)
+
+
+def as_lanes(rows: Any) -> Any:
+    return computed_once(jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), rows))
+
+
+def as_rows(tile: Any) -> Any:
+    return computed_once(
+        jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), varying(computed_once(tile)))
+    )
+
+
+class _Pooled(NamedTuple):
+    """A packing whose tables have a row for each signal."""
+
+    packing: Packing
+
+    def pack(self, tree: Any) -> Any:
+        return as_rows(self.packing.pack(tree))
+
+    def unpack(self, rows: Any) -> Any:
+        return self.packing.unpack(as_lanes(rows))
+
+
+def in_pool(kernel: Staged, rows: Any, wide: int, lanes: int, tiles: Index, drain: bool) -> Any:
+    """The results for the first `tiles` runs of `wide` rows, stepping `lanes` at a time.
+
+    With `drain` a round goes on while its stage has full tiles, which spares looking for them.
+    """
+    packings: list[_Pooled] = []
+
+    def start(rows: Any) -> Any:
+        fixed, state = kernel.start(*as_lanes(rows))
+        packings[:] = _Pooled(Packing.of(fixed)), _Pooled(Packing.of(state))
+        return packings[0].pack(fixed), packings[1].pack(state), varying(state.stage) - DONE
+
+    fixed, states, stages = over_tiles(start, wide, rows, tiles)
+    stages += DONE  # so that rows which were never started are done
+    of_fixed, of_state = packings
+
+    def run_round(pool: tuple[Any, Array]) -> tuple[Any, Array]:
+        stage = _busiest(pool[1])
+        queue, waiting = _queue(pool[1] == stage)
+
+        def step(index: Index, pool: tuple[Any, Array]) -> tuple[Any, Array]:
+            members = lax.dynamic_slice_in_dim(queue, index * lanes, lanes)
+            given = jax.tree.map(
+                lambda x: x.at[members].get(mode="promise_in_bounds", wrap_negative_indices=False),
+                (fixed, pool[0]),
+            )
+            given = computed_once(given)
+            state = kernel.advance(stage, of_fixed.unpack(given[0]), of_state.unpack(given[1]))
+            return jax.tree.map(
+                lambda x, new: x.at[members].set(
+                    new, mode="promise_in_bounds", wrap_negative_indices=False
+                ),
+                pool,
+                (of_state.pack(state), state.stage),
+            )
+
+        return loop(0, jnp.maximum(waiting // lanes, 1), step, pool) if drain else step(0, pool)
+
+    states = while_loop(lambda pool: _any_waits(pool[1]), run_round, (states, stages))[0]
+
+    def finish(rows: Any) -> Any:
+        return as_rows(kernel.finish(of_fixed.unpack(rows[0]), of_state.unpack(rows[1])))
+
+    return over_tiles(finish, wide, (fixed, states), tiles)
+
+
+def _queue(waits: Array) -> tuple[Array, Array]:
+    """The rows that wait, and their number. Copies of the first fill up a tile."""
+    row, place = lax.iota(np.int32, len(waits)), running_count(waits)
+    first = jnp.full_like(row, lax.argmax(waits, 0, np.int32))
+    return first.at[jnp.where(waits, place - 1, len(row))].set(row, mode="drop"), place[-1]

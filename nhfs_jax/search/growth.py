@@ -1,0 +1,55 @@
+"""The move that adds terms."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from ..least_squares.basis import Basis
+from ..least_squares.outlook import Solution
+from ..least_squares.terms import Terms
+from ..numerics.lanes import positions
+from ..numerics.sums import sum_along
+from .criterion import Criterion
+from .findings import Findings
+from .fringes import exchanged
+from .moves import CROWDED, Proposal, parted
+from .peaks import clear_peaks
+
+_GAIN_ERROR = 0.03  # the share of the misfit within which the heights of peaks tell what is left
+
+
+def grow(criterion: Criterion, found: Findings, fit: Solution) -> Proposal:
+    """`fit` with the residual's peaks, unless the best fit is out of reach that way."""
+    problem, count = criterion.problem, fit.terms.size
+    domain, room = problem.domain, criterion.room(fit.terms)
+    power = domain.periodogram(Basis(problem, fit.terms).residual(fit.weights))
+    share = jnp.ones_like(fit.misfit)
+    if problem.observed is not None:
+        share = problem.entries * domain.row_variance
+    # One term too many shows that the slots have run out.
+    wanted = jnp.minimum(room - count, jnp.maximum(criterion.most + 1 - count, 1))
+    cycles, gain = clear_peaks(domain, power, fit.terms, share, wanted)
+
+    # Each further peak must pay for itself, or be higher than one that does.
+    turn, so_far = positions(gain), np.tri(len(gain), dtype=bool).T[..., None]
+    left = fit.misfit[None] - sum_along(jnp.where(so_far, gain[:, None], 0))
+    left = jnp.maximum(left, _GAIN_ERROR * fit.misfit[None])
+    pays = criterion.badness(left + gain) - criterion.badness(left) > criterion.unit(
+        count[None] + turn + 1
+    )
+    taken = (turn == 0) | ((gain > 0) & jnp.any(pays[None] & so_far, axis=1))
+    new = Terms.free_ones(domain, cycles, jnp.zeros_like(taken), taken)
+    terms = parted(criterion, fit, fit.terms).joined(new).compacted(len(fit.worth))
+
+    # Beside another term, a peak shows only a part of what the two would gain together.
+    crowded = jnp.any(fit.terms.used & (jnp.abs(fit.terms.place - cycles[:1]) < 1.5), axis=0)
+    hidden = jnp.where(jnp.any(fit.terms.used & (fit.gaps < CROWDED), axis=0), 2.0, 0.5)
+    misfit = fit.misfit - gain[0]
+    if problem.observed is not None:
+        terms, placed = exchanged(problem, terms, count, share)
+        misfit = jnp.minimum(misfit, placed)
+    misfit = jnp.maximum(misfit - jnp.where(crowded, (fit.misfit - misfit) * hidden, 0), 0)
+    deficit = criterion.badness(misfit) + criterion.cost(fit.terms) - found.score
+    reach = jnp.where(criterion.is_poor(found.best), 1, -0.8) * criterion.unit(count + 1)
+    return Proposal(
+        terms, (count < criterion.least) | (deficit < reach) | jnp.any(pays & (turn > 0), axis=0)
+    )

@@ -1,0 +1,123 @@
+"""The moves that need no pass over the data: dropping terms, and changing one next to an edge."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..domains.domain import Domain
+from ..least_squares.outlook import Solution
+from ..least_squares.terms import MERGING, Shape, Terms, precedes
+from ..numerics.control import if_any
+from ..numerics.lanes import choose, computed_once, positions
+from ..numerics.sums import argmax_rows, count_along, min_along
+from .criterion import Criterion
+
+NEAR_EDGE = 0.75  # cycles within which a term may be a line, a hyperbolic term or an alternation
+CROWDED = 1.25  # cycles within which peaks hide one another
+_RESOLVED = 20  # standard errors between two terms that are surely two
+
+
+class Proposal(NamedTuple):
+    terms: Terms
+    wanted: Array
+
+
+def _lowest(values: Array, among: Array) -> Array:
+    """Marks the one slot with the lowest value."""
+    return among & (positions(values) == argmax_rows(jnp.where(among, -values, -jnp.inf))[None])
+
+
+def parted(criterion: Criterion, fit: Solution, terms: Terms) -> Terms:
+    apart = if_any(
+        fit.collapsed, lambda: terms.parted(criterion.problem.domain).cycles, terms.cycles
+    )
+    return terms._replace(cycles=choose(fit.collapsed, apart, terms.cycles))
+
+
+def is_blurred(criterion: Criterion, fit: Solution) -> Array:
+    """Whether the data barely tell two of the terms apart."""
+    noise = fit.misfit / jnp.maximum(criterion.problem.freedom(fit.terms.size), 1)
+    resolved = _RESOLVED**2 * fit.variance * noise[None] < fit.gaps**2
+    return jnp.any(fit.terms.used & (fit.gaps < 2 * CROWDED) & ~resolved, axis=0)
+
+
+def drop(
+    criterion: Criterion, fit: Solution, asked: Array, thorough: Array, thrifty: Array
+) -> Proposal:
+    """Without the terms that are not worth their price, or without one of two that have merged.
+
+    Unless `thrifty`, terms go only to make the fit allowed. `thorough` also tries close ones.
+    """
+    terms, count, worth = fit.terms, fit.terms.size, fit.worth
+    price = criterion.badness(fit.misfit) + criterion.unit(count)
+
+    # The other terms will move to make up for one, so its worth is only an upper bound.
+    least_worth = min_along(jnp.where(terms.used, worth, jnp.inf))
+    weakest = terms.used & (worth == least_worth[None])
+    hopeful = (criterion.badness(fit.misfit + least_worth / 3) < price) & thrifty
+    # Among close terms that bound is so loose that only trying tells.
+    blurred = is_blurred(criterion, fit) | (
+        criterion.badness(fit.misfit + least_worth / 30) < price
+    )
+    doubtful = jnp.any(weakest & (fit.gaps < 2 * CROWDED), axis=0) & blurred & thorough & thrifty
+    wanted = hopeful | doubtful | fit.collapsed | (count > criterion.most)
+    wanted = computed_once(wanted & (count > criterion.least) & asked)
+
+    def remaining() -> Terms:
+        key = choose(fit.collapsed & ~hopeful, fit.gaps, worth)
+        first = computed_once(_lowest(key, terms.used))
+        # Terms far apart do not stand in for one another, so several can go at once.
+        order = computed_once(jnp.where(first, -jnp.inf, jnp.where(terms.used, worth, jnp.inf)))
+        rank = count_along(precedes(order))
+        alone = count_along(precedes(order) & (terms.distances() < 2 * CROWDED)) == 0
+        cheap = (criterion.badness(fit.misfit[None] + 1.5 * worth) < price[None]) & thrifty[None]
+        surplus = cheap | (rank < (count - criterion.most)[None])
+        more = terms.used & alone & surplus & (rank < (count - criterion.least)[None])
+        return parted(criterion, fit, terms.without(first | more).compacted(len(worth)))
+
+    return Proposal(if_any(wanted, remaining, terms), wanted)
+
+
+def near_edge(criterion: Criterion, fit: Solution) -> Array:
+    """The free terms that the data cannot tell from an edge."""
+    problem, terms = criterion.problem, fit.terms
+    distance = jnp.abs(terms.cycles - terms.nearest_edge(problem.domain)[0])
+    noise = (fit.misfit + problem.exact) / jnp.maximum(problem.freedom(terms.size), 1)
+    unresolved = distance**2 < 64 * fit.variance * noise[None]
+    unresolved |= ~fit.converged[None] & (distance < MERGING)  # it creeps towards the edge
+    unresolved &= (distance < NEAR_EDGE) | terms.hyperbolic
+    return computed_once(terms.free & (unresolved | terms.at_margin(problem.domain)))
+
+
+def nearest_changed(domain: Domain, terms: Terms, change: "Change") -> Terms:
+    """With the one of `change.among` that is nearest its edge moved to its goal."""
+    distance = jnp.abs(terms.cycles - terms.nearest_edge(domain)[0])
+    return terms.where(_lowest(distance, change.among), change.goal)
+
+
+class Change(NamedTuple):
+    among: Array  # the terms that it suits
+    goal: Terms  # what each would become
+
+
+def pin(domain: Domain, terms: Terms, near: Array) -> Change:
+    """Turn a term next to an edge into a straight line or an alternation."""
+    goal = terms.pinned(domain)
+    line, alternation = (
+        jnp.any(terms.has(x), axis=0, keepdims=True) for x in (Shape.LINE, Shape.ALTERNATION)
+    )
+    return Change(near & ~jnp.where(goal.has(Shape.LINE), line, alternation), goal)
+
+
+def rest(domain: Domain, terms: Terms, near: Array) -> Change:
+    """Hold a term that has crept up to an edge at the resting place."""
+    goal, edge = terms.resting(domain), terms.nearest_edge(domain)[0]
+    return Change(near & (jnp.abs(terms.cycles - edge) < 0.9 * jnp.abs(goal.cycles - edge)), goal)
+
+
+def flip(domain: Domain, terms: Terms, near: Array) -> Change:
+    """Turn a slow cosine into a hyperbolic term, or the reverse."""
+    slow = jnp.full_like(terms.cycles, NEAR_EDGE / 3)
+    goal = Terms.free_ones(domain, slow, ~terms.hyperbolic, terms.used)
+    return Change(near & (terms.place < NEAR_EDGE), goal)

@@ -1,0 +1,241 @@
+"""A local search over sets of terms, in which each lane goes at its own pace.
+
+    repeat:
+        propose    the first move that applies, and that the best fit has not had yet
+        descend    from the proposed terms, one step at a time
+        accept     the fit if it is better; then every move may be tried again
+
+Growing and dropping go on from the last fit even if it is worse, since a better one may lie beyond.
+"""
+
+import dataclasses
+import enum
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..least_squares import descent
+from ..least_squares.descent import Descent, Limits
+from ..least_squares.outlook import Solution
+from ..least_squares.terms import Terms
+from ..numerics.lanes import choose, computed_once
+from ..numerics.packing import switch_on_tiles
+from ..numerics.scheduling import DONE
+from . import moves
+from .criterion import Criterion
+from .findings import Findings
+from .growth import grow
+from .moves import Proposal
+from .restart import lowest_doubt, restart
+
+_PEAKS, _POLES = descent.STAGES, descent.STAGES + 1  # the stages after those of a descent
+_PATIENCE = 0.3  # in χ²: close enough to compare fits, as only the winner is polished
+# Separated tones settle in a few steps, and the others are left to the modified AAA.
+_FIRST_STEPS, _ROUGH_STEPS = 5, 20
+_MOVES_FOR_A_SLOT = 8  # a limit that only a search going round in circles meets
+
+
+class Move(enum.IntFlag):
+    GROW = enum.auto()
+    DROP = enum.auto()
+    RESTART = enum.auto()
+    SETTLE = enum.auto()  # more steps for a best fit that has not converged
+    FLIP = enum.auto()
+    PIN = enum.auto()
+    REST = enum.auto()
+    POLISH = enum.auto()
+
+
+_Progress = tuple[Descent, Proposal, Array]  # with the new value of `restarted`
+_CHANGES = {Move.FLIP: moves.flip, Move.PIN: moves.pin, Move.REST: moves.rest}
+
+
+def _among(bits: Array, moves: Move) -> Array:
+    return bits & int(moves) != 0
+
+
+class State(NamedTuple):
+    stage: Array
+    move: Array  # the one under way
+    descent: Descent
+    found: Findings
+    tried: Array  # the moves that the best fit has had
+    polishing: Array  # the terms are chosen, and descents now go all the way
+    restarted: Array  # the cycles up to which the modified AAA has looked
+    again: Array  # it is on its second round, with another number of poles
+    moves_made: Array
+
+
+@dataclasses.dataclass(frozen=True)
+class Search:
+    moves: Move
+    polishing_steps: int
+    under_noise: bool  # then Newton's steps are worth their cost
+
+    def _blank(self, criterion: Criterion, fit: Solution) -> State:
+        zero, found = jnp.zeros_like(criterion.most), Findings.of(criterion, fit)
+        start, nowhere = Descent.start(fit.terms), jnp.full_like(fit.misfit, -jnp.inf)
+        return State(
+            zero,
+            zero,
+            start._replace(best=fit, running=~jnp.isfinite(fit.misfit)),
+            found,
+            zero,
+            zero > 0,
+            nowhere,
+            zero > 0,
+            zero,
+        )
+
+    def from_terms(self, criterion: Criterion, terms: Terms) -> State:
+        """Polish these terms, and then see which are needed."""
+        state = self._blank(criterion, Solution.blank(terms))
+        stage = state.descent.stage(criterion.problem.domain)
+        return state._replace(stage=stage, move=state.move + int(Move.POLISH), polishing=stage >= 0)
+
+    def from_nothing(self, criterion: Criterion, fit: Solution) -> State:
+        """Grow from a fit without terms."""
+        state = self._blank(criterion, fit)
+        stage = jnp.where(_can_grow(criterion, fit), _PEAKS, state.stage + DONE)
+        return state._replace(stage=stage, move=state.move + int(Move.GROW))
+
+    def advance(self, stage: Array, criterion: Criterion, state: State) -> State:
+        """A step of the descent, or a proposal that needs the data; then what follows from it."""
+
+        def descend(criterion: Criterion, state: State) -> _Progress:
+            problem, going, limits = (
+                criterion.problem,
+                state.descent,
+                self._limits(criterion, state),
+            )
+            outlook = descent.look(problem, going, stage, limits, self.under_noise, False)
+            nothing = Proposal(going.best.terms, jnp.zeros_like(going.running))
+            return descent.step(problem.domain, going, outlook, limits), nothing, state.restarted
+
+        proposers = (Move.GROW, _from_peaks), (Move.RESTART, _from_poles)
+        work = [descend, *(proposer for move, proposer in proposers if move in self.moves)]
+        progress = switch_on_tiles(jnp.maximum(stage - _PEAKS + 1, 0), work, criterion, state)
+        going, offer, restarted = computed_once(progress)
+
+        ended = ~going.running & ~offer.wanted
+        state = state._replace(descent=going, restarted=restarted)
+        state = _accept(criterion, state, ended & (stage < _PEAKS))
+        state, own = self._propose(criterion, state, ended)
+        terms = computed_once(choose(offer.wanted, offer.terms, own.terms))
+        going = state.descent.begun(terms, offer.wanted | own.wanted)
+        stage = jnp.where(going.running, going.stage(criterion.problem.domain), state.stage)
+        return state._replace(stage=stage, descent=going)
+
+    def _limits(self, criterion: Criterion, state: State) -> Limits:
+        early = _among(state.move, Move.GROW) & (state.restarted == -jnp.inf)
+        steps = jnp.where(
+            state.polishing, self.polishing_steps, jnp.where(early, _FIRST_STEPS, _ROUGH_STEPS)
+        )
+        goal = state.found.goal(criterion, state.descent.best)
+        patience = _PATIENCE * (~state.polishing).astype(goal.dtype)
+        return Limits(steps, patience, jnp.where(_among(state.move, Move.POLISH), jnp.inf, goal))
+
+    def _propose(self, criterion: Criterion, state: State, lanes: Array) -> tuple[State, Proposal]:
+        """The next move of `lanes`, with its terms unless it needs a stage of its own for them."""
+        domain, found, last = criterion.problem.domain, state.found, state.descent.best
+        best, rough = found.best, ~state.polishing
+        may_go_on = lanes & (state.moves_made < _MOVES_FOR_A_SLOT * (len(best.worth) + 4))
+        is_best, ran_out = computed_once((found.is_like(criterion, last), found.ran_out(criterion)))
+
+        def untried(move: Move) -> Array:
+            return may_go_on & ~_among(state.tried, move)
+
+        near = moves.near_edge(criterion, best)
+        changes = {
+            move: change(domain, best.terms, near)
+            for move, change in _CHANGES.items()
+            if move in self.moves
+        }
+
+        def suits(move: Move) -> Array:
+            return untried(move) & (move in changes and jnp.any(changes[move].among, axis=0))
+
+        # What such a term leaves would pass for more terms.
+        creeping = suits(Move.PIN) & rough & is_best & ~best.converged
+        grows_on = may_go_on & ~creeping & _among(state.move, Move.GROW) & (state.stage < _PEAKS)
+        # Close terms are found sooner from poles than by adding one after another.
+        doubt = lowest_doubt(criterion, found, state.restarted)
+        doubtful = rough & may_go_on & (doubt < np.inf) & (Move.RESTART in self.moves)
+        poor = criterion.is_poor(best)
+        crowded = is_best & jnp.any(best.terms.used & (best.gaps < moves.CROWDED), axis=0)
+        crowded = doubtful & (crowded | last.collapsed) & ~poor
+        grows_on &= poor | ~last.collapsed | (last.terms.size < best.terms.size + 2)
+        may_look_again = rough & may_go_on & ~state.again & (state.restarted > -np.inf)
+        stuck = may_look_again & is_best & ~best.converged & _among(state.move, Move.SETTLE)
+        unsure = moves.is_blurred(criterion, best) | ~best.converged | (found.merged < np.inf)
+        grows_on = computed_once(grows_on & _can_grow(criterion, last) & ~ran_out & ~crowded)
+        drops_on = may_go_on & _among(state.move, Move.GROW | Move.RESTART | Move.DROP)
+        may_drop = (
+            jnp.where(is_best, untried(Move.DROP), drops_on) & ~creeping & ~grows_on & ~crowded
+        )
+        drop = moves.drop(criterion, last, may_drop, is_best & rough, ~ran_out)
+
+        agenda = (
+            (Move.PIN, creeping),
+            (Move.GROW, grows_on),
+            (Move.DROP, drop.wanted),
+            (Move.RESTART, doubtful | stuck),
+            (Move.SETTLE, rough & untried(Move.SETTLE) & ~best.converged),
+            (Move.FLIP, suits(Move.FLIP)),
+            (Move.PIN, suits(Move.PIN)),
+            (Move.GROW, rough & untried(Move.GROW) & _can_grow(criterion, best) & ~ran_out),
+            (Move.RESTART, may_look_again & unsure),
+            (Move.REST, suits(Move.REST) & (~rough | best.polished)),
+            (Move.POLISH, lanes & rough & ~best.polished),
+        )
+        move = jnp.zeros_like(state.move)
+        for kind, wanted in reversed(agenda):
+            move = jnp.where(wanted, int(kind), move) if kind in self.moves else move
+        move = computed_once(move)
+
+        chosen = moves.Change(near & False, best.terms)
+        for kind, change in changes.items():
+            chosen = choose(move == int(kind), change, chosen)
+        terms = moves.nearest_changed(domain, best.terms, chosen)
+        stage = jnp.where(
+            move == int(Move.GROW), _PEAKS, jnp.where(move == int(Move.RESTART), _POLES, DONE)
+        ).astype(np.int32)
+        # A move counts as tried once it starts from the best fit.
+        tried = state.tried | jnp.where((move == int(Move.DROP)) & ~is_best, 0, move)
+        again = (move == int(Move.RESTART)) & ~doubtful
+        state = State(
+            jnp.where(lanes, stage, state.stage),
+            jnp.where(lanes, move, state.move),
+            state.descent._replace(best=choose(lanes & ~grows_on, best, last)),
+            found,
+            jnp.where(move == int(Move.POLISH), 0, tried),
+            state.polishing | _among(move, Move.POLISH | Move.REST),
+            jnp.where(again, -np.inf, state.restarted),
+            state.again | again,
+            state.moves_made + lanes.astype(np.int32),
+        )
+        terms = choose(move == int(Move.DROP), drop.terms, terms)
+        return state, Proposal(terms, (move != 0) & (stage == DONE))
+
+
+def _from_peaks(criterion: Criterion, state: State) -> _Progress:
+    return state.descent, grow(criterion, state.found, state.descent.best), state.restarted
+
+
+def _from_poles(criterion: Criterion, state: State) -> _Progress:
+    return state.descent, *restart(criterion, state.found, state.restarted, state.again)
+
+
+def _accept(criterion: Criterion, state: State, lanes: Array) -> State:
+    fit, outright = state.descent.best, _among(state.move, Move.POLISH)
+    found, better = state.found.accepting(criterion, fit, lanes, outright)
+    is_new = better & ~state.found.is_like(criterion, fit)
+    return state._replace(found=computed_once(found), tried=jnp.where(is_new, 0, state.tried))
+
+
+def _can_grow(criterion: Criterion, fit: Solution) -> Array:
+    count = fit.terms.size
+    lacks = (count < criterion.least) | (fit.misfit > criterion.floor)
+    return lacks & (count < criterion.room(fit.terms)) & jnp.isfinite(fit.misfit)

@@ -1,0 +1,122 @@
+"""`estimate`: the parameters of measured data, and how many terms they support."""
+
+import dataclasses
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..domains.domain import Domain
+from ..least_squares.derivative import least_squares_fit
+from ..least_squares.outlook import Solution
+from ..least_squares.problem import Problem, Series, Span, prepare
+from ..least_squares.result import finished_signal, misfit_of, to_fit
+from ..least_squares.terms import Terms
+from ..model.arrays import whole_number
+from ..model.data import Data
+from ..model.fit import Fit
+from ..numerics.lanes import divide, positions
+from ..numerics.scheduling import Staged
+from ..numerics.sums import total
+from ..search.criterion import Criterion, false_alarm_price
+from ..search.restart import SPARE_TERMS
+from ..search.search import Move, Search, State
+from .arguments import arrays_of, level_for, usable_level
+
+_FALSE_ALARM_RATE = 0.003
+_POLISHING_STEPS = 100
+_LEAST_CAPACITY = 12  # to tell many tones from noise, even when few are asked for
+
+
+def estimate(
+    data: Data, max_terms: int = 8, num_terms: int | None = None, noise: Any = None
+) -> Fit:
+    """Fit each signal's terms to measured data by least squares, with no starting guess.
+
+    Starts come from the residual's peaks and from the modified AAA. A term is kept if white noise
+    alone would seldom give one as strong: in under 1% of signals.
+
+    Args:
+        data: `Coefficients` or `Samples`, which may be masked.
+        max_terms: the number of slots in the result.
+        num_terms: the number of terms, if it is known.
+        noise: the standard deviation of each real number in the data, if it is known. It may be
+            traced, and broadcasts against the batch.
+
+    Example:
+        >>> import numpy as np, nhfs_jax as nhfs
+        >>> t = 0.01 * np.arange(128)
+        >>> x = np.cos(2 * np.pi * 7.3 * t) + np.random.default_rng(0).normal(0, 0.1, t.shape)
+        >>> fit = nhfs.estimate(nhfs.Samples(x, step=0.01))
+        >>> print(fit.num_terms, f"{fit.signal.frequency[0]:.1f}")
+        1 7.3
+    """
+    arrays, max_terms = arrays_of(data), whole_number("max_terms", max_terms, 1)
+    if num_terms is not None:
+        num_terms = whole_number("num_terms", num_terms, 0)
+        if num_terms > max_terms:
+            raise ValueError(
+                f"num_terms={num_terms} needs max_terms >= {num_terms}, not {max_terms}"
+            )
+    # The count is an array, so that one program serves with and without it.
+    counts = (0, max_terms) if num_terms is None else (num_terms, num_terms)
+    least, most = (np.broadcast_to(np.int32(x), data.batch_shape) for x in counts)
+    options = level_for("noise", noise, arrays), least, most
+    return least_squares_fit(_Estimate(data.domain.shared(), max_terms), *arrays, options)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Estimate(Staged):
+    domain: Domain
+    max_terms: int
+
+    def start(self, series: Series, span: Span, options: tuple) -> tuple[Criterion, State]:  # type: ignore[override]
+        noise, least, most = options
+        problem = prepare(self.domain, series, span, usable_level(noise))
+        variance = None if noise is None else jnp.where(problem.valid, problem.variance(noise), 0)
+        price = false_alarm_price(problem.count, _FALSE_ALARM_RATE)
+        least = jnp.where(problem.size > 0, least, 0)
+        criterion = Criterion(problem, price, problem.exact, variance, least, most)
+
+        numbers = self.domain.capacity * (2 if jnp.iscomplexobj(series.values) else 1)
+        capacity = min(max(self.max_terms + SPARE_TERMS, _LEAST_CAPACITY), numbers // 3 + 1)
+        nothing = _offset_alone(problem, series, capacity)
+        return criterion, self._search.from_nothing(criterion, nothing)
+
+    @property
+    def _search(self) -> Search:
+        moves = ~Move(0) if self.domain.stretch_length > 1 else ~Move.RESTART
+        return Search(moves, _POLISHING_STEPS, under_noise=True)
+
+    def advance(self, stage: Array, criterion: Criterion, state: State) -> State:
+        return self._search.advance(stage, criterion, state)
+
+    def finish(self, criterion: Criterion, state: State) -> Fit:
+        problem, best = criterion.problem, state.found.best
+        count = best.terms.size
+        incomplete = state.found.spills(criterion) | (count < criterion.least)
+        # With no room to test one more term, misfit of an unknown level proves nothing.
+        if criterion.variance is None:
+            incomplete |= (problem.freedom(count + 1) < 1) & (best.misfit > problem.exact)
+        else:
+            allowed = 2 * jnp.maximum(problem.freedom(count), 1) + 2 * criterion.price
+            incomplete |= best.misfit > problem.exact + criterion.variance * allowed
+        signal = finished_signal(problem, best.terms, best.weights, self.max_terms)
+        converged = best.converged & ~best.collapsed
+        return to_fit(problem, signal, misfit_of(problem, signal), incomplete, converged)
+
+
+def _offset_alone(problem: Problem, series: Series, capacity: int) -> Solution:
+    domain, ones = problem.domain, jnp.ones_like(problem.size)
+    constant = domain.without_level(jnp.zeros_like(series.values), -ones)
+    column = domain.rows(domain.numbers(constant, series.mask))
+    offset = divide(total(column * problem.target), total(column**2))
+    blank, yes = Solution.blank(Terms.none(domain, capacity, ones)), ones > 0
+    first = (positions(blank.weights) == 0) & (positions(blank.weights, 1) == 0)
+    return blank._replace(
+        weights=jnp.where(first, offset[None, None], 0),
+        misfit=total((problem.target - offset[None, None] * column) ** 2),
+        converged=yes,
+        polished=yes,
+    )
