@@ -132,6 +132,7 @@ def _in_one_program(job: _Job, batch: tuple[int, ...], arrays: Any) -> Any:
         flat = jax.tree.map(
             lambda x: _pad(x, max(count, lanes), jnp), _rebatch(arrays, batch, (count,))
         )
+        # The layouts differ only in their lanes, so equal tiles share one trace.
         results = _over_tiles(job.on(Layout.CPU), lanes, varying(flat), -(-count // lanes))
         return _rebatch(jax.tree.map(lambda x: x[:count], results), (count,), batch)
 

@@ -67,6 +67,7 @@ def test_a_batch_keeps_its_order_across_pieces(command, tmp_path, monkeypatch):
     assert (tmp_path / "c.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_the_demo_recovers_the_examples_and_the_random_signals(command):
     status, out, _ = command("demo", "--signals", 200)
     assert (status, out.count("OK, 6 terms")) == (0, 4)

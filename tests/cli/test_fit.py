@@ -80,6 +80,7 @@ def test_trends_and_other_terms_that_are_no_tones_are_labelled(command, table):
     assert (trend["amplitude_error"], trend["period"], tone["slope"]) == (None, None, None)
 
 
+@pytest.mark.slow
 def test_dates_and_missing_samples(command, table):
     hours = np.arange(480)
     dates = np.datetime64("2024-02-01T00:00") + hours * np.timedelta64(1, "h")
@@ -95,6 +96,7 @@ def test_dates_and_missing_samples(command, table):
     assert "'spare' holds no data" in err
 
 
+@pytest.mark.slow
 def test_windows_track_each_channel(command, rng, tmp_path):
     t = np.arange(4100) / 400
     stepping = np.cos(2 * np.pi * np.where(t < 4, 50, 60) * t)

@@ -44,7 +44,12 @@ def draw(function, noise, rng):
 
 @pytest.mark.parametrize(
     ("function", "noise"),
-    [(by_reconstruct, 0), (by_reconstruct, 1e-5), (by_refine, 0.05), (by_estimate, 0.02)],
+    [
+        (by_reconstruct, 0),
+        (by_reconstruct, 1e-5),
+        pytest.param(by_refine, 0.05, marks=pytest.mark.slow),
+        pytest.param(by_estimate, 0.02, marks=pytest.mark.slow),
+    ],
 )
 def test_derivatives_match_central_differences(function, noise, rng):
     values, h = draw(function, noise, rng), 1e-6
@@ -57,7 +62,9 @@ def test_derivatives_match_central_differences(function, noise, rng):
     np.testing.assert_allclose(forward, difference, rtol=1e-5, atol=1e-7)
 
 
-@pytest.mark.parametrize("function", [by_reconstruct, by_refine])
+@pytest.mark.parametrize(
+    "function", [by_reconstruct, pytest.param(by_refine, marks=pytest.mark.slow)]
+)
 def test_reverse_mode_is_the_transpose(function, rng):
     values = draw(function, 1e-5, rng)
     direction = draw(function, 1.0, rng) - values
@@ -68,6 +75,7 @@ def test_reverse_mode_is_the_transpose(function, rng):
     np.testing.assert_allclose(reverse, weights @ np.asarray(forward), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_transforms_commute_and_bad_signals_get_zero_gradients(rng):
     values = np.stack([draw(by_refine, 0.05, rng) for _ in range(6)])
     clean = values.copy()
@@ -90,6 +98,7 @@ def test_transforms_commute_and_bad_signals_get_zero_gradients(rng):
     np.testing.assert_array_equal(by_values[2:], inner(clean, np.ones(6))[0][2:])
 
 
+@pytest.mark.slow
 def test_second_derivatives(rng):
     values, direction = draw(by_refine, 0.05, rng), rng.normal(size=45)
     gradient = jax.grad(lambda x: by_refine(x, 1.0)[4])
@@ -97,6 +106,7 @@ def test_second_derivatives(rng):
     np.testing.assert_allclose(jax.jvp(gradient, (values,), (direction,))[1], difference, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_gain_curve_is_learned_through_reconstructions():
     with jax.numpy_dtype_promotion("standard"):  # as optax's Adam needs
         gain = gain_curve.learn_gain()

@@ -10,6 +10,7 @@ from nhfs_jax.model.families import EXACT_CLUSTER, EXACT_SPREAD, Family
 N = EXACT_SPREAD.indices
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", cases.EXACT_CASES, ids=lambda case: case.name)
 def test_share_right_and_never_wrong_yet_ok(case, rng):
     right, wrong_yet_ok = case.score(rng, 200 if case.length > 40 else 4000)
@@ -17,6 +18,7 @@ def test_share_right_and_never_wrong_yet_ok(case, rng):
     assert wrong_yet_ok <= 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", nhfs.reference.SETTINGS, ids=lambda setting: setting.name)
 def test_the_papers_settings(setting):
     data = cases.correctly_rounded(setting)
@@ -47,6 +49,7 @@ def test_only_periodic_terms(rng):
     assert np.mean(abs(errors).max(axis=-1) < 1e-7) >= 0.999
 
 
+@pytest.mark.slow
 def test_the_whole_model_from_unsorted_negative_indices_with_holes(rng):
     indices = rng.permutation([0, 1, -1, -2, 3, 4, 5, -5, 7, 8, -9, 10, 11, 13, -14, 15, 17, 20])
     truth = nhfs.Signal(
@@ -100,6 +103,7 @@ def test_a_bad_signal_marks_itself_alone(rng):
     np.testing.assert_allclose(fit.residual[3:5], np.sqrt(np.mean(abs(misfit[3:5]) ** 2, axis=1)))
 
 
+@pytest.mark.slow
 def test_tol_admits_noise(rng):
     truth = EXACT_SPREAD.draw(rng, 200)
     fit = nhfs.reconstruct(cases.coefficients(truth, N, 1e-8, rng), tol=1e-6)
@@ -107,6 +111,7 @@ def test_tol_admits_noise(rng):
     assert abs(cases.frequency_errors(fit, truth)).max() < 1e-6
 
 
+@pytest.mark.slow
 def test_no_spare_data_is_never_ok(rng):
     truth = Family(5, 0.5, 10, 1).draw(rng, 100)
     fit = nhfs.reconstruct(cases.coefficients(truth, N[:10]))
@@ -120,6 +125,7 @@ def test_lists_of_integers_are_accepted():
     np.testing.assert_allclose([fit.signal.frequency[0, 0], fit.signal.amplitude[0, 0]], [3, 4])
 
 
+@pytest.mark.slow
 def test_batch_shapes_and_vmap_agree(rng):
     values = cases.coefficients(EXACT_SPREAD.draw(rng, 12), N).values
     periods = np.linspace(1, 2, 12)

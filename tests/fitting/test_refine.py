@@ -85,9 +85,14 @@ def test_statuses_are_honest(rng):
 @pytest.mark.parametrize(
     ("optimizer", "steps", "within"),
     [
-        (optax.lbfgs(), 100, 1e-6),
+        pytest.param(optax.lbfgs(), 100, 1e-6, marks=pytest.mark.slow),
         (optax.chain(optax.clip(1.0), optax.adam(3e-3)), 600, 1e-5),
-        (optax.chain(optax.identity(), nhfs.levenberg_marquardt(1e-3)), 30, 1e-8),
+        pytest.param(
+            optax.chain(optax.identity(), nhfs.levenberg_marquardt(1e-3)),
+            30,
+            1e-8,
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["lbfgs", "chain", "levenberg_marquardt"],
 )
@@ -98,6 +103,7 @@ def test_other_optimizers_reach_the_same_optimum(optimizer, steps, within, rng):
     np.testing.assert_allclose(fit.signal.frequency, expected.signal.frequency, atol=within, rtol=0)
 
 
+@pytest.mark.slow
 def test_error_bars_cover_the_truth(rng):
     truth = NOISY_SPREAD.draw(rng, 10_000)
     data = cases.coefficients(truth, N, 0.01, rng)

@@ -9,7 +9,11 @@ from nhfs_jax import Kind, Status
 from nhfs_jax.model.families import SAMPLED, Family
 
 STEP = 0.02
-SOLVERS = [("reconstruct", 128), ("reconstruct", 77), ("estimate", 128)]
+SOLVERS = [
+    ("reconstruct", 128),
+    pytest.param("reconstruct", 77, marks=pytest.mark.slow),
+    ("estimate", 128),
+]
 
 
 def tone(size, cycles, phase=1.0):
@@ -64,6 +68,14 @@ class TestExactSamples:
         truth = Family(4, 1, size / 2 - 1, 1.5).draw(rng, 300)
         fit = getattr(nhfs, verb)(cases.samples(truth, size))
         assert abs(cases.frequency_errors(fit, truth)).max() < 1e-11
+
+
+def test_slots_that_run_out_and_a_bad_signal_get_their_statuses(rng):
+    values = np.array(cases.samples(Family(11, 1, 60, 2).draw(rng, 8), 128, 0.01, rng).values)
+    values[0, 3], values[1] = np.nan, rng.normal(size=128)
+    fit = nhfs.estimate(nhfs.Samples(values, STEP))
+    assert fit.status.tolist() == [Status.INVALID_INPUT, Status.OK] + [Status.INCOMPLETE] * 6
+    assert fit.num_terms.tolist() == [0, 0] + [8] * 6
 
 
 def test_integers_on_a_large_mean():

@@ -44,6 +44,7 @@ def test_statistics_equal_those_of_the_trials_in_numpy(toy):
     assert study.num_terms_counts.tolist() == [[0, 0, 501]]
 
 
+@pytest.mark.slow
 def test_the_default_solver_meets_the_bound(toy):
     study = toy.run(solver=None, noise=[0.0, 0.02], trials=4000)
     assert study.hit_rate[0] == 1 and study.hit_rate[1] > 0.98

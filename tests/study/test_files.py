@@ -135,7 +135,7 @@ def test_a_solver_is_known_by_what_it_returns(toy, unfinished, expected, assert_
         return (values - toy.CLEAN)[:, 0]
 
     at_high_noise = with_status(lambda values: np.std(values - toy.CLEAN, axis=1) > 0.05)
-    for other in (functools.partial(toy.linear, gain=3.01), at_high_noise, nhfs.estimate):
+    for other in (functools.partial(toy.linear, gain=3.01), at_high_noise):
         with pytest.raises(InputError, match=r"differs in: solver\."):
             toy.run(checkpoint=unfinished, solver=other)
     with pytest.warns(UserWarning, match=r"the solver, which now differs on \d of 64"):

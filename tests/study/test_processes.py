@@ -44,6 +44,7 @@ def test_a_killed_study_resumes_to_the_same_result(toy, start, tmp_path, expecte
     assert_same(toy.run(checkpoint=tmp_path / "kept"), expected)
 
 
+@pytest.mark.slow
 def test_two_processes_stop_together_and_give_the_result_of_one(
     toy, start, tmp_path, expected, assert_same
 ):
