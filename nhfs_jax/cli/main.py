@@ -67,6 +67,13 @@ def _run(argv: Sequence[str] | None) -> int:
     from nhfs_jax.files import InputError
 
     configure_jax()
+    from nhfs_jax.numerics.layout import forced_layout
+
+    try:
+        forced_layout()
+    except ValueError as error:
+        _complain(str(error))
+        return _BAD_INPUT
     try:
         return _COMMANDS[args.command][0].run(args)
     except InputError as error:

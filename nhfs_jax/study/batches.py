@@ -59,11 +59,14 @@ def default_share(length: int) -> int:
     return workers * max(1, min(trials, values // length))
 
 
+def devices_for(plan: Plan) -> list[Any]:
+    devices = jax.local_devices()
+    return devices if len(devices) == 1 or plan.solver_is_traceable else devices[:1]
+
+
 def tallies(plan: Plan, batches: Iterable[Batch], share: int) -> Iterator[Tally]:
     """The tally of each batch of at most `share` trials, with a row for each device."""
-    devices = jax.local_devices()
-    if len(devices) > 1 and not plan.solver_is_traceable:
-        devices = devices[:1]
+    devices = devices_for(plan)
     mesh, lanes = Mesh(np.array(devices), (_AXIS,)), -(-share // len(devices))
     clean, targets = np.asarray(plan.data.values), [plan.target(x) for x in plan.levels]
     # A user's function may read settings that have changed, so only ours keep their programs.

@@ -45,9 +45,7 @@ def identity_of(plan: Plan, batch_size: int) -> Identity:
         _NOISE: plan.noise_fn.__name__
         if noise.is_ours(plan.noise_fn)
         else _by_results(plan, _noise_summary(plan, size)),
-        _SOLVER: _VERB + verb
-        if verb
-        else _by_results(plan, _solver_summary(plan, size, min(size, batch_size))),
+        _SOLVER: _VERB + verb if verb else _solver_by_results(plan, size, batch_size),
     }
 
 
@@ -103,6 +101,14 @@ def _by_results(plan: Plan, summary: Callable[[float], np.ndarray]) -> str:
     if _disagreement(results[-1:], summary(plan.levels[-1])[None], plan).any():
         return _UNREPEATABLE
     return _RETURNS + json.dumps(results.tolist())
+
+
+def _solver_by_results(plan: Plan, size: int, batch_size: int) -> str:
+    try:
+        return _by_results(plan, _solver_summary(plan, size, min(size, batch_size)))
+    except Exception:  # it may take only the study's own batches; a mistake will raise again
+        lanes = -(-batch_size // len(batches.devices_for(plan)))
+        return _by_results(plan, _solver_summary(plan, size, lanes))
 
 
 def _disagreement(one: np.ndarray, other: np.ndarray, plan: Plan) -> np.ndarray:

@@ -40,6 +40,11 @@ def test_usage_errors_are_one_line(refusal, words):
     assert "--help" in refusal(*words)
 
 
+def test_an_unknown_layout_is_one_line(refusal, monkeypatch):
+    monkeypatch.setenv("NHFS_JAX_LAYOUT", "gpu")
+    assert "NHFS_JAX_LAYOUT must be" in refusal("demo")
+
+
 def test_a_system_error_is_one_line(refusal, monkeypatch):
     monkeypatch.setattr("nhfs_jax.cli.demo.run", lambda _: open("absent"))  # noqa: SIM115
     assert refusal("demo") == "nhfs-jax: 'absent': No such file or directory\n"

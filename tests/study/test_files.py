@@ -144,6 +144,13 @@ def test_a_solver_is_known_by_what_it_returns(toy, unfinished, expected, assert_
     assert_same(toy.run(checkpoint=unfinished, solver=toy.on_host), expected)
 
 
+def test_a_solver_for_one_batch_size_can_be_checked_too(toy, unfinished, expected, assert_same):
+    def solver(data):
+        return toy.linear(data.with_values(data.values + np.zeros((501, 64))), gain=3.0)
+
+    assert_same(toy.run(checkpoint=unfinished, solver=solver), expected)
+
+
 def test_a_solver_with_its_own_randomness_resumes_with_a_warning(toy, tmp_path, rng):
     def solver(data):
         return toy.linear(data.with_values(data.values + rng.normal(0, 0.01, data.values.shape)))
