@@ -103,6 +103,7 @@ def test_a_bad_signal_marks_itself_alone(rng):
     np.testing.assert_allclose(fit.residual[3:5], np.sqrt(np.mean(abs(misfit[3:5]) ** 2, axis=1)))
 
 
+@pytest.mark.slow
 def test_tol_admits_noise(rng):
     truth = EXACT_SPREAD.draw(rng, 200)
     fit = nhfs.reconstruct(cases.coefficients(truth, N, 1e-8, rng), tol=1e-6)
