@@ -129,11 +129,15 @@ def assess(
         jnp.any(merging, axis=0),
     )
 
-    # In closed form, every pivot is the difference of numbers of order 1.
-    least = eps**0.45
+    # In closed form, every pivot is the difference of numbers of order 1. A rough descent needs
+    # fewer of its digits.
+    least, closest = (
+        jnp.where(history.patience > 0, eps**rough, eps**fine).astype(gaps.dtype)[None]
+        for rough, fine in ((0.65, 0.45), (0.115, 0.08))
+    )
     unreliable = moving & (factor.pivots[:, 0] < least * sum_along(fit.weights**2, 1))
-    unreliable |= gaps < eps**0.08
-    unreliable |= jnp.any(basis.by_slot(fit.factor.pivots) < least * basis.live, axis=1)
+    unreliable |= gaps < closest
+    unreliable |= jnp.any(basis.by_slot(fit.factor.pivots) < least[None] * basis.live, axis=1)
     reliable = by_rows | ~jnp.any(unreliable, axis=0)
     damping = Damping.of(level, step, gradient, scale)
     curvature = choose(by_newton, exact, plain)

@@ -9,7 +9,7 @@ _CPU_TILE_BYTES = 64 * 1024  # of the data; larger tiles spill the cache and XLA
 _CPU_LANES = (16, 64)  # fewer do not fill the vector registers
 _CPU_LONGEST_IN_TILE = 16 * 1024  # bytes; a longer signal fills the vectors by itself
 _CPU_TILES_IN_CHUNK = 16
-_CPU_TILES_IN_POOL = 48  # so that the slowest signals, which end up alone, cost little
+_CPU_TILES_IN_POOL = 128  # so that the slowest signals, which end up alone, cost little
 _FEW = 4  # so few signals are quicker one by one than in a mostly empty tile
 
 _ACCELERATOR_CHUNK_BYTES = 32 * 1024**2

@@ -33,7 +33,7 @@ from .restart import lowest_doubt, restart
 _PEAKS, _POLES = descent.STAGES, descent.STAGES + 1  # the stages after those of a descent
 _PATIENCE = 0.3  # in χ²: close enough to compare fits, as only the winner is polished
 # Separated tones settle in a few steps, and the others are left to the modified AAA.
-_FIRST_STEPS, _ROUGH_STEPS = 5, 20
+_FIRST_STEPS, _ROUGH_STEPS = 5, 12
 _MOVES_FOR_A_SLOT = 8  # a limit that only a search going round in circles meets
 
 
