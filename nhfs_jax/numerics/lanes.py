@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from .control import Carry, Index
-from .layout import tracing_for_cpu
+from .layout import tracing_for_cpu, tracing_tiny_tile
 
 
 def at(tree: Any, index: Index, axis: int = 0) -> Any:
@@ -96,7 +96,7 @@ def computed_once(tree: Carry) -> Carry:
     that use from becoming vector code. It drops `optimization_barrier` before it fuses, but it
     cannot fuse across a loop, even one that never runs.
     """
-    return _stored(tree) if tracing_for_cpu() else tree
+    return _stored(tree) if tracing_for_cpu() and not tracing_tiny_tile() else tree
 
 
 @jax.custom_jvp

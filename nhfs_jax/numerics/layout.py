@@ -17,13 +17,13 @@ class Layout(enum.Enum):
     ACCELERATOR = "accelerator"
 
 
-_TRACED = contextvars.ContextVar("layout", default=Layout.ACCELERATOR)
+_TRACED = contextvars.ContextVar("layout", default=(Layout.ACCELERATOR, False))
 
 
 @contextlib.contextmanager
-def tracing_for(layout: Layout) -> Iterator[None]:
+def tracing_for(layout: Layout, tiny: bool = False) -> Iterator[None]:
     """Choose the form of the loops in a kernel. It holds no further than a `jax.jit` inside."""
-    token = _TRACED.set(layout)
+    token = _TRACED.set((layout, tiny))
     try:
         yield
     finally:
@@ -31,7 +31,12 @@ def tracing_for(layout: Layout) -> Iterator[None]:
 
 
 def tracing_for_cpu() -> bool:
-    return _TRACED.get() is Layout.CPU
+    return _TRACED.get()[0] is Layout.CPU
+
+
+def tracing_tiny_tile() -> bool:
+    """Whether starting an operation costs more than its arithmetic."""
+    return _TRACED.get()[1]
 
 
 def forced_layout() -> Layout | None:

@@ -10,6 +10,7 @@ _CPU_LANES = (16, 64)  # fewer do not fill the vector registers
 _CPU_LONGEST_IN_TILE = 16 * 1024  # bytes; a longer signal fills the vectors by itself
 _CPU_TILES_IN_CHUNK = 16
 _CPU_TILES_IN_POOL = 128  # so that the slowest signals, which end up alone, cost little
+_CPU_TINY_BYTES = 2 * 1024
 _FEW = 4  # so few signals are quicker one by one than in a mostly empty tile
 
 _ACCELERATOR_CHUNK_BYTES = 32 * 1024**2
@@ -24,6 +25,7 @@ class Plan(NamedTuple):
     chunk: int
     wide: int  # the lanes of a tile in which all signals do the same
     lanes: int | None  # those of a tile that is gathered from a pool, if there is one
+    tiny: bool = False  # a tile is one short signal
 
 
 def plan_for(layout: Layout, count: int, signal_bytes: int, staged: bool, alike: bool) -> Plan:
@@ -34,7 +36,7 @@ def plan_for(layout: Layout, count: int, signal_bytes: int, staged: bool, alike:
         lanes = max(_ACCELERATOR_LEAST_LANES, -(-chunk // _ACCELERATOR_TILES_IN_POOL))
         return Plan(layout, chunk, chunk, lanes if staged and lanes < chunk else None)
     if count <= _FEW or signal_bytes > _CPU_LONGEST_IN_TILE:
-        return Plan(layout, 1, 1, None)
+        return Plan(layout, 1, 1, None, tiny=signal_bytes <= _CPU_TINY_BYTES)
     fitting = 2 ** int(math.log2(_CPU_TILE_BYTES // signal_bytes))
     lanes = min(max(fitting, _CPU_LANES[0]), _CPU_LANES[1])
     if staged and not alike:

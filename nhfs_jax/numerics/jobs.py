@@ -1,0 +1,54 @@
+"""A kernel with the size of its signals, and its program for one chunk of them."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from .control import Index, varying
+from .layout import Layout, tracing_for
+from .plans import Plan, plan_for
+from .scheduling import Staged, as_lanes, as_rows, in_pool, over_tiles
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    kernel: Callable[..., Any]
+    length: int
+    signal_bytes: int
+    layout: Layout | None  # None until the platform is known
+
+    def plan(self, count: int, layout: Layout) -> Plan:
+        staged, alike = isinstance(self.kernel, Staged), getattr(self.kernel, "mostly_alike", True)
+        return plan_for(layout, count, self.signal_bytes, staged, alike)
+
+    def chunk(self, plan: Plan, rows: Any, tiles: Index) -> Any:
+        """The results of a chunk's first `tiles` tiles."""
+        kernel, first = self.kernel, jax.tree.leaves(rows)[0]
+        # With x64 on, every Python number would be a float64, which a TPU must emulate.
+        is_wide = jnp.finfo(first.dtype).bits == 64
+        with jax.enable_x64(is_wide), tracing_for(plan.layout, plan.tiny):
+            rows = varying(padded(rows, len(first), self.length, jnp))
+            if plan.lanes and isinstance(kernel, Staged):
+                drain = plan.layout is Layout.CPU
+                return in_pool(kernel, rows, plan.wide, plan.lanes, tiles, drain)
+            return over_tiles(lambda x: as_rows(kernel(*as_lanes(x))), plan.wide, rows, tiles)
+
+
+def rebatch(tree: Any, old: tuple[int, ...], new: tuple[int, ...]) -> Any:
+    return jax.tree.map(lambda x: x.reshape((*new, *x.shape[len(old) :])), tree)
+
+
+def padded(rows: Any, count: int, length: int | None, xp: Any) -> Any:
+    """With zeros up to `count` signals, on which kernels finish at once, and up to `length`."""
+
+    def pad(x: Any, *sizes: int) -> Any:
+        shape = (*sizes, *x.shape[len(sizes) :])
+        if shape == x.shape:
+            return x
+        return xp.pad(x, [(0, new - old) for new, old in zip(shape, x.shape, strict=True)])
+
+    series = jax.tree.map(lambda x: pad(x, count, length or x.shape[1]), rows[0])
+    return series, *jax.tree.map(lambda x: pad(x, count), rows[1:])
