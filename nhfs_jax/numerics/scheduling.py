@@ -1,8 +1,8 @@
 """Run a kernel over a chunk of signals, so that none waits for another.
 
 The signals of a `Staged` kernel need different work, and different amounts of it. Their small
-states lie in a pool, one row each. Each round takes the stage that most of them wait at, and
-gathers those into full tiles.
+states lie in a pool, one row each. Each round takes the stage that most of them wait at, or have
+waited at for long, and gathers those into full tiles.
 """
 
 import abc
@@ -21,12 +21,14 @@ from .sums import running_count
 
 DONE = -1
 _MOST_STAGES = 16
+_AGEING = 4  # rounds of waiting, after which a stage's signals count twice
 
 
 class Staged(abc.ABC):
     """A hashable kernel in steps. Its state has a field `stage`: a lane's next step, or `DONE`."""
 
     mostly_alike = False  # few signals need more steps than the rest
+    urgency: tuple[float, ...] = ()  # how much a signal counts at each stage; 1 at any further one
 
     @abc.abstractmethod
     def start(self, *arrays: Any) -> tuple[Any, Any]:
@@ -44,22 +46,34 @@ class Staged(abc.ABC):
         """All steps on one tile, whose lanes take turns."""
         fixed, state = self.start(*arrays)
 
-        def take_turn(state: Any) -> Any:
+        def take_turn(turn: tuple[Any, Array]) -> tuple[Any, Array]:
+            state, waited = turn
             if state.stage.size == 1:
-                return self.advance(state.stage[0], fixed, state)
-            stage = _busiest(state.stage)
-            return choose(state.stage == stage, self.advance(stage, fixed, state), state)
+                return self.advance(state.stage[0], fixed, state), waited
+            stage, waited = self.next_stage(state.stage, waited)
+            return choose(state.stage == stage, self.advance(stage, fixed, state), state), waited
 
-        return self.finish(fixed, while_loop(lambda x: _any_waits(x.stage), take_turn, state))
+        end = while_loop(lambda x: _any_waits(x[0].stage), take_turn, (state, _no_waits()))
+        return self.finish(fixed, end[0])
+
+    def next_stage(self, stages: Array, waited: Array) -> tuple[Array, Array]:
+        """The stage to serve, and then the rounds that each has waited.
+
+        By numbers alone, the last few signals would finish one after another, not side by side.
+        """
+        each = np.arange(_MOST_STAGES, dtype=np.int32)
+        waiting = jnp.sum(stages[None] == each[:, None], axis=1, dtype=np.float32)
+        urgency = np.array([*self.urgency, *[1] * (len(each) - len(self.urgency))], np.float32)
+        stage = lax.argmax(waiting * urgency * (_AGEING + waited), 0, np.int32)
+        return stage, jnp.where((waiting > 0) & (each != stage), waited + 1, 0)
+
+
+def _no_waits() -> Array:
+    return jnp.zeros(_MOST_STAGES, np.float32)
 
 
 def _any_waits(stages: Array) -> Array:
     return jnp.any(stages != DONE)
-
-
-def _busiest(stages: Array) -> Array:
-    waiting = stages[None] == np.arange(_MOST_STAGES, dtype=np.int32)[:, None]
-    return lax.argmax(jnp.sum(waiting, axis=1, dtype=np.int32), 0, np.int32)
 
 
 def over_tiles(function: Callable[..., Any], lanes: int, rows: Any, tiles: Index) -> Any:
@@ -122,8 +136,9 @@ def in_pool(kernel: Staged, rows: Any, wide: int, lanes: int, tiles: Index, drai
     stages += DONE  # so that rows which were never started are done
     of_fixed, of_state = packings
 
-    def run_round(pool: tuple[Any, Array]) -> tuple[Any, Array]:
-        stage = _busiest(pool[1])
+    def run_round(turn: tuple[tuple[Any, Array], Array]) -> tuple[tuple[Any, Array], Array]:
+        pool, waited = turn
+        stage, waited = kernel.next_stage(pool[1], waited)
         queue, waiting = _queue(pool[1] == stage)
 
         def step(index: Index, pool: tuple[Any, Array]) -> tuple[Any, Array]:
@@ -142,9 +157,11 @@ def in_pool(kernel: Staged, rows: Any, wide: int, lanes: int, tiles: Index, drai
                 (of_state.pack(state), state.stage),
             )
 
-        return loop(0, jnp.maximum(waiting // lanes, 1), step, pool) if drain else step(0, pool)
+        pool = loop(0, jnp.maximum(waiting // lanes, 1), step, pool) if drain else step(0, pool)
+        return pool, waited
 
-    states = while_loop(lambda pool: _any_waits(pool[1]), run_round, (states, stages))[0]
+    first = (states, stages), _no_waits()
+    (states, _), _ = while_loop(lambda x: _any_waits(x[0][1]), run_round, first)
 
     def finish(rows: Any) -> Any:
         return as_rows(kernel.finish(of_fixed.unpack(rows[0]), of_state.unpack(rows[1])))

@@ -31,10 +31,12 @@ from .moves import Proposal
 from .restart import lowest_doubt, restart
 
 _PEAKS, _POLES = descent.STAGES, descent.STAGES + 1  # the stages after those of a descent
+# Most signals are at the narrowest descent or on their way back to it, and poles are dear.
+URGENCY = (1, 1, *[3] * (descent.STAGES - 2), 3, 0.3)
 _PATIENCE = 0.3  # in χ²: close enough to compare fits, as only the winner is polished
 # Separated tones settle in a few steps, and the others are left to the modified AAA.
 _FIRST_STEPS, _ROUGH_STEPS = 5, 12
-_MOVES_FOR_A_SLOT = 8  # a limit that only a search going round in circles meets
+_STEPS_FOR_A_TERM, _LEAST_STEPS = 36, 144  # then a search is most likely going round in circles
 
 
 class Move(enum.IntFlag):
@@ -65,7 +67,13 @@ class State(NamedTuple):
     polishing: Array  # the terms are chosen, and descents now go all the way
     restarted: Array  # the cycles up to which the modified AAA has looked
     again: Array  # it is on its second round, with another number of poles
-    moves_made: Array
+    steps_made: Array  # other than those that polish
+
+    @property
+    def exhausted(self) -> Array:
+        """Whether the search has used up its steps, and may have missed a better fit."""
+        terms = self.found.best.terms.size
+        return self.steps_made >= jnp.maximum(_STEPS_FOR_A_TERM * terms, _LEAST_STEPS)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -141,7 +149,7 @@ class Search:
         """The next move of `lanes`, with its terms unless it needs a stage of its own for them."""
         domain, found, last = criterion.problem.domain, state.found, state.descent.best
         best, rough = found.best, ~state.polishing
-        may_go_on = lanes & (state.moves_made < _MOVES_FOR_A_SLOT * (len(best.worth) + 4))
+        may_go_on = lanes & ~state.exhausted
         is_best, ran_out = computed_once((found.is_like(criterion, last), found.ran_out(criterion)))
 
         def untried(move: Move) -> Array:
@@ -172,6 +180,7 @@ class Search:
         unsure = moves.is_blurred(criterion, best) | ~best.converged | (found.merged < np.inf)
         grows_on = computed_once(grows_on & _can_grow(criterion, last) & ~ran_out & ~crowded)
         drops_on = may_go_on & _among(state.move, Move.GROW | Move.RESTART | Move.DROP)
+        drops_on &= poor | ~criterion.is_poor(last) | (last.terms.size >= best.terms.size)
         may_drop = (
             jnp.where(is_best, untried(Move.DROP), drops_on) & ~creeping & ~grows_on & ~crowded
         )
@@ -214,7 +223,7 @@ class Search:
             state.polishing | _among(move, Move.POLISH | Move.REST),
             jnp.where(again, -np.inf, state.restarted),
             state.again | again,
-            state.moves_made + lanes.astype(np.int32),
+            state.steps_made + (state.move != int(Move.POLISH)).astype(np.int32),
         )
         terms = choose(move == int(Move.DROP), drop.terms, terms)
         return state, Proposal(terms, (move != 0) & (stage == DONE))

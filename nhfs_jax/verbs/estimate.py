@@ -21,11 +21,11 @@ from ..numerics.scheduling import Staged
 from ..numerics.sums import total
 from ..search.criterion import Criterion, false_alarm_price
 from ..search.restart import SPARE_TERMS
-from ..search.search import Move, Search, State
+from ..search.search import URGENCY, Move, Search, State
 from .arguments import arrays_of, level_for, usable_level
 
 _FALSE_ALARM_RATE = 0.003
-_POLISHING_STEPS = 100
+_POLISHING_STEPS = 40
 _LEAST_CAPACITY = 12  # to tell many tones from noise, even when few are asked for
 
 
@@ -71,6 +71,8 @@ class _Estimate(Staged):
     domain: Domain
     max_terms: int
 
+    urgency = URGENCY
+
     def start(self, series: Series, span: Span, options: tuple) -> tuple[Criterion, State]:  # type: ignore[override]
         noise, least, most = options
         problem = prepare(self.domain, series, span, usable_level(noise))
@@ -103,7 +105,7 @@ class _Estimate(Staged):
             allowed = 2 * jnp.maximum(problem.freedom(count), 1) + 2 * criterion.price
             incomplete |= best.misfit > problem.exact + criterion.variance * allowed
         signal = finished_signal(problem, best.terms, best.weights, self.max_terms)
-        converged = best.converged & ~best.collapsed
+        converged = best.converged & ~best.collapsed & ~state.exhausted
         return to_fit(problem, signal, misfit_of(problem, signal), incomplete, converged)
 
 

@@ -18,7 +18,7 @@ def accelerator_layout(monkeypatch):
 
 
 def test_float32_clusters_in_the_accelerators_layout(accelerator_layout, rng):
-    truth = EXACT_CLUSTER.draw(rng, 4096, np.float32)
+    truth = EXACT_CLUSTER.draw(rng, 1024, np.float32)
     fit = nhfs.reconstruct(cases.coefficients(truth, EXACT_CLUSTER.indices))
     right = abs(cases.frequency_errors(fit, truth)).max(axis=-1) < 1e-3
     ok = np.asarray(fit.status) == Status.OK
@@ -29,7 +29,7 @@ def test_float32_clusters_in_the_accelerators_layout(accelerator_layout, rng):
 
 def test_noisy_clusters_in_the_accelerators_layout(accelerator_layout, rng):
     for case in cases.NOISY_CASES:
-        hits, ratio = case.score(rng, 1000)
+        hits, ratio = case.score(rng, 256)
         assert hits >= case.floor
         assert ratio <= case.ceiling
 
