@@ -36,10 +36,12 @@ def from_signal(function: Callable[..., Any], kind: Callable[..., Any], precisio
 
 
 def gradient(kind: Callable[..., Any], precision: str) -> Program:
-    def total(data: Any) -> jax.Array:
-        return nhfs.reconstruct(data).signal.frequency.sum()
+    """Every verb has the same rule, so this and the next take the one that compiles soonest."""
 
-    return verb(jax.grad(total), kind, precision)
+    def total(signal: nhfs.Signal, data: Any) -> jax.Array:
+        return nhfs.refine(signal, data).signal.frequency.sum()
+
+    return from_signal(jax.grad(total, argnums=1), kind, precision)
 
 
 def study_step(kind: Callable[..., Any], precision: str) -> Program:
@@ -48,7 +50,8 @@ def study_step(kind: Callable[..., Any], precision: str) -> Program:
 
     def step(values: Any, level: Any, first: Any, trials: Any, target: Any) -> Any:
         noisy = noise.noisy_values(noise.gaussian, values, level, first, trials)
-        return scoring.score(target, nhfs.estimate(clean.with_values(noisy)), trials >= 0)
+        fit = nhfs.refine(target.signal, clean.with_values(noisy))
+        return scoring.score(target, fit, trials >= 0)
 
     target = scoring.Target(tones(precision, ()), np.ones(4, precision), np.ones((3, 4), precision))
     where = np.ones((), precision), np.zeros(6, np.uint32), np.zeros(SIGNALS, np.int32)

@@ -1,4 +1,4 @@
-"""How time, memory and program size grow with the slots, the batch and the length."""
+"""How time and memory grow with the slots, the batch and the length."""
 
 import argparse
 import os
@@ -14,7 +14,7 @@ import numpy as np
 import nhfs_jax as nhfs
 from experiments import cases
 from experiments.report import IMAGES, choose_device, print_machine, seconds, table
-from nhfs_jax.model.families import EXACT_SPREAD, SAMPLED, Family
+from nhfs_jax.model.families import EXACT_SPREAD, LONG_RECORD, SAMPLED, Family
 
 RNG = np.random.default_rng(0)
 
@@ -50,18 +50,11 @@ def slots(dtype: type) -> Iterator[tuple[Any, ...]]:
     two = Family(2, 1, 36, 1.5).draw(RNG, 4096, dtype)
     datasets = cases.coefficients(two, range(1, 81)), cases.samples(two, 128, 0.1, RNG)
     for verb, data in zip((nhfs.reconstruct, nhfs.estimate), datasets, strict=True):
-        sizes = 4, 8, 16, 32
+        sizes = 8, 32
         works = [lambda verb=verb, data=data, size=size: verb(data, size) for size in sizes]
         firsts = [seconds(work) for work in works]
         for size, first, time in zip(sizes, firsts, in_turns(*works), strict=True):
-            program = jax.jit(verb, static_argnums=1).lower(data, size).as_text()
-            yield (
-                f"`{verb.__name__}`",
-                size,
-                f"{first:.1f}",
-                program.count("\n"),
-                f"{time / 4096 * 1e6:.1f}",
-            )
+            yield f"`{verb.__name__}`", size, f"{first:.0f}", f"{time / 4096 * 1e6:.1f}"
 
 
 def batches(dtype: type) -> None:
@@ -69,7 +62,7 @@ def batches(dtype: type) -> None:
     noisy = cases.samples(SAMPLED.draw(RNG, 10_000, dtype), 128, 0.1, RNG)
     verbs = {
         "reconstruct": (nhfs.reconstruct, exact),
-        "estimate": (lambda d: nhfs.estimate(d, 4, 4), noisy),
+        "estimate": (nhfs.estimate, noisy),
     }
     figure, axes = plt.subplots(figsize=(6, 3.4), layout="constrained")
     counts, rows = [10**power for power in range(7)], []
@@ -83,7 +76,7 @@ def batches(dtype: type) -> None:
 
             rates.append(count / seconds(work, 5 if count < 10**5 else 1))
             if count >= 10**5:
-                memory = working_memory(work) if name == "reconstruct" else "-"
+                memory = working_memory(work)
                 rows.append((f"`{name}`", f"{count:,}", f"{1e6 / rates[-1]:.1f}", memory))
         axes.loglog(counts, rates, "o-", label=name)
     table(["Verb", "Signals", "µs a signal", "Working memory, MB"], rows)
@@ -100,20 +93,20 @@ def batches(dtype: type) -> None:
 
 
 def lengths(dtype: type) -> Iterator[tuple[Any, ...]]:
-    for size in (10_000, 30_000, 100_000):
-        data = cases.samples(Family(4, 10, 0.45 * size, 5).draw(RNG, 1, dtype), size, 0.1, RNG)
-        memory = jax.jit(nhfs.estimate).lower(data).compile().memory_analysis().temp_size_in_bytes
-        time = seconds(lambda data=data: nhfs.estimate(data), 6)
-        yield f"{size:,}", f"{time * 1e3:.0f}", f"{memory / 1e6:.0f}"
+    few = Family(4, 10, 4500, 5, length=10_000)
+    for family, max_terms in ((few, 8), (LONG_RECORD, 32)):
+        data = cases.samples(family.draw(RNG, 1, dtype), family.length, 0.5, RNG)
+        program = jax.jit(nhfs.estimate, static_argnums=1).lower(data, max_terms).compile()
+        time = seconds(lambda program=program, data=data: program(data), 6)
+        memory = program.memory_analysis().temp_size_in_bytes / family.length
+        yield f"{family.length:,}", family.terms, max_terms, f"{time * 1e3:.0f}", f"{memory:.0f}"
 
 
 def main() -> None:
     _, dtype = choose_device(argparse.ArgumentParser(description=__doc__))
     print_machine()
-    table(
-        ["Verb", "`max_terms`", "First call, s", "Lines of StableHLO", "µs a signal"], slots(dtype)
-    )
-    table(["Samples", "`estimate`, ms", "Working memory, MB"], lengths(dtype))
+    table(["Verb", "`max_terms`", "First call, s", "µs a signal"], slots(dtype))
+    table(["Samples", "Tones", "`max_terms`", "ms", "Working bytes a sample"], lengths(dtype))
     batches(dtype)
 
 

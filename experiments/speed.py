@@ -1,35 +1,59 @@
-"""Each verb's speed beside its peers, in one run, and how near the arithmetic is to the peak."""
+"""Each verb's speed beside its peers, and beside another commit, in one run."""
 
 import argparse
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import baryrat
 import hlsvdpropy
 import jax
-import jax.numpy as jnp
 import nafflib
 import numpy as np
 import scipy.interpolate
 
 import nhfs_jax as nhfs
 from experiments import cases
+from experiments.commits import package_at
 from experiments.report import choose_device, print_machine, seconds, table
 from nhfs_jax.model.families import EXACT_SPREAD, LONG_RECORD, SAMPLED, SAMPLED_CLUSTER
 
 N = EXACT_SPREAD.indices
 PEER_SIGNALS = 200
 ROUNDS = 5  # every contender runs once in each round, so a slow spell hits them all alike
+LONG = 10  # seconds; such a run averages over the spells by itself, and is not repeated
 
 
-def one_by_one(solve: Callable[[np.ndarray], Any], values: Any) -> tuple[Callable[[], Any], int]:
-    rows = np.asarray(values)[:PEER_SIGNALS].astype(np.result_type(values.dtype, float))
-    return lambda: [solve(row) for row in rows], len(rows)
+class Work(NamedTuple):
+    name: str
+    peer: str
+    run: Callable[[], Any]
+    signals: int
+
+
+class Inputs(NamedTuple):
+    truth: nhfs.Signal
+    exact: np.ndarray
+    spread: np.ndarray
+    cluster: np.ndarray
+    record: np.ndarray
+
+    @staticmethod
+    def draw(count: int, dtype: type) -> "Inputs":
+        rng = np.random.default_rng(0)
+        truth = EXACT_SPREAD.draw(rng, count, dtype)
+        noisy = (SAMPLED, count, 0.1), (SAMPLED_CLUSTER, count, 0.01), (LONG_RECORD, 1, 0.5)
+        data = [cases.samples(x.draw(rng, n, dtype), x.length, noise, rng) for x, n, noise in noisy]
+        return Inputs(truth, *(np.asarray(x.values) for x in [cases.coefficients(truth, N), *data]))
 
 
 def modified(values: np.ndarray) -> np.ndarray:
     return values.real + 1j * values.imag / N
+
+
+def by_baryrat(values: np.ndarray) -> Any:
+    return baryrat.aaa(N**2, modified(values), tol=1e-13).polres()
 
 
 def by_scipy(values: np.ndarray) -> Any:
@@ -37,102 +61,105 @@ def by_scipy(values: np.ndarray) -> Any:
     return rational.poles(), rational.residues()
 
 
-def contenders(count: int, dtype: type) -> Iterator[tuple[str, str, Callable[[], Any], int]]:
-    """Name, peer, work and number of signals. A peer is its own peer."""
-    rng = np.random.default_rng(0)
-    truth = EXACT_SPREAD.draw(rng, count, dtype)
-    data = cases.coefficients(truth, N)
+def by_hlsvd(values: np.ndarray) -> Any:
+    return hlsvdpropy.hlsvd(values, 8, 1 / len(values))
+
+
+def peers(inputs: Inputs) -> dict[str, Work]:
+    def loop(name: str, peer: str, solve: Callable[[np.ndarray], Any], values: np.ndarray) -> Work:
+        rows = values[:PEER_SIGNALS].astype(np.result_type(values.dtype, float))
+        return Work(name, peer, lambda: [solve(row) for row in rows], len(rows))
+
     # The peers work in float64 whatever we do, and would never converge on rounded data.
     with jax.enable_x64(True), jax.default_device(jax.devices("cpu")[0]):
-        exact = np.asarray(EXACT_SPREAD.draw(rng, PEER_SIGNALS).coefficients(N, 1.0))
-    peer = "loop over `baryrat.aaa(...).polres()`"
-    yield (
-        peer,
-        peer,
-        *one_by_one(lambda c: baryrat.aaa(N**2, modified(c), tol=1e-13).polres(), exact),
-    )
-    yield "loop over `scipy.interpolate.AAA`", peer, *one_by_one(by_scipy, exact)
-    yield (
-        "loop over `nhfs.reference`",
-        peer,
-        *one_by_one(lambda c: nhfs.reference.reconstruct(c, N, 1.0), exact),
-    )
-    yield "`reconstruct`, a plain call", peer, lambda: nhfs.reconstruct(data), count
-    mapped = jax.jit(jax.vmap(nhfs.reconstruct))
-    yield "the same in `jit(vmap(...))`", peer, lambda: mapped(data), count
+        truth = EXACT_SPREAD.draw(np.random.default_rng(0), PEER_SIGNALS)
+        exact = np.asarray(truth.coefficients(N, 1.0))
+    reference = functools.partial(nhfs.reference.reconstruct, indices=N, period=1.0)
+    harmonics = functools.partial(nafflib.harmonics, num_harmonics=60)
+    hlsvd = "`hlsvdpropy.hlsvd(x, 8, step)`"
+    return {
+        "exact": loop("`baryrat.aaa(...).polres()`", "exact", by_baryrat, exact),
+        "scipy": loop("`scipy.interpolate.AAA`", "exact", by_scipy, exact),
+        "reference": loop("`nhfs.reference`", "exact", reference, exact),
+        "spread": loop(f"{hlsvd}, spread", "spread", by_hlsvd, inputs.spread),
+        "cluster": loop(f"{hlsvd}, cluster", "cluster", by_hlsvd, inputs.cluster),
+        "record": loop("`nafflib.harmonics(x, 60)`", "record", harmonics, inputs.record),
+    }
+
+
+def at_once(name: str, peer: str, verb: Callable[[Any], Any], data: Any) -> Work:
+    return Work(name, peer, functools.partial(verb, data), len(jax.tree.leaves(data)[0]))
+
+
+def alone(name: str, peer: str, verb: Callable[[Any], Any], data: Any) -> Work:
+    singles = [data.with_values(row) for row in np.asarray(data.values)[:PEER_SIGNALS]]
+
+    def run() -> Any:
+        return [verb(one).status.block_until_ready() for one in singles]
+
+    return Work(f"{name}, one signal a call", peer, run, len(singles))
+
+
+def main_work(package: ModuleType, inputs: Inputs) -> Iterator[Work]:
+    exact = package.Coefficients(inputs.exact, N, 1.0)
+    spread, cluster, record = (package.Samples(x, 1 / x.shape[-1]) for x in inputs[2:])
+    reconstruct, estimate = package.reconstruct, package.estimate
+    yield at_once("`reconstruct`, a plain call", "exact", reconstruct, exact)
+    yield at_once("the same in `jit(vmap(...))`", "exact", jax.jit(jax.vmap(reconstruct)), exact)
+    yield at_once("`estimate`, spread", "spread", estimate, spread)
+    yield at_once("`estimate`, cluster", "cluster", estimate, cluster)
+    yield alone("`estimate`", "spread", estimate, spread)
+    yield at_once("`estimate`, long record", "record", lambda data: estimate(data, 32), record)
+
+
+def further_work(inputs: Inputs) -> Iterator[Work]:
+    data, truth = nhfs.Coefficients(inputs.exact, N, 1.0), inputs.truth
 
     def total(values: jax.Array) -> jax.Array:
         return nhfs.reconstruct(data.with_values(values)).signal.frequency.sum()
 
-    gradient = jax.jit(jax.grad(total))
-    yield "its gradient in `jit`", peer, lambda: gradient(data.values), count
-    yield "its gradient, a plain call", peer, lambda: jax.grad(total)(data.values), count
-    yield "`reconstruct`, one signal a call", peer, *alone(nhfs.reconstruct, data)
-    start = nhfs.Signal(1.0, np.asarray(truth.frequency) + dtype(0.01), 0.0)
-    yield "`refine` from 0.01 cycles away", peer, lambda: nhfs.refine(start, data), count
-    yield "`standard_errors`", peer, lambda: nhfs.standard_errors(truth, data, 0.01), count
-
-    for name, family, noise in (("spread", SAMPLED, 0.1), ("cluster", SAMPLED_CLUSTER, 0.01)):
-        noisy = cases.samples(family.draw(rng, count, dtype), family.length, noise, rng)
-        peer = f"loop over `hlsvdpropy.hlsvd(x, 8, step)`, {name}"
-        yield peer, peer, *one_by_one(lambda x: hlsvdpropy.hlsvd(x, 8, 1 / len(x)), noisy.values)
-        yield f"`estimate`, {name}", peer, functools.partial(nhfs.estimate, noisy), count
-        if family is SAMPLED:
-            yield "`estimate`, one signal a call", peer, *alone(nhfs.estimate, noisy)
-
-    record = cases.samples(LONG_RECORD.draw(rng, 1, dtype), LONG_RECORD.length, 0.5, rng)
-    peer = "loop over `nafflib.harmonics(x, num_harmonics=60)`"
-    yield peer, peer, *one_by_one(lambda x: nafflib.harmonics(x, num_harmonics=60), record.values)
-    yield "`estimate`, long record", peer, lambda: nhfs.estimate(record, 32), 1
+    gradient, name = jax.grad(total), "the gradient of `reconstruct`"
+    yield at_once(f"{name}, a plain call", "exact", gradient, data.values)
+    yield at_once(f"{name}, in `jit`", "exact", jax.jit(gradient), data.values)
+    yield alone("`reconstruct`", "exact", nhfs.reconstruct, data)
+    start = nhfs.Signal(1.0, truth.frequency + 0.01, 0.0)
+    refine = functools.partial(nhfs.refine, start)
+    yield at_once("`refine` from 0.01 cycles away", "exact", refine, data)
+    errors = functools.partial(nhfs.standard_errors, truth, noise=0.01)
+    yield at_once("`standard_errors`", "exact", errors, data)
 
 
-def alone(verb: Callable[[Any], nhfs.Fit], data: Any) -> tuple[Callable[[], Any], int]:
-    singles = [data.with_values(row) for row in np.asarray(data.values)[:PEER_SIGNALS]]
-    return lambda: [verb(one).status.block_until_ready() for one in singles], len(singles)
-
-
-def operations(terms: int = 6, nodes: int = 40, sweeps: int = 8) -> dict[str, int]:
-    """Additions, multiplications and divisions in one `reconstruct`, by leading term."""
-    rows, points = 2 * nodes, terms + 1
-    columns, pairs = points * (points + 1) // 2, (points + 1) * points * (points - 1) // 6
-    projections = terms * (terms - 1) // 2 + terms + terms**2
-    return {
-        "AAA": 4 * (rows + 2) * (pairs + columns) + 4 * nodes * columns + 20 * nodes * points,
-        "poles": 36 * sweeps * terms * points,
-        "least squares": 4 * rows * projections + rows * terms * (terms + 3) + 20 * rows * terms,
-        "residual": 8 * rows * terms,
-    }
+def measure(works: list[Work]) -> tuple[dict[Work, float], dict[Work, float]]:
+    """The seconds of a call, and those that the first call took more."""
+    first = {work: seconds(work.run) for work in works}
+    best = {work: seconds(work.run) for work in works}
+    for _ in range(ROUNDS - 1):
+        best |= {work: min(time, seconds(work.run)) for work, time in best.items() if time < LONG}
+    return best, {work: first[work] - best[work] for work in works}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--signals", type=int, default=16_384)
+    parser.add_argument("--beside", metavar="COMMIT", help="also time the package at this commit")
     options, dtype = choose_device(parser)
-    print_machine("baryrat", "hlsvdpropy", "scipy")
+    print_machine("baryrat", "hlsvdpropy", "nafflib", "scipy")
 
-    entries = list(contenders(options.signals, dtype))
-    first = {name: seconds(work) for name, _, work, _ in entries}
-    rounds = [{name: seconds(work) / n for name, _, work, n in entries} for _ in range(ROUNDS)]
-    each = {name: min(times[name] for times in rounds) for name in first}
-    table(
-        ["Work", "µs a signal", "Speed against the peer", "Compiling, s"],
-        (
-            (
-                name,
-                f"{each[name] * 1e6:,.1f}",
-                f"{each[peer] / each[name]:.1f}×",
-                "" if name.startswith("loop") else f"{first[name] - n * each[name]:.1f}",
-            )
-            for name, peer, _, n in entries
-        ),
-    )
+    inputs = Inputs.draw(options.signals, dtype)
+    others, ours = peers(inputs), [*main_work(nhfs, inputs), *further_work(inputs)]
+    then = list(main_work(package_at(options.beside), inputs)) if options.beside else []
+    by_name = sorted([*ours, *then], key=lambda work: [x.name for x in ours].index(work.name))
+    best, compiling = measure([*others.values(), *by_name])
 
-    square = jnp.ones((2048, 2048), dtype)
-    peak = 2 * 2048**3 / seconds(lambda: jnp.dot(square, square, precision="highest"), 6)
-    count = operations()
-    rate = sum(count.values()) / each["`reconstruct`, a plain call"]
-    print(f"\nOperations for one signal: {count}, in all {sum(count.values()):,}.")
-    print(f"That is {rate / 1e9:.1f} GFLOP/s; a large matrix product reaches {peak / 1e9:.0f}.")
+    def row(work: Work) -> list[str]:
+        each, peer = best[work] / work.signals, others[work.peer]
+        return [work.name, f"{each * 1e6:,.1f}", f"{best[peer] / peer.signals / each:.1f}×"]
+
+    heading = ["µs a signal", "Against the peer", "Compiling, s"]
+    table(["A loop over", *heading[:2]], map(row, others.values()))
+    for title, works in (("Work", ours), (f"Work at {options.beside}", then)):
+        if works:
+            table([title, *heading], ([*row(x), f"{compiling[x]:.0f}"] for x in works))
 
 
 if __name__ == "__main__":

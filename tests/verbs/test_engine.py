@@ -9,14 +9,13 @@ from experiments import cases
 from nhfs_jax import Status
 from nhfs_jax.model.families import EXACT_CLUSTER, SAMPLED_CLUSTER, Family
 
-pytestmark = pytest.mark.slow
-
 
 @pytest.fixture
 def accelerator_layout(monkeypatch):
     monkeypatch.setenv("NHFS_JAX_LAYOUT", "accelerator")
 
 
+@pytest.mark.slow
 def test_float32_clusters_in_the_accelerators_layout(accelerator_layout, rng):
     truth = EXACT_CLUSTER.draw(rng, 1024, np.float32)
     fit = nhfs.reconstruct(cases.coefficients(truth, EXACT_CLUSTER.indices))
@@ -27,6 +26,7 @@ def test_float32_clusters_in_the_accelerators_layout(accelerator_layout, rng):
     assert np.mean(ok & ~right) <= 0.001
 
 
+@pytest.mark.slow
 def test_noisy_clusters_in_the_accelerators_layout(accelerator_layout, rng):
     for case in cases.NOISY_CASES:
         hits, ratio = case.score(rng, 256)
@@ -34,6 +34,7 @@ def test_noisy_clusters_in_the_accelerators_layout(accelerator_layout, rng):
         assert ratio <= case.ceiling
 
 
+@pytest.mark.slow
 def test_nearby_lengths_share_a_program_and_give_their_own_results(rng, caplog):
     def fitted(length):
         t = np.arange(length) / length
@@ -58,6 +59,7 @@ def test_nearby_lengths_share_a_program_and_give_their_own_results(rng, caplog):
     assert not caplog.records
 
 
+@pytest.mark.slow
 def test_sampled_clusters_do_not_depend_on_their_neighbours(rng):
     truth = SAMPLED_CLUSTER.draw(rng, 1000)
     data = cases.samples(truth, 128, 0.01, rng)
@@ -69,6 +71,7 @@ def test_sampled_clusters_do_not_depend_on_their_neighbours(rng):
         np.testing.assert_array_equal(found, np.asarray(expected)[order])
 
 
+@pytest.mark.slow
 def test_a_long_record_with_a_close_pair_and_a_trend(rng):
     frequency = np.sort([*Family(5, 10, 2000, 3).draw(rng, 1).frequency[0], 2100.2, 2100.7])
     t = np.arange(5001) / 5001
@@ -76,3 +79,8 @@ def test_a_long_record_with_a_close_pair_and_a_trend(rng):
     fit = nhfs.estimate(nhfs.Samples(values + rng.normal(0, 0.05, 5001), 1 / 5001))
     assert (fit.num_terms, fit.status) == (8, Status.OK)
     np.testing.assert_allclose(fit.signal.frequency[1:], frequency, atol=0.02)
+
+
+def test_lengths_from_1000_to_2000_take_four_programs():
+    domains = {nhfs.Samples(np.zeros(n), 1.0).domain.shared() for n in range(1000, 2001)}
+    assert sorted(domain.capacity for domain in domains) == [1024, 1280, 1536, 2048]

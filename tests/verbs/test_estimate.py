@@ -12,7 +12,6 @@ pytestmark = pytest.mark.slow
 N = NOISY_SPREAD.indices
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("case", cases.NOISY_CASES, ids=lambda case: f"{case.name} {case.noise}")
 def test_hits_and_error_against_the_bound(case, rng):
     hits, ratio = case.score(rng, 1000)
@@ -20,7 +19,6 @@ def test_hits_and_error_against_the_bound(case, rng):
     assert ratio <= case.ceiling
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("noise", [None, 1.0])
 def test_pure_noise_seldom_yields_a_term(noise, rng):
     silence = nhfs.Signal(np.zeros((2000, 1)), 1.0, 0.0)
@@ -36,7 +34,6 @@ def test_a_given_noise_level_sets_what_counts(rng):
     assert fit.status[:3].tolist() == [Status.OK, Status.OK, Status.INCOMPLETE]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("family", "within"), [(EXACT_SPREAD, 1e-13), (EXACT_CLUSTER, 1e-7)])
 def test_exact_data_is_fitted_to_rounding(family, within, rng):
     truth = family.draw(rng, 300)
@@ -45,7 +42,6 @@ def test_exact_data_is_fitted_to_rounding(family, within, rng):
     assert not np.any(fit.status)
 
 
-@pytest.mark.slow
 def test_running_out_of_slots_gives_the_best_fit_found(rng):
     truth = Family(11, 0.5, 38, 1.5).draw(rng, 100)
     data = cases.coefficients(truth, N, 1e-3, rng)
@@ -56,7 +52,6 @@ def test_running_out_of_slots_gives_the_best_fit_found(rng):
     assert np.mean(np.asarray(fit.residual) < 1.1 * left) >= 0.95
 
 
-@pytest.mark.slow
 def test_a_bad_signal_marks_itself_alone(rng):
     data = cases.coefficients(NOISY_SPREAD.draw(rng, 40), N, 0.03, rng)
     values = np.array(data.values)
@@ -68,7 +63,6 @@ def test_a_bad_signal_marks_itself_alone(rng):
         np.testing.assert_array_equal(found[4:], expected[4:])
 
 
-@pytest.mark.slow
 def test_float32_samples(rng):
     truth = SAMPLED.draw(rng, 500, np.float32)
     data = cases.samples(truth, 128, 0.1, rng)
