@@ -7,8 +7,8 @@ from ..domains.domain import NODES_BELOW, Domain, Nodes
 from ..least_squares.basis import Basis
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
-from ..numerics.lanes import computed_once, positions
-from ..numerics.sums import count_along, min_along
+from ..numerics.lanes import computed_once, divide, positions
+from ..numerics.sums import count_along, min_along, sum_along
 from ..rational.aaa import modified_aaa, poles
 from .criterion import Criterion
 from .findings import Findings
@@ -16,6 +16,7 @@ from .moves import CROWDED, NEAR_EDGE, Proposal
 
 SPARE_TERMS = 4  # poles beyond the terms found so far; they absorb noise and are pruned
 _POLE_REACH = 2  # cycles
+_PROMINENCE = 16
 
 
 def rational_terms(
@@ -53,6 +54,16 @@ def lowest_doubt(criterion: Criterion, found: Findings, above: Array) -> Array:
     return jnp.where(problem.size > criterion.floor, lowest, jnp.inf)
 
 
+def _stands_out(domain: Domain, nodes: Nodes, values: Array, places: Array) -> Array:
+    """Whether the nodes beside each place hold far more than the geometric mean of all."""
+    energy = computed_once(sum_along((nodes.weight * values) ** 2))
+    logs = jnp.log(jnp.where(energy > 0, energy, 1))
+    typical = jnp.exp(divide(sum_along(logs), count_along(energy > 0).astype(logs.dtype)))
+    cycles = computed_once(domain.cycles(jnp.asarray(nodes.position), nodes)[0])
+    beside = jnp.abs(cycles[:, None] - places[None]) < 1
+    return sum_along(jnp.where(beside, energy[:, None], 0)) > _PROMINENCE * typical[None]
+
+
 def restart(
     criterion: Criterion, found: Findings, above: Array, again: Array
 ) -> tuple[Proposal, Array]:
@@ -71,7 +82,8 @@ def restart(
 
     # The DFT needs every sample, so the best fit stands in for the missing ones.
     basis, near = Basis(problem, fit.terms), within(fit.terms)
-    rows = basis.residual(fit.weights) + basis.unmasked(jnp.where(near[:, None], fit.weights, 0))
+    residual = computed_once(basis.residual(fit.weights))
+    rows = residual + basis.unmasked(jnp.where(near[:, None], fit.weights, 0))
     nodes, values = domain.modified_on(rows, stretch)
 
     capacity, count = min(slots - domain.has_offset, domain.stretch_length // 2), count_along(near)
@@ -85,10 +97,11 @@ def restart(
     most = jnp.minimum(most, criterion.room(fit.terms) - (fit.terms.size - count))
     most = jnp.minimum(most, count_along(jnp.all(nodes.weight > 0, axis=0)) // 2)
     new = rational_terms(domain, nodes, values, criterion.floor, most, capacity)[0]
-    # A pole far from every term is noise, or a tone whose peak will show it.
+    # A pole far from every term is noise, unless the residual peaks there.
     apart = jnp.abs(new.place[None] - jnp.where(near, fit.terms.place, jnp.inf)[:, None])
     apart = jnp.minimum(min_along(apart), jnp.abs(new.place - found.merged[None]))
     murky = _is_murky(criterion, fit) | criterion.is_poor(fit)
-    wanted = within(new) & ((apart < _POLE_REACH) | murky[None])
+    peaks = _stands_out(domain, *domain.modified_on(residual, stretch), new.place)
+    wanted = within(new) & ((apart < _POLE_REACH) | peaks | murky[None])
     terms = fit.terms.without(near).joined(new.without(~wanted)).compacted(slots)
     return Proposal(terms, most > 0), stretch.high - NODES_BELOW
