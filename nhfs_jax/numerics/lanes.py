@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .control import Carry, Index
+from .control import Carry, Index, varying_like, while_loop
 from .layout import tracing_for_cpu, tracing_tiny_tile
 
 
@@ -110,8 +110,9 @@ _stored.defjvp(lambda primals, tangents: (_stored(*primals), *tangents))
 
 @jax.jit
 def _through_idle_loop(*arrays: Array) -> list[Array]:
-    start = lax.optimization_barrier(np.False_), list(arrays)
-    return lax.while_loop(lambda x: x[0], lax.optimization_barrier, start)[1]
+    with varying_like(arrays):
+        start = lax.optimization_barrier(np.False_), list(arrays)
+        return while_loop(lambda x: x[0], lax.optimization_barrier, start)[1]
 
 
 def epsilon(x: Array) -> float:

@@ -69,7 +69,8 @@ def restart(
 ) -> tuple[Proposal, Array]:
     """The best fit, with poles for its terms in one stretch; and how far that has gone.
 
-    The poles change with their number, so a stretch that is tried `again` gets more.
+    The poles change with their number, so a stretch that is tried `again` gets more, and the
+    time after that keeps them all.
     """
     problem, fit = criterion.problem, found.best
     domain, slots = problem.domain, len(fit.worth)
@@ -87,21 +88,16 @@ def restart(
     nodes, values = domain.modified_on(rows, stretch)
 
     capacity, count = min(slots - domain.has_offset, domain.stretch_length // 2), count_along(near)
-    most = jnp.where(
-        _is_murky(criterion, fit),
-        capacity,
-        jnp.minimum(
-            jnp.where(again, count + SPARE_TERMS + 2, jnp.maximum(count, 4) + SPARE_TERMS), capacity
-        ),
-    )
+    most = jnp.where(again > 0, count + SPARE_TERMS + 2, jnp.maximum(count, 4) + SPARE_TERMS)
+    most = jnp.where(_is_murky(criterion, fit), capacity, jnp.minimum(most, capacity))
     most = jnp.minimum(most, criterion.room(fit.terms) - (fit.terms.size - count))
     most = jnp.minimum(most, count_along(jnp.all(nodes.weight > 0, axis=0)) // 2)
     new = rational_terms(domain, nodes, values, criterion.floor, most, capacity)[0]
     # A pole far from every term is noise, unless the residual peaks there.
     apart = jnp.abs(new.place[None] - jnp.where(near, fit.terms.place, jnp.inf)[:, None])
     apart = jnp.minimum(min_along(apart), jnp.abs(new.place - found.merged[None]))
-    murky = _is_murky(criterion, fit) | criterion.is_poor(fit)
+    keeps_all = _is_murky(criterion, fit) | criterion.is_poor(fit) | (again > 1)
     peaks = _stands_out(domain, *domain.modified_on(residual, stretch), new.place)
-    wanted = within(new) & ((apart < _POLE_REACH) | peaks | murky[None])
+    wanted = within(new) & ((apart < _POLE_REACH) | peaks | keeps_all[None])
     terms = fit.terms.without(near).joined(new.without(~wanted)).compacted(slots)
     return Proposal(terms, most > 0), stretch.high - NODES_BELOW

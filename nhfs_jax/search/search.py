@@ -66,7 +66,7 @@ class State(NamedTuple):
     tried: Array  # the moves that the best fit has had
     polishing: Array  # the terms are chosen, and descents now go all the way
     restarted: Array  # the cycles up to which the modified AAA has looked
-    again: Array  # it is on its second round, with another number of poles
+    again: Array  # how often it has begun anew, with another number of poles
     steps_made: Array  # other than those that polish
 
     @property
@@ -93,7 +93,7 @@ class Search:
             zero,
             zero > 0,
             nowhere,
-            zero > 0,
+            zero,
             zero,
         )
 
@@ -175,9 +175,10 @@ class Search:
         crowded = is_best & jnp.any(best.terms.used & (best.gaps < moves.CROWDED), axis=0)
         crowded = doubtful & (crowded | last.collapsed) & ~poor
         grows_on &= poor | ~last.collapsed | (last.terms.size < best.terms.size + 2)
-        may_look_again = rough & may_go_on & ~state.again & (state.restarted > -np.inf)
+        may_look_again = rough & may_go_on & (state.again < 2) & (state.restarted > -np.inf)
         stuck = may_look_again & is_best & ~best.converged & _among(state.move, Move.SETTLE)
-        unsure = moves.is_blurred(criterion, best) | ~best.converged | (found.merged < np.inf)
+        unsure = moves.is_blurred(criterion, best) & (state.again == 0)
+        unsure |= ~best.converged | (found.merged < np.inf)
         grows_on = computed_once(grows_on & _can_grow(criterion, last) & ~ran_out & ~crowded)
         drops_on = may_go_on & _among(state.move, Move.GROW | Move.RESTART | Move.DROP)
         drops_on &= poor | ~criterion.is_poor(last) | (last.terms.size >= best.terms.size)
@@ -222,7 +223,7 @@ class Search:
             jnp.where(move == int(Move.POLISH), 0, tried),
             state.polishing | _among(move, Move.POLISH | Move.REST),
             jnp.where(again, -np.inf, state.restarted),
-            state.again | again,
+            state.again + again.astype(np.int32),
             state.steps_made + (state.move != int(Move.POLISH)).astype(np.int32),
         )
         terms = choose(move == int(Move.DROP), drop.terms, terms)

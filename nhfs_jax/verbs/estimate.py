@@ -25,7 +25,7 @@ from ..search.search import URGENCY, Move, Search, State
 from .arguments import arrays_of, level_for, usable_level
 
 _FALSE_ALARM_RATE = 0.003
-_POLISHING_STEPS = 40
+_POLISHING_STEPS = {32: 40, 64: 100}  # by the bits of a number
 _LEAST_CAPACITY = 12  # to tell many tones from noise, even when few are asked for
 
 
@@ -84,15 +84,16 @@ class _Estimate(Staged):
         numbers = self.domain.capacity * (2 if jnp.iscomplexobj(series.values) else 1)
         capacity = min(max(self.max_terms + SPARE_TERMS, _LEAST_CAPACITY), numbers // 3 + 1)
         nothing = _offset_alone(problem, series, capacity)
-        return criterion, self._search.from_nothing(criterion, nothing)
+        return criterion, self._search(criterion).from_nothing(criterion, nothing)
 
-    @property
-    def _search(self) -> Search:
+    def _search(self, criterion: Criterion) -> Search:
         moves = ~Move(0) if self.domain.stretch_length > 1 else ~Move.RESTART
-        return Search(moves, _POLISHING_STEPS, under_noise=True)
+        return Search(
+            moves, _POLISHING_STEPS[jnp.finfo(criterion.price.dtype).bits], under_noise=True
+        )
 
     def advance(self, stage: Array, criterion: Criterion, state: State) -> State:
-        return self._search.advance(stage, criterion, state)
+        return self._search(criterion).advance(stage, criterion, state)
 
     def finish(self, criterion: Criterion, state: State) -> Fit:
         problem, best = criterion.problem, state.found.best
