@@ -15,6 +15,20 @@ gc.set_threshold(100_000)
 os.environ["PYTHONWARNINGS"] = "error::DeprecationWarning"  # for the processes that tests start
 
 
+def pytest_collection_modifyitems(items):
+    """Optimised programs come first, so that later tests reuse them, and not the reverse."""
+    first = {item.path for item in items if item.get_closest_marker("optimised")}
+    items.sort(key=lambda item: item.path not in first)
+
+
+@pytest.fixture(autouse=True)
+def _quick_compilation(request, monkeypatch):
+    """It takes half as long, for a program that runs ten times as long."""
+    quick = request.node.get_closest_marker("optimised") is None
+    jax.config.update("jax_disable_most_optimizations", quick)
+    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", str(int(quick)))
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(20261221)

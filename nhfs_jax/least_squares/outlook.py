@@ -101,7 +101,9 @@ def assess(
     rate = _BENDING * max_along(jnp.abs(last) / jnp.minimum(gaps, 1) ** 2) + eps**0.5
     quadratic = undamped | (fit.misfit - gain <= problem.exact)
     left = gain * jnp.where(quadratic & (rate < 1), rate**2, 1)
-    polished = (left <= problem.rounding + 4 * eps * fit.misfit) | (reach <= eps**0.6)
+    # The misfit would not show what is left, but differences of the parameters would.
+    polished = (left <= problem.rounding + eps**1.3 * fit.misfit) | (reach <= eps**0.6)
+    polished |= gain <= problem.rounding + 4 * eps * fit.misfit
     settled = polished | (gain <= history.patience * noise)
 
     variance = jnp.where(determined, sum_along(factor.rows[:, :, 0] ** 2), jnp.inf)

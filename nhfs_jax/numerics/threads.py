@@ -13,7 +13,7 @@ from .jobs import Job, padded, rebatch
 from .layout import Layout
 from .plans import Plan
 
-_WIDEST_VECTORS = {"xla_cpu_prefer_vector_width": 512}  # where the CPU has them
+_WIDEST_VECTORS: Any = {"xla_cpu_prefer_vector_width": 512}  # where the CPU has them
 
 
 def on_threads(job: Job, batch: tuple[int, ...], arrays: Any, device: Any) -> Any:

@@ -107,6 +107,7 @@ def test_second_derivatives(rng):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_gain_curve_is_learned_through_reconstructions():
     with jax.numpy_dtype_promotion("standard"):  # as optax's Adam needs
         gain = gain_curve.learn_gain()

@@ -9,6 +9,8 @@ from experiments import cases
 from nhfs_jax import Status
 from nhfs_jax.model.families import EXACT_CLUSTER, SAMPLED_CLUSTER, Family
 
+pytestmark = pytest.mark.optimised
+
 
 @pytest.fixture
 def accelerator_layout(monkeypatch):
@@ -24,6 +26,14 @@ def test_float32_clusters_in_the_accelerators_layout(accelerator_layout, rng):
     assert right.mean() > 0.93
     assert ok.mean() > 0.6
     assert np.mean(ok & ~right) <= 0.001
+
+
+@pytest.mark.slow
+def test_float32_spread_tones_in_the_accelerators_layout(accelerator_layout, rng):
+    case = cases.EXACT_CASES[-1]
+    right, wrong_yet_ok = case.score(rng, 1000)
+    assert right >= case.floor
+    assert wrong_yet_ok <= 0.001
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ from experiments import cases
 from nhfs_jax import Status
 from nhfs_jax.model.families import EXACT_CLUSTER, EXACT_SPREAD, NOISY_SPREAD, SAMPLED, Family
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 
 N = NOISY_SPREAD.indices
 
@@ -73,3 +73,10 @@ def test_float32_samples(rng):
     assert hits >= 0.995
     assert ratio <= 1.05
     assert np.mean(np.asarray(fit.status) == Status.OK) >= 0.99
+
+
+def test_a_weak_tone_beyond_two_close_pairs_is_found_with_them(rng):
+    setting = nhfs.reference.SETTINGS[3]
+    truth = nhfs.Signal(np.tile(setting.amplitude, (500, 1)), setting.frequency, setting.phase)
+    fit = nhfs.estimate(cases.coefficients(truth, range(1, 41), 1e-4, rng), num_terms=6)
+    assert abs(cases.frequency_errors(fit, truth)).max() < 0.02

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import nhfs_jax as nhfs
-from experiments import cases
 from experiments.programs import PROGRAMS
 
 QUICK = "a gradient, coefficients", "estimate, masked samples"
@@ -39,12 +38,3 @@ def test_float32_without_x64_after_float64(verb, kind):
         narrow = jax.jit(fit).lower(np.ones(21, np.float32))
     assert kept.out_info.residual.dtype == np.float64
     assert narrow.out_info.residual.dtype == np.float32
-
-
-@pytest.mark.slow
-def test_the_accelerators_layout_is_as_accurate(monkeypatch, rng):
-    monkeypatch.setenv("NHFS_JAX_LAYOUT", "accelerator")
-    case = cases.EXACT_CASES[-1]
-    right, wrong_yet_ok = case.score(rng, 1000)
-    assert right >= case.floor
-    assert wrong_yet_ok <= 0.001

@@ -7,6 +7,8 @@ from experiments import cases
 from nhfs_jax import Kind, Status
 from nhfs_jax.model.families import EXACT_CLUSTER, EXACT_SPREAD, Family
 
+pytestmark = pytest.mark.optimised
+
 N = EXACT_SPREAD.indices
 
 
