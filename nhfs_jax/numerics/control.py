@@ -19,6 +19,7 @@ from .layout import tracing_for_cpu
 Carry = TypeVar("Carry")
 Index = int | Array
 
+_MOST_IN_GROUP = 5
 _AXES: contextvars.ContextVar[frozenset] = contextvars.ContextVar("axes", default=frozenset())
 
 
@@ -59,7 +60,19 @@ def steps(needed: Index, most: int, body: Callable[[Any, Carry], Carry], carry: 
     """
     if tracing_for_cpu():
         return loop(0, needed, body, carry)
-    return loop(0, most, body, carry)
+    return in_groups(most, most, body, carry)
+
+
+def in_groups(needed: Index, most: int, body: Callable[[Any, Carry], Carry], carry: Carry) -> Carry:
+    """`steps`, with several turns to a trip, since each trip costs an accelerator launches."""
+    size = max(k for k in range(1, _MOST_IN_GROUP + 1) if most % k == 0)
+
+    def group(trip: Index, carry: Carry) -> Carry:
+        for turn in range(size):
+            carry = body(trip * size + turn, carry)
+        return carry
+
+    return loop(0, (needed + size - 1) // size, group, carry)
 
 
 def repeat(

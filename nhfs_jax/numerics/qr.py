@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from .control import Index, loop, steps
+from .control import Index, in_groups, loop, steps
 from .lanes import along, at, positions, put
 from .layout import tracing_for_cpu
 from .sums import contract, sum_along, sum_in_runs
@@ -77,7 +77,7 @@ def _all_columns_at_once(
         return rest - share[:, None] * column[None], put(shares, j, share)
 
     nothing = jnp.zeros((len(matrix), len(matrix), matrix.shape[-1]), matrix.dtype)
-    rest, shares = loop(0, used - 1, remove, (matrix, nothing))
+    rest, shares = in_groups(used - 1, len(matrix) - 1, remove, (matrix, nothing))
     reciprocal = invert(sum_along(rest * rest, 1))
     above = jnp.swapaxes(shares / reciprocal[:, None], 0, 1)
     return at(rest, used - 1) * at(reciprocal, used - 1)[None], Triangle(above, reciprocal)
