@@ -36,7 +36,7 @@ def from_signal(function: Callable[..., Any], kind: Callable[..., Any], precisio
 
 
 def gradient(kind: Callable[..., Any], precision: str) -> Program:
-    """Every verb has the same rule, so this takes the one that compiles soonest."""
+    """Every verb has the same rule, so this and the next take the one that compiles soonest."""
 
     def total(signal: nhfs.Signal, data: Any) -> jax.Array:
         return nhfs.refine(signal, data).signal.frequency.sum()
@@ -45,13 +45,12 @@ def gradient(kind: Callable[..., Any], precision: str) -> Program:
 
 
 def study_step(kind: Callable[..., Any], precision: str) -> Program:
-    """Draw and score one batch. The verbs have their own rows, so a stand-in solves it."""
+    """Draw, solve and score one batch."""
     clean = kind(precision, ())
 
     def step(values: Any, level: Any, first: Any, trials: Any, target: Any) -> Any:
         noisy = noise.noisy_values(noise.gaussian, values, level, first, trials)
-        parts = (noisy.real[:, k : k + 4] for k in (0, 4, 8))
-        fit = nhfs.Fit(nhfs.Signal(*parts), trials, trials, noisy.real[:, 0])
+        fit = nhfs.refine(target.signal, clean.with_values(noisy))
         return scoring.score(target, fit, trials >= 0)
 
     target = scoring.Target(tones(precision, ()), np.ones(4, precision), np.ones((3, 4), precision))

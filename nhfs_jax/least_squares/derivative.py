@@ -70,6 +70,7 @@ def _least_squares_jvp(kernel: Any, primals: tuple, tangents: tuple) -> Any:
 
 
 @functools.partial(jax.jit, static_argnums=0)
+@functools.partial(jax.checkpoint, static_argnums=0)  # so the backward pass skips unused outputs
 def _tangent_of_fit(
     unsized: Domain, fit: Fit, series: Series, span: Span, d_values: Array, d_window: Array
 ) -> Fit:
