@@ -116,10 +116,9 @@ def step(
 ) -> Descent:
     """Judge the trial point and choose the next, unless another optimiser gives the `update`."""
     outlook, best = computed_once(outlook), descent.best
-    here, accepted = (
-        outlook.here,
-        outlook.reliable & (outlook.misfit <= best.misfit + outlook.slack),
-    )
+    here, is_last = outlook.here, best.polished & jnp.isfinite(best.misfit)
+    accepted = outlook.reliable & (outlook.misfit <= best.misfit + outlook.slack)
+    accepted &= here.polished | ~is_last
     # Exact data can part two close terms again; under noise, going on only inflates them.
     merged = here.collapsed & (outlook.misfit > 0.9 * best.misfit)
     hopeless = jnp.maximum(outlook.misfit - 2 * outlook.gain, 0) > limits.goal
@@ -128,7 +127,7 @@ def step(
     hopeless |= outlook.misfit - _STEPS_AHEAD * fall > limits.goal
     stalled = fall < _STALLED * limits.patience * outlook.noise
     stalled &= limits.patience > 0
-    running = ~(accepted & (outlook.settled | merged | hopeless | stalled))
+    running = ~is_last & ~(accepted & (outlook.settled | merged | hopeless | stalled))
     running &= (descent.steps < limits.max_steps) & (accepted | jnp.isfinite(best.misfit))
 
     trial = descent.terms.moved(domain, outlook.step if update is None else update).cycles

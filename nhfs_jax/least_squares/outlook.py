@@ -101,10 +101,12 @@ def assess(
     rate = _BENDING * max_along(jnp.abs(last) / jnp.minimum(gaps, 1) ** 2) + eps**0.5
     quadratic = undamped | (fit.misfit - gain <= problem.exact)
     left = gain * jnp.where(quadratic & (rate < 1), rate**2, 1)
-    # The misfit would not show what is left, but differences of the parameters would.
-    polished = (left <= problem.rounding + eps**1.3 * fit.misfit) | (reach <= eps**0.6)
-    polished |= gain <= problem.rounding + 4 * eps * fit.misfit
-    settled = polished | (gain <= history.patience * noise)
+    polished = (left <= problem.rounding + 4 * eps * fit.misfit) | (reach <= eps**0.6)
+    # What the misfit no longer shows, differences of the parameters do: it is worth one more step.
+    sharp = (left <= problem.rounding + eps**1.3 * fit.misfit) | (reach <= eps**0.6)
+    sharp |= gain <= problem.rounding + 4 * eps * fit.misfit
+    polished = jnp.where(history.patience > 0, sharp, polished)
+    settled = sharp | (gain <= history.patience * noise)
 
     variance = jnp.where(determined, sum_along(factor.rows[:, :, 0] ** 2), jnp.inf)
     variance = jnp.where(moving, variance, 0)
@@ -112,7 +114,7 @@ def assess(
 
     final = terms.moved(domain, last)
     unhindered = max_along(jnp.abs(final.cycles - (terms.cycles + last))) == 0
-    finishing = settled & (reach < _LINEAR_STEP) & unhindered
+    finishing = (settled | polished) & (reach < _LINEAR_STEP) & unhindered
     last = jnp.where(finishing[None], final.cycles - terms.cycles, 0)
     last, finishing, settled, polished = computed_once((last, finishing, settled, polished))
     shift = fit.inside - basis.onto_slots(fit.factor.rows, fit.pull)
@@ -126,7 +128,7 @@ def assess(
         sum_along(divide(weights**2, spread), 1),
         gaps,
         jnp.where(finishing, jnp.maximum(fit.misfit - gain, 0), fit.misfit),
-        settled | (gain <= slack),  # a line search cannot see a gain within rounding
+        settled | polished | (gain <= slack),  # a line search cannot see a gain within rounding
         polished,
         jnp.any(merging, axis=0),
     )

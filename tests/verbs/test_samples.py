@@ -113,6 +113,11 @@ def test_a_weak_bend_keeps_a_small_amplitude(rng):
     assert np.mean(np.asarray(fit.signal.amplitude).max(axis=1) < 2) > 0.97
 
 
+def test_a_strong_bend_converges(rng):
+    values = tone(128, 10.3) + 20 * np.linspace(-0.4, 1, 128) ** 2 + rng.normal(0, 0.01, (200, 128))
+    assert np.mean(np.asarray(nhfs.estimate(nhfs.Samples(values, 1.0)).status) == Status.OK) > 0.97
+
+
 @functools.cache
 def gapped(filler):
     rng = np.random.default_rng(5)
