@@ -117,8 +117,9 @@ def step(
     """Judge the trial point and choose the next, unless another optimiser gives the `update`."""
     outlook, best = computed_once(outlook), descent.best
     here, is_last = outlook.here, best.polished & jnp.isfinite(best.misfit)
-    accepted = outlook.reliable & (outlook.misfit <= best.misfit + outlook.slack)
-    accepted &= here.polished | ~is_last
+    # The misfit of a polished fit is a forecast, too rough to judge one more step by.
+    improves = jnp.where(is_last, here.polished, outlook.misfit <= best.misfit + outlook.slack)
+    accepted = outlook.reliable & improves
     # Exact data can part two close terms again; under noise, going on only inflates them.
     merged = here.collapsed & (outlook.misfit > 0.9 * best.misfit)
     hopeless = jnp.maximum(outlook.misfit - 2 * outlook.gain, 0) > limits.goal
