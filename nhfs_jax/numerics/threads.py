@@ -13,7 +13,9 @@ from .jobs import Job, padded, rebatch
 from .layout import Layout
 from .plans import Plan
 
-_WIDEST_VECTORS: Any = {"xla_cpu_prefer_vector_width": 512}  # where the CPU has them
+_WIDEST_VECTORS = {"xla_cpu_prefer_vector_width": 512}  # where the CPU has them
+# Handing one short signal's products to a library's threads takes longer than computing them.
+_NO_HANDOVER = {"xla_cpu_multi_thread_eigen": False, "xla_cpu_experimental_ynn_fusion_type": ""}
 
 
 def on_threads(job: Job, batch: tuple[int, ...], arrays: Any, device: Any) -> Any:
@@ -69,10 +71,18 @@ def _chunk_program(job: Job, plan: Plan, structure: Any, shapes: tuple, *where: 
     chunk = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*x) for x in shapes])
     with jax.default_device(where[0]):
         lowered = jax.jit(run).lower(chunk, jax.ShapeDtypeStruct((), np.int32))
-        try:
-            return lowered.compile(_WIDEST_VECTORS), outputs[0]
-        except jax.errors.JaxRuntimeError:  # a release without the option, or a fault that recurs
-            return lowered.compile(), outputs[0]
+        wanted: Any = _WIDEST_VECTORS | (_NO_HANDOVER if plan.tiny else {})
+        return lowered.compile(dict(x for x in wanted.items() if _is_known(x))), outputs[0]
+
+
+@functools.cache
+def _is_known(option: tuple[str, Any]) -> bool:
+    """XLA's options come and go between releases."""
+    try:
+        jax.jit(lambda: 0).lower().compile(dict([option]))
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
 
 
 def _aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
