@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from ..domains.domain import Domain
+from ..numerics.control import Index
 from ..numerics.lanes import choose, computed_once, epsilon, resized
 from ..numerics.layout import tracing_for_cpu
 from ..numerics.levenberg_marquardt import Damping
@@ -79,8 +80,16 @@ def _widths(cycles: Array) -> list[int]:
     return [x for x in _WIDTHS if 3 * x < 2 * slots and (lanes > 1 or x > 16)] + [slots]
 
 
+def branches(domain: Domain, descent: Descent, stage: Array) -> list[Index]:
+    """The stages to give a branch each. An accelerator would wait twice at a branch within one."""
+    if tracing_for_cpu():
+        return [stage]
+    stride = 1 if _uses_closed_form(domain, descent.trial) else 2
+    return list(range(0, 2 * len(_widths(descent.best.terms.cycles)), stride))
+
+
 def look(
-    problem: Problem, descent: Descent, stage: Array, limits: Limits, newton: bool, whole: bool
+    problem: Problem, descent: Descent, stage: Index, limits: Limits, newton: bool, whole: bool
 ) -> Outlook:
     """The outlook from the trial point. Only a `whole` one has the gradient and the curvature."""
     slots, far_along = len(descent.trial), descent.steps >= _GAUSS_NEWTON_STEPS

@@ -60,11 +60,7 @@ def steps(needed: Index, most: int, body: Callable[[Any, Carry], Carry], carry: 
     """
     if tracing_for_cpu():
         return loop(0, needed, body, carry)
-    return in_groups(most, most, body, carry)
-
-
-def in_groups(needed: Index, most: int, body: Callable[[Any, Carry], Carry], carry: Carry) -> Carry:
-    """`steps`, with several turns to a trip, since each trip costs an accelerator launches."""
+    # Each trip costs launches too, so it makes several turns.
     size = max(k for k in range(1, _MOST_IN_GROUP + 1) if most % k == 0)
 
     def group(trip: Index, carry: Carry) -> Carry:
@@ -72,7 +68,7 @@ def in_groups(needed: Index, most: int, body: Callable[[Any, Carry], Carry], car
             carry = body(trip * size + turn, carry)
         return carry
 
-    return loop(0, (needed + size - 1) // size, group, carry)
+    return loop(0, most // size, group, carry)
 
 
 def repeat(
@@ -107,5 +103,5 @@ def cond(test: Array | bool, if_so: Callable[[], Carry], otherwise: Callable[[],
 
 
 def if_any(lanes: Array, compute: Callable[[], Carry], otherwise: Carry) -> Carry:
-    """`compute()`, whose result matters only in `lanes`, unless there are none."""
-    return cond(jnp.any(lanes), compute, lambda: otherwise)
+    """A short `compute()`, whose result matters only in `lanes`. A CPU skips it if it can."""
+    return cond(jnp.any(lanes), compute, lambda: otherwise) if tracing_for_cpu() else compute()

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .control import switch
+from .control import Index, switch
 from .lanes import computed_once
 from .layout import tracing_for_cpu
 
@@ -59,8 +59,10 @@ class Packing(NamedTuple):
         return jax.tree.unflatten(self.structure, leaves)
 
 
-def switch_on_tiles(index: Array, branches: Sequence[Callable[..., Any]], *tiles: Any) -> Any:
+def switch_on_tiles(index: Index, branches: Sequence[Callable[..., Any]], *tiles: Any) -> Any:
     """`branches[index](*tiles)`. An accelerator spends a launch on each array that crosses."""
+    if isinstance(index, int):
+        return branches[index](*tiles)
     if tracing_for_cpu() or len(branches) == 1:
         return switch(index, [functools.partial(branch, *tiles) for branch in branches])
     packings = [Packing.of(tiles)]

@@ -14,8 +14,8 @@ _CPU_TINY_BYTES = 2 * 1024
 _FEW = 4  # so few signals are quicker one by one than in a mostly empty tile
 
 _ACCELERATOR_CHUNK_BYTES = 32 * 1024**2
-# More tiles launch more, and fewer drag finished signals along. By whether signals are alike:
-_ACCELERATOR_TILES_IN_POOL = {False: 3, True: 6}
+_ACCELERATOR_TILES_IN_POOL = 4  # more launch more, and fewer drag finished signals along
+_ACCELERATOR_TILES_IF_ALIKE = 6
 _ACCELERATOR_LANES = 128  # a tile has a multiple of so many
 
 
@@ -34,7 +34,7 @@ def plan_for(layout: Layout, count: int, signal_bytes: int, staged: bool, alike:
     if layout is Layout.ACCELERATOR:
         chunks = max(1, -(-count * max(signal_bytes, 64) // _ACCELERATOR_CHUNK_BYTES))
         chunk = max(1, -(-count // chunks))
-        tiles = _ACCELERATOR_TILES_IN_POOL[alike]
+        tiles = _ACCELERATOR_TILES_IF_ALIKE if alike else _ACCELERATOR_TILES_IN_POOL
         lanes = _ACCELERATOR_LANES * -(-chunk // (tiles * _ACCELERATOR_LANES))
         return Plan(layout, chunk, chunk, lanes if staged and lanes < chunk else None)
     if count <= _FEW or signal_bytes > _CPU_LONGEST_IN_TILE:

@@ -1,17 +1,21 @@
 """QR by modified Gram-Schmidt in each lane, for matrices too ill-conditioned to be squared."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from .control import Index, in_groups, loop, steps
-from .lanes import along, at, positions, put
+from .control import Index, loop, steps, switch
+from .lanes import along, at, positions, put, resized
 from .layout import tracing_for_cpu
 from .sums import contract, sum_along, sum_in_runs
+
+_WIDTHS = 3
 
 
 class Triangle(NamedTuple):
@@ -38,9 +42,18 @@ def qr(
     if tracing_for_cpu():
         q, r = _column_by_column(column, used, invert, workspace)
         return at(q, used - 1), r, q
-    return *_all_columns_at_once(
-        jax.vmap(column)(along(workspace)[:, 0, 0]), used, invert
-    ), workspace
+    # Most of a loop's calls use few columns, so there are a few widths to choose from.
+    most = len(workspace)
+    widths = sorted({-(-most * k // _WIDTHS) for k in range(1, _WIDTHS + 1)})
+
+    def of_width(width: int) -> tuple[Array, Triangle]:
+        matrix = jax.vmap(column)(lax.iota(np.int32, width))
+        last, (above, reciprocal) = _all_columns_at_once(matrix, used, invert)
+        above = jnp.pad(above, ((0, most - width), (0, most - width), (0, 0)))
+        return last, Triangle(above, resized(reciprocal, most))
+
+    index = jnp.asarray(sum((used > width).astype(np.int32) for width in widths[:-1]))
+    return *switch(index, [functools.partial(of_width, width) for width in widths]), workspace
 
 
 def _column_by_column(
@@ -77,7 +90,7 @@ def _all_columns_at_once(
         return rest - share[:, None] * column[None], put(shares, j, share)
 
     nothing = jnp.zeros((len(matrix), len(matrix), matrix.shape[-1]), matrix.dtype)
-    rest, shares = in_groups(used - 1, len(matrix) - 1, remove, (matrix, nothing))
+    rest, shares = steps(used - 1, len(matrix) - 1, remove, (matrix, nothing))
     reciprocal = invert(sum_along(rest * rest, 1))
     above = jnp.swapaxes(shares / reciprocal[:, None], 0, 1)
     return at(rest, used - 1) * at(reciprocal, used - 1)[None], Triangle(above, reciprocal)

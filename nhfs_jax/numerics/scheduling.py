@@ -6,8 +6,8 @@ waited at for long, and gathers those into full tiles.
 """
 
 import abc
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -28,7 +28,7 @@ class Staged(abc.ABC):
     """A hashable kernel in steps. Its state has a field `stage`: a lane's next step, or `DONE`."""
 
     mostly_alike = False  # few signals need more steps than the rest
-    urgency: tuple[float, ...] = ()  # how much a signal counts at each stage; 1 at any further one
+    urgency: ClassVar[Mapping[int, float]] = {}  # what a signal counts at a stage, if not 1
 
     @abc.abstractmethod
     def start(self, *arrays: Any) -> tuple[Any, Any]:
@@ -63,7 +63,7 @@ class Staged(abc.ABC):
         """
         each = np.arange(_MOST_STAGES, dtype=np.int32)
         waiting = jnp.sum(stages[None] == each[:, None], axis=1, dtype=np.float32)
-        urgency = np.array([*self.urgency, *[1] * (len(each) - len(self.urgency))], np.float32)
+        urgency = np.array([self.urgency.get(k, 1) for k in range(_MOST_STAGES)], np.float32)
         stage = lax.argmax(waiting * urgency * (_AGEING + waited), 0, np.int32)
         return stage, jnp.where((waiting > 0) & (each != stage), waited + 1, 0)
 

@@ -89,14 +89,15 @@ def restart(
 
     capacity, count = min(slots - domain.has_offset, domain.stretch_length // 2), count_along(near)
     most = jnp.where(again > 0, count + SPARE_TERMS + 2, jnp.maximum(count, 4) + SPARE_TERMS)
-    most = jnp.where(_is_murky(criterion, fit), capacity, jnp.minimum(most, capacity))
+    murky = _is_murky(criterion, fit)
+    most = jnp.where(murky, capacity, jnp.minimum(most, capacity))
     most = jnp.minimum(most, criterion.room(fit.terms) - (fit.terms.size - count))
     most = jnp.minimum(most, count_along(jnp.all(nodes.weight > 0, axis=0)) // 2)
     new = rational_terms(domain, nodes, values, criterion.floor, most, capacity)[0]
     # A pole far from every term is noise, unless the residual peaks there.
     apart = jnp.abs(new.place[None] - jnp.where(near, fit.terms.place, jnp.inf)[:, None])
     apart = jnp.minimum(min_along(apart), jnp.abs(new.place - found.merged[None]))
-    keeps_all = _is_murky(criterion, fit) | criterion.is_poor(fit) | (again > 1)
+    keeps_all = murky | criterion.is_poor(fit) | (again > 1)
     peaks = _stands_out(domain, *domain.modified_on(residual, stretch), new.place)
     wanted = within(new) & ((apart < _POLE_REACH) | peaks | keeps_all[None])
     terms = fit.terms.without(near).joined(new.without(~wanted)).compacted(slots)

@@ -10,6 +10,8 @@ Growing and dropping go on from the last fit even if it is worse, since a better
 
 import dataclasses
 import enum
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -20,6 +22,7 @@ from ..least_squares import descent
 from ..least_squares.descent import Descent, Limits
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
+from ..numerics.control import Index
 from ..numerics.lanes import choose, computed_once
 from ..numerics.packing import switch_on_tiles
 from ..numerics.scheduling import DONE
@@ -32,7 +35,7 @@ from .restart import lowest_doubt, restart
 
 _PEAKS, _POLES = descent.STAGES, descent.STAGES + 1  # the stages after those of a descent
 # Most signals are at the narrowest descent or on their way back to it, and poles are dear.
-URGENCY = (1, 1, *[3] * (descent.STAGES - 2), 3, 0.3)
+URGENCY = {**dict.fromkeys(range(2, descent.STAGES), 3), _PEAKS: 3, _POLES: 0.3}
 _PATIENCE = 0.3  # in χ²: close enough to compare fits, as only the winner is polished
 # Separated tones settle in a few steps, and the others are left to the modified AAA.
 _FIRST_STEPS, _ROUGH_STEPS = 5, 12
@@ -112,7 +115,7 @@ class Search:
     def advance(self, stage: Array, criterion: Criterion, state: State) -> State:
         """A step of the descent, or a proposal that needs the data; then what follows from it."""
 
-        def descend(criterion: Criterion, state: State) -> _Progress:
+        def descend(stage: Index, criterion: Criterion, state: State) -> _Progress:
             problem, going, limits = (
                 criterion.problem,
                 state.descent,
@@ -123,8 +126,11 @@ class Search:
             return descent.step(problem.domain, going, outlook, limits), nothing, state.restarted
 
         proposers = (Move.GROW, _from_peaks), (Move.RESTART, _from_poles)
-        work = [descend, *(proposer for move, proposer in proposers if move in self.moves)]
-        progress = switch_on_tiles(jnp.maximum(stage - _PEAKS + 1, 0), work, criterion, state)
+        stages = descent.branches(criterion.problem.domain, state.descent, stage)
+        work: list[Callable[..., _Progress]] = [functools.partial(descend, x) for x in stages]
+        work += [proposer for move, proposer in proposers if move in self.moves]
+        index = sum((stage > x).astype(np.int32) for x in [*stages[:-1], _PEAKS - 1, _PEAKS])
+        progress = switch_on_tiles(index, work, criterion, state)
         going, offer, restarted = computed_once(progress)
 
         ended = ~going.running & ~offer.wanted
