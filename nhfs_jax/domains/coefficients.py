@@ -14,11 +14,12 @@ from jaxtyping import Float
 
 from ..numerics.control import Index
 from ..numerics.lanes import along, computed_once, divide, pick, stacked
+from ..numerics.pairs import Complex
 from ..numerics.sums import count_along, sum_along, total
 from ..numerics.trig import cos_sin_pi, sinc
-from .domain import NODES_BELOW, Domain, Nodes, Stretch
+from .domain import NODES_BELOW, Domain, Nodes, Stretch, real_or_imaginary, two_close_poles
 
-_BAND = 12  # a periodogram from this many nearest indices holds 97% of a tone's energy
+BAND = 12  # a periodogram from this many nearest indices holds 97% of a tone's energy
 
 
 class _Table(NamedTuple):
@@ -58,6 +59,7 @@ class CoefficientDomain(Domain):
     """For a term with weights (u, v), c_n = sin(πs) (u s - i v n) / (π (s² - n²))."""
 
     indices: tuple[int, ...]
+    offset: bool = True  # it is fitted if the data show it
 
     blocks = 2
     row_variance = 1.0
@@ -70,7 +72,8 @@ class CoefficientDomain(Domain):
         distinct = self._distinct[0]
         static = {
             "capacity": len(self.indices),
-            "has_offset": 0 in self.indices,
+            "has_offset": self.offset and 0 in self.indices,
+            "hides_constant": self.offset or 0 not in self.indices,
             "node_count": len(distinct),
             "support_count": len(distinct),
             "highest": float(distinct.max(initial=0)),
@@ -111,7 +114,7 @@ class CoefficientDomain(Domain):
 
     def counts(self, mask: Array | None) -> tuple[Any, Any]:
         # A row that repeats another adds nothing that could confirm a fit.
-        return 2 * len(self._distinct[0]) + self.has_offset, len(self.indices)
+        return 2 * len(self._distinct[0]) + (0 in self.indices), len(self.indices)
 
     def rows(self, numbers: Array) -> Array:
         return numbers.reshape(2, -1, numbers.shape[-1])
@@ -130,8 +133,8 @@ class CoefficientDomain(Domain):
         return total((numbers * np.tile(self._n, 2).astype(numbers.dtype)[:, None]) ** 2)
 
     def table(
-        self, cycles: Array, hyperbolic: Array, live: Array, order: int, excess: Any = 0.0
-    ) -> _Table:
+        self, cycles: Array, decay: Array | None, hyperbolic: Array, live: Array, order: int, excess: Any = 0.0
+    ) -> Any:
         """`excess` is what rounding took from `cycles`."""
         n = self._n.astype(cycles.dtype)[None, :, None]
         whole = lax.stop_gradient(jnp.where(hyperbolic, 0, jnp.round(cycles)))
@@ -164,7 +167,7 @@ class CoefficientDomain(Domain):
             columns.append(computed_once(column))
         return _Table(columns, [far for far, _ in numerators], cycles)
 
-    def columns(self, table: _Table, order: int, piece: Index) -> Array:
+    def columns(self, table: Any, order: int, piece: Index) -> Array:
         return table.columns[order]
 
     def inner_products(self, table: _Table) -> tuple[Array, Array, Array]:
@@ -210,10 +213,13 @@ class CoefficientDomain(Domain):
         return pick(np.append(0, self._distinct[0]).astype(dtype)[:, None], index)
 
     def stretch_from(self, cycles: Array) -> Stretch:
-        last = self.node_count - self.stretch_length
         below = count_along(cycles[None] > self._distinct[0].astype(cycles.dtype)[:, None])
-        first = jnp.clip(below - NODES_BELOW, 0, last)
-        low, high = (self._node_cycles(first + k, cycles.dtype) for k in (1, self.stretch_length))
+        return self._stretch(below - NODES_BELOW, cycles.dtype)
+
+    def _stretch(self, first: Array, dtype: Any) -> Stretch:
+        last = self.node_count - self.stretch_length
+        first = jnp.clip(first, 0, last)
+        low, high = (self._node_cycles(first + k, dtype) for k in (1, self.stretch_length))
         return Stretch(
             first, jnp.where(first > 0, low, -np.inf), jnp.where(first < last, high, np.inf)
         )
@@ -228,9 +234,9 @@ class CoefficientDomain(Domain):
         nodes = Nodes(position, jnp.zeros_like(n), stacked(jnp.ones_like(n), n), origin)
         return nodes, pick(values, index)
 
-    def cycles(self, poles: Array, nodes: Nodes) -> tuple[Array, Array]:
-        square = poles + nodes.origin[None] ** 2
-        return jnp.sqrt(jnp.abs(square)), square < 0
+    def cycles(self, poles: Complex, nodes: Nodes) -> Complex:
+        square = two_close_poles(poles) + nodes.origin[None] ** 2
+        return real_or_imaginary(jnp.sqrt(jnp.abs(square)), square)
 
     def grid(self, dtype: Any) -> Array:
         return jnp.asarray(self._grid.astype(dtype)[:, None])
@@ -239,7 +245,7 @@ class CoefficientDomain(Domain):
     def _filters(self) -> tuple[np.ndarray, np.ndarray]:
         """For each grid point, its nearest rows and the unit basis vectors on them."""
         order = np.argsort(np.abs(self._n), kind="stable")
-        band = min(len(order), _BAND * len(order) // max(1, len(self._distinct[0])))
+        band = min(len(order), BAND * len(order) // max(1, len(self._distinct[0])))
         middle = np.searchsorted(np.abs(self._n)[order], self._grid)
         rows = order[np.clip(middle - band // 2, 0, len(order) - band) + np.arange(band)[:, None]]
         n, s = self._n[rows], self._grid

@@ -5,29 +5,36 @@ in the window is u cos 2πsx + v sin 2πsx, or the same with cosh and sinh; u an
 *weights*. The even half of the data depends on u alone and the odd half on v alone, so the data
 are laid out as two *blocks* of rows, two small problems in place of one large one. A mask breaks
 that symmetry, and then there is one block.
+
+So do *exponentials*. With p = s + iδ, a complex term is (u - iv) exp(2πi p x), and a damped real
+one is its real part. Both carry the constant factor exp(-π|δ|), so that they peak at about 1.
 """
 
 import abc
 from typing import Any, NamedTuple, Self
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
 from ..numerics.control import Index
+from ..numerics.pairs import Complex
 from ..numerics.sums import contract
 
 _MOST_NODES_AT_ONCE, _NODES_IN_STRETCH = 48, 32
+NEAR_EDGE = 0.75  # cycles within which a term may be a line, a hyperbolic term or an alternation
 NODES_BELOW = 8  # a stretch begins so far below the term that it is for
 
 
 class Nodes(NamedTuple):
     """Where the modified data are values of a rational function. One lane may stand for all."""
 
-    position: Float[Any, "nodes lanes"]  # rising, from 0 at the node before the first
+    position: Float[Any, "nodes lanes"]  # rising
     correction: Float[Any, "nodes lanes"]  # what rounding took from each position
-    weight: Float[Any, "2 nodes lanes"]  # restores equal noise; zero where that half is unknown
+    weight: Float[Any, "parts nodes lanes"]  # restores equal noise; zero where that half is unknown
     origin: Any  # the cycles at position 0
+    before: Any = 0  # where a node before the first would lie
 
     @staticmethod
     def rounded(position: np.ndarray, correction: Any, weight: np.ndarray, dtype: Any) -> "Nodes":
@@ -55,6 +62,9 @@ class Domain(abc.ABC):
     capacity: int  # the length of the data's arrays
     blocks: int
     has_offset: bool
+    is_complex = False
+    damped = False
+    hides_constant: bool  # the offset takes it, or the data do not show it
     node_count: int
     support_count: int  # the nodes that can be support points
     pieces = 1  # `columns` come in so many runs of rows, to bound the memory
@@ -63,8 +73,22 @@ class Domain(abc.ABC):
     row_variance: Any  # of a row, when each real number of the data has variance 1
     lag: Any  # the middle of the data is (1 - lag) / 2 of the way through the window
     nyquist: Any  # in cycles; infinite if frequencies do not alias
-    highest: Any  # the cycles above which a peak may mislead
+    lowest: Any = NEAR_EDGE  # a peak below these cycles may mislead,
+    highest: Any  # and one above these
+    fastest: Any  # the largest δ that the data can show
+    trial_decays: tuple[float, ...] = (0.0,)  # the δ of `periodograms`
     grid_step: Any  # of the periodogram, in cycles
+
+    @property
+    def is_exponential(self) -> bool:
+        return self.is_complex or self.damped
+
+    def wrapped(self, cycles: Array) -> Array:
+        """The alias nearest 0, where the frequencies lie on a circle."""
+        return cycles
+
+    def within(self, stretch: Stretch, cycles: Array) -> Array:
+        return (cycles > stretch.low[None]) & (cycles < stretch.high[None])
 
     def shared(self) -> Self:
         """The domain of this length and those near it, which can then share a program."""
@@ -108,7 +132,9 @@ class Domain(abc.ABC):
         """Roughly Σ (s · length)² over the terms: the data's sensitivity to rounding in s."""
 
     @abc.abstractmethod
-    def table(self, cycles: Array, hyperbolic: Array, live: Array, order: int) -> Any:
+    def table(
+        self, cycles: Array, decay: Array | None, hyperbolic: Array, live: Array, order: int
+    ) -> Any:
         """What the methods below need of these terms, for derivatives in s up to `order`.
 
         `live`, shaped (slots, 2, lanes), is 1 for each even or odd function that takes part.
@@ -120,10 +146,14 @@ class Domain(abc.ABC):
 
     def synthesize(self, table: Any, weights: Array, order: int) -> Array:
         """The rows of the signal with these weights."""
+        if self.blocks == 1:
+            return contract("khr,kh->r", self.columns(table, order, 0), weights)[None]
         return contract("khr,kh->hr", self.columns(table, order, 0), weights)
 
     def correlate(self, table: Any, rows: Array, order: int) -> Float[Array, "slots 2 lanes"]:
         """The inner product of `rows` with each column."""
+        if self.blocks == 1:
+            return contract("khr,r->kh", self.columns(table, order, 0), rows[0])
         return contract("khr,hr->kh", self.columns(table, order, 0), rows)
 
     def inner_products(self, table: Any) -> tuple[Array, Array, Array]:
@@ -143,13 +173,31 @@ class Domain(abc.ABC):
         """`modified`, for those nodes."""
 
     @abc.abstractmethod
-    def cycles(self, poles: Array, nodes: Nodes) -> tuple[Array, Array]:
-        """The cycles for each real pole C, and whether its term is hyperbolic."""
+    def cycles(self, poles: Complex, nodes: Nodes) -> Complex:
+        """The p of each pole C. Unless the terms are exponentials, an imaginary p is hyperbolic."""
 
     @abc.abstractmethod
     def periodogram(self, rows: Array) -> Float[Array, "grid lanes"]:
         """The squared misfit that one cosine at each grid point would remove from complete data."""
 
+    def periodograms(self, rows: Array, observed: Array | None) -> Float[Array, "decays grid lanes"]:
+        """`periodogram` for each of `trial_decays`."""
+        return self.periodogram(rows)[None]
+
     @abc.abstractmethod
     def grid(self, dtype: Any) -> Float[Array, "grid 1"]:
         """The cycles at which `periodogram` looks."""
+
+
+def real_or_imaginary(size: Array, square: Array) -> Complex:
+    return Complex(jnp.where(square < 0, 0, size), jnp.where(square < 0, size, 0))
+
+
+def two_close_poles(poles: Complex) -> Array:
+    """Among real poles a conjugate pair is an unresolved double one: it becomes two real ones."""
+    return poles.real + poles.imag
+
+
+def in_slope(live: Array, order: int, damped: bool) -> Array:
+    """The functions whose derivatives are needed. That in δ of either is that in s of the other."""
+    return jnp.maximum(live, live[:, ::-1]) if damped and order else live

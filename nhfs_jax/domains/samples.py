@@ -11,16 +11,17 @@ from jaxtyping import Float
 
 from ..numerics.control import Index
 from ..numerics.lanes import computed_once, divide, positions, resized, stacked
+from ..numerics.pairs import Complex
 from ..numerics.sums import contract, count_along, max_along, sum_along
 from ..numerics.trig import cos_sin_pi
 from . import dirichlet
-from .domain import NODES_BELOW, Domain, Nodes, Stretch
+from .domain import NODES_BELOW, Domain, Nodes, Stretch, in_slope, real_or_imaginary, two_close_poles
 
 _ROWS_IN_PIECE = 2048
 _LEAST_SHARED = 32
 
 
-class _Table(NamedTuple):
+class Table(NamedTuple):
     """Terms on a coarse and a fine grid of times, whose sums are the times of the rows.
 
     Angle addition gives N rows from these 2√N sines, and turns a pass over the rows into a product
@@ -32,6 +33,7 @@ class _Table(NamedTuple):
     sign: Float[Array, "slots lanes"]  # their second derivatives in the angle are sign · themselves
     live: Float[Array, "slots 2 lanes"]
     cycles: Float[Array, "slots lanes"]
+    damped: bool = False
 
     def mixing(self, order: int) -> Float[Array, "slots 2 2 coarse lanes"]:
         """The factor of each fine function in a derivative of each half."""
@@ -40,7 +42,7 @@ class _Table(NamedTuple):
         halves = stacked(even, sign * odd, axis=1), stacked(odd, even, axis=1)
         for _ in range(order):
             halves = sign[:, None] * halves[1], halves[0]
-        return stacked(*halves, axis=1) * self.live[:, :, None, None]
+        return stacked(*halves, axis=1) * in_slope(self.live, order, self.damped)[:, :, None, None]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,22 +52,22 @@ class SampleDomain(Domain):
     capacity: int
     masked: bool
     size: Any  # the number of samples; None in a shared domain, and traced in its kernels
-
-    has_offset = True
+    has_offset: bool = True
 
     def __post_init__(self) -> None:
-        rows = self.capacity if self.masked else -(-self.capacity // 2)
+        rows = -(-self.capacity // 2) if self._folded else self.capacity
         fine = 2 ** round(math.log2(rows) / 2)
         pieces = -(-rows // max(_ROWS_IN_PIECE, fine))
         # Gaps put fringes of nearly equal height beside a peak, so they need a finer search.
         padded = (8 if self.masked else 2) * self.capacity
         figures = {
-            "blocks": 1 if self.masked else 2,
-            "has_closed_form": not self.masked,
+            "blocks": 2 if self._folded else 1,
+            "has_closed_form": self._folded,
+            "hides_constant": self.has_offset,
             "node_count": self.capacity // 2,
             "support_count": (self.capacity - 1) // 2,
             "pieces": pieces,
-            "_shape": (pieces * -(-rows // (fine * pieces)), fine),  # spare rows hold zeros
+            "_times_shape": (pieces * -(-rows // (fine * pieces)), fine),  # spare rows hold zeros
             "_padded": padded,
         }
         if self.size is not None:
@@ -78,39 +80,49 @@ class SampleDomain(Domain):
             }
         self.__dict__.update(figures)
 
-    _shape: tuple[int, int] = dataclasses.field(init=False, repr=False)  # coarse and fine times
+    _times_shape: tuple[int, int] = dataclasses.field(init=False, repr=False)  # coarse and fine
     _padded: int = dataclasses.field(init=False, repr=False)  # the length of the periodogram's FFT
+
+    @property
+    def _folded(self) -> bool:
+        return not (self.masked or self.is_exponential)
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        """That of the rows. A coarse time has a run of them for each part of a complex signal."""
+        return self._times_shape[0] * (1 + self.is_complex), self._times_shape[1]
 
     def shared(self) -> Self:
         quarter = 2 ** (max(self.capacity, _LEAST_SHARED).bit_length() - 3)
         capacity = min(k * quarter for k in (4, 5, 6, 8) if k * quarter >= self.capacity)
-        return type(self)(capacity, self.masked, None)
+        return dataclasses.replace(self, capacity=capacity, size=None)
 
     def sized(self, length: Array) -> Self:
         if self.size is not None:
             return self
-        return type(self)(self.capacity, self.masked, jnp.maximum(jnp.max(length), 1))
+        return dataclasses.replace(self, size=jnp.maximum(jnp.max(length), 1))
 
     @property
     def _first(self) -> Any:
         """The sample in row 0."""
-        return 0 if self.masked else self.size // 2
+        return self.size // 2 if self._folded else 0
 
     def _times(self, dtype: Any) -> tuple[Any, Any]:
-        coarse, fine = (np.arange(n, dtype=dtype) for n in self._shape)
+        coarse, fine = (np.arange(n, dtype=dtype) for n in self._times_shape)
         origin = self._first - (self.size - 1) / 2
         return (origin + len(fine) * coarse) / self.size, fine / self.size
 
     def _row_scale(self, dtype: Any, order: int = 0) -> Float[Array, "coarse fine 1"]:
         """√(the number of samples that a row stands for / size), times (2πx)^order."""
-        sample = self._first + np.arange(math.prod(self._shape), dtype=dtype).reshape(self._shape)
-        paired = (2 * sample != self.size - 1) & (not self.masked)
+        row = np.arange(math.prod(self._times_shape), dtype=dtype).reshape(self._times_shape)
+        sample = self._first + np.repeat(row, 1 + self.is_complex, axis=0)
+        paired = (2 * sample != self.size - 1) & self._folded
         share = jnp.where(sample < self.size, 1 + paired.astype(dtype), 0) / self.size
         angle = (2 * sample - (self.size - 1)) * (math.pi / self.size)
         return computed_once(jnp.sqrt(share) * angle**order)[..., None]
 
     def _observed(self, values: Array, mask: Array | None) -> Array:
-        return positions(values).astype(values.dtype) < self.size if mask is None else mask
+        return positions(values).astype(values.real.dtype) < self.size if mask is None else mask
 
     def level(self, values: Array, mask: Array | None) -> tuple[Array, Array]:
         observed = self._observed(values, mask)
@@ -131,7 +143,7 @@ class SampleDomain(Domain):
     def rows(self, numbers: Array) -> Array:
         count = math.prod(self._shape)
         scale = self._row_scale(numbers.dtype).reshape(1, count, 1)
-        if self.masked:
+        if not self._folded:
             return resized(numbers, count)[None] * scale
         padded = jnp.pad(numbers, ((count, count), (0, 0)))
         first, size = (jnp.asarray(x).astype(np.int32) for x in (self._first, self.size))
@@ -140,9 +152,9 @@ class SampleDomain(Domain):
         return stacked(later + earlier, later - earlier) * (scale / 2)
 
     def _unfolded(self, rows: Array) -> Array:
-        """The samples on the last axis: from the start if masked, or else about the middle."""
+        """The samples on the last axis: about the middle if folded, or else from the start."""
         halves = rows * divide(1.0, self._row_scale(rows.dtype)).reshape(1, -1, 1)
-        if self.masked:
+        if not self._folded:
             return halves[0].T
         earlier, later = halves[0] - halves[1], halves[0] + halves[1]
         earlier = jnp.where(self.size % 2 == 1, resized(earlier[1:], len(later)), earlier)
@@ -151,15 +163,17 @@ class SampleDomain(Domain):
     def slope(self, numbers: Array) -> Array:
         return sum_along(jnp.diff(numbers, axis=0) ** 2) * (self.size / 16)
 
-    def table(self, cycles: Array, hyperbolic: Array, live: Array, order: int) -> _Table:
+    def table(
+        self, cycles: Array, decay: Array | None, hyperbolic: Array, live: Array, order: int
+    ) -> Table:
         times = computed_once(jnp.concatenate(self._times(cycles.dtype)))[None, :, None]
         cycles, hyperbolic, live = computed_once((cycles, hyperbolic, live))
         both = computed_once(cos_sin_pi(2 * times * cycles[:, None], hyperbolic[:, None]))
         coarse, fine = jnp.split(stacked(*both, axis=1), [self._shape[0]], axis=2)
         sign = 1 - 2 * (~hyperbolic).astype(cycles.dtype)
-        return _Table(*computed_once((coarse, fine, sign)), live, cycles)
+        return Table(*computed_once((coarse, fine, sign)), live, cycles)
 
-    def columns(self, table: _Table, order: int, piece: Index) -> Array:
+    def columns(self, table: Table, order: int, piece: Index) -> Array:
         size = self._shape[0] // self.pieces
         mixing = lax.dynamic_slice_in_dim(table.mixing(order), piece * size, size, axis=3)
         scale = lax.dynamic_slice_in_dim(self._row_scale(mixing.dtype, order), piece * size, size)
@@ -167,9 +181,9 @@ class SampleDomain(Domain):
         columns = (next(parts) + next(parts)) * scale[None, None]
         return computed_once(columns).reshape(len(mixing), 2, -1, mixing.shape[-1])
 
-    def synthesize(self, table: _Table, weights: Array, order: int) -> Array:
+    def synthesize(self, table: Table, weights: Array, order: int) -> Array:
         factors = table.mixing(order) * weights[:, :, None, None]
-        if self.masked:
+        if not self._folded:
             factors = factors[:, :1] + factors[:, 1:]
         factors = computed_once(jnp.swapaxes(factors, 1, 2))
         rows = contract(
@@ -178,14 +192,14 @@ class SampleDomain(Domain):
         rows *= self._row_scale(rows.dtype, order)[None]
         return rows.reshape(self.blocks, -1, rows.shape[-1])
 
-    def correlate(self, table: _Table, rows: Array, order: int) -> Array:
+    def correlate(self, table: Table, rows: Array, order: int) -> Array:
         rows = rows.reshape(len(rows), *self._shape, rows.shape[-1])
         rows = computed_once(rows * self._row_scale(rows.dtype, order)[None])
         parts = contract("hab,kcb->khca", rows, table.fine)
         mixing = table.mixing(order)
         return contract("khca,khca->kh", jnp.broadcast_to(parts, mixing.shape), mixing)
 
-    def inner_products(self, table: _Table) -> tuple[Array, Array, Array]:
+    def inner_products(self, table: Table) -> tuple[Array, Array, Array]:
         return dirichlet.inner_products(table.cycles, table.live, self.size)
 
     def modified(self, rows: Array) -> tuple[Nodes, Array]:
@@ -193,7 +207,7 @@ class SampleDomain(Domain):
         k, dtype = np.arange(1, self.size // 2 + 1), rows.dtype
         cos, sin = np.sin(np.pi * (self.size / 2 - k) / self.size), np.sin(np.pi * k / self.size)
         samples = self._unfolded(rows)
-        start = 0 if self.masked else samples.shape[1] // 2 - self._first
+        start = samples.shape[1] // 2 - self._first if self._folded else 0
         spectrum = jnp.fft.rfft(samples[:, start : start + self.size]).T[1:]
         real, imag = jnp.real(spectrum) / self.size, jnp.imag(spectrum) / self.size
         tan, cot = (x.astype(dtype)[:, None] for x in (sin / np.where(cos, cos, np.inf), cos / sin))
@@ -222,7 +236,7 @@ class SampleDomain(Domain):
         k = origin[None] + np.arange(1, self.stretch_length + 1, dtype=rows.dtype)[:, None]
         no = jnp.zeros_like(k, bool)
         sign = jnp.where(2 * k <= self.size, 1 - 2 * (k % 2), 0)
-        products = self.correlate(self.table(k, no, stacked(sign, sign, axis=1), 0), rows, 0)
+        products = self.correlate(self.table(k, None, no, stacked(sign, sign, axis=1), 0), rows, 0)
 
         half_turns = stacked(self.size / 2 - k, k, k - origin[None], k + origin[None]) / self.size
         cos, sin, below, above = computed_once(cos_sin_pi(half_turns, no[None])[1])
@@ -231,11 +245,12 @@ class SampleDomain(Domain):
         nodes = Nodes(position, jnp.zeros_like(k), math.sqrt(2) * factor, origin)
         return nodes, divide(jnp.swapaxes(products, 0, 1), factor)
 
-    def cycles(self, poles: Array, nodes: Nodes) -> tuple[Array, Array]:
-        square = poles / self._zoom + jnp.sin(nodes.origin * (math.pi / self.size))[None] ** 2
+    def cycles(self, poles: Complex, nodes: Nodes) -> Complex:
+        square = two_close_poles(poles) / self._zoom
+        square += jnp.sin(nodes.origin * (math.pi / self.size))[None] ** 2
         root = jnp.sqrt(jnp.abs(square))
         angle = jnp.where(square < 0, jnp.arcsinh(root), jnp.arcsin(jnp.minimum(root, 1)))
-        return angle * (self.size / math.pi), square < 0
+        return real_or_imaginary(angle * (self.size / math.pi), square)
 
     def periodogram(self, rows: Array) -> Array:
         spectrum = jnp.fft.rfft(self._unfolded(rows), self._padded)

@@ -44,11 +44,11 @@ def rebatch(tree: Any, old: tuple[int, ...], new: tuple[int, ...]) -> Any:
 def padded(rows: Any, count: int, length: int | None, xp: Any) -> Any:
     """With zeros up to `count` signals, on which kernels finish at once, and up to `length`."""
 
-    def pad(x: Any, *sizes: int) -> Any:
-        shape = (*sizes, *x.shape[len(sizes) :])
+    def pad(x: Any, length: int | None) -> Any:
+        shape = (count, *x.shape[1:-1], length) if length else (count, *x.shape[1:])
         if shape == x.shape:
             return x
         return xp.pad(x, [(0, new - old) for new, old in zip(shape, x.shape, strict=True)])
 
-    series = jax.tree.map(lambda x: pad(x, count, length or x.shape[1]), rows[0])
-    return series, *jax.tree.map(lambda x: pad(x, count), rows[1:])
+    series = jax.tree.map(lambda x: pad(x, length), rows[0])
+    return series, *jax.tree.map(lambda x: pad(x, None), rows[1:])

@@ -1,10 +1,7 @@
 """Zeros of a barycentric sum by Aberth's simultaneous iteration.
 
-It replaces the generalised eigenproblem, which has no batched lowering on accelerators. Complex
-numbers are pairs of reals, because TPUs lack complex128.
+It replaces the generalised eigenproblem, which has no batched lowering on accelerators.
 """
-
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,41 +10,16 @@ from jaxtyping import Float, Int
 
 from .control import Index, steps, while_loop
 from .lanes import epsilon, positions, resized
+from .pairs import Complex
 from .sums import sum_along
 
 _MAX_SWEEPS = 40
 _MOST_IN_BLOCK = 13  # nodes that are summed at once
 
 
-class Complex(NamedTuple):
-    real: Array
-    imag: Array
-
-    def plus(self, other: "Complex") -> "Complex":
-        return Complex(self.real + other.real, self.imag + other.imag)
-
-    def times(self, other: "Complex") -> "Complex":
-        return Complex(
-            self.real * other.real - self.imag * other.imag,
-            self.real * other.imag + self.imag * other.real,
-        )
-
-    def scaled(self, factor: Array | float) -> "Complex":
-        return Complex(self.real * factor, self.imag * factor)
-
-    def size(self) -> Array:
-        return jnp.abs(self.real) + jnp.abs(self.imag)
-
-    def inverse(self) -> "Complex":
-        """1 / z, and 0 for z = 0."""
-        tiny = float(jnp.finfo(self.real.dtype).tiny)
-        scale = 1 / (self.real * self.real + self.imag * self.imag + tiny)
-        return Complex(self.real * scale, -self.imag * scale)
-
-
 def barycentric_zeros(
     nodes: Float[Array, "n+1 lanes"],
-    weights: Float[Array, "n+1 lanes"],
+    weights: Float[Array, "n+1 lanes"] | Complex,
     degree: Int[Array, " lanes"],
     start: Complex,
 ) -> Complex:
@@ -68,14 +40,16 @@ def barycentric_zeros(
         off_axis = jnp.where(jnp.abs(z.imag) < eps * z.size(), eps * z.size(), z.imag)
 
         def add_nodes(block: Index, sums: tuple) -> tuple:
-            node, weight, real, imag = (
-                lax.dynamic_slice_in_dim(resized(x, blocks * size), block * size, size)[:, None]
-                for x in (nodes, weights, *z)
+            node, weight, (real, imag) = jax.tree.map(
+                lambda x: lax.dynamic_slice_in_dim(resized(x, blocks * size), block * size, size)[
+                    :, None
+                ],
+                (nodes, weights, z),
             )
             k = block * size + positions(node)
             to_node = Complex(z.real[None] - node, off_axis[None]).inverse()
             to_root = Complex(z.real[None] - real, z.imag[None] - imag).inverse()
-            term = to_node.scaled(weight)
+            term = to_node.times(weight)
             pull = to_node.scaled((k <= degree[None, None]).astype(zero.dtype))
             pull = pull.plus(to_root.scaled(-(k < degree[None, None]).astype(zero.dtype)))
             parts = term, term.times(to_node), term.size(), pull

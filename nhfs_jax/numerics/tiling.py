@@ -30,13 +30,14 @@ def run_tiled(
 ) -> Any:
     """`kernel(series, *others)`, for trees of arrays whose leading axes are `batch`.
 
-    The arrays of `series` have one more axis, which sets the size of a tile. Zeros pad it to
+    The further axes of `series` set the size of a tile. Zeros pad the last to
     `length`, so that plain calls on shorter ones share a program. Under `jax.vmap` the mapped axis
     joins the batch.
     """
     first = jax.tree.leaves(series)[0]
     length = first.shape[-1] if length is None else length
-    job = Job(kernel, length, max(1, length * first.dtype.itemsize), forced_layout())
+    signal_bytes = math.prod(first.shape[len(batch) : -1]) * length * first.dtype.itemsize
+    job = Job(kernel, length, max(1, signal_bytes), forced_layout())
     return _run(job, batch, (series, *others))
 
 

@@ -1,12 +1,16 @@
 """The modified AAA on a tile: a rational function of type (K-1, K) through the modified data.
 
-It follows Algorithm 1 of Petz, Plonka and Derevianko. Each lane stops at its own K. The weights
-are real, so the two halves of the data are stacked as rows, and the side condition Σ w y = 0 is
-one more node, at infinity, where the data are zero.
+It follows Algorithm 1 of Petz, Plonka and Derevianko. Each lane stops at its own K. The parts of the
+data are stacked as rows, and the side condition Σ w y = 0 is one more node, at infinity, where the
+data are zero. Channels that share their poles are further parts.
+
+Undamped cosines need only real weights. For exponentials a weight has two real unknowns, and the
+first half of the parts are the real parts of the data.
 """
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int
@@ -25,8 +29,9 @@ from ..numerics.lanes import (
     put,
     resized,
 )
+from ..numerics.pairs import Complex
 from ..numerics.qr import qr, solve
-from ..numerics.roots import Complex, barycentric_zeros
+from ..numerics.roots import barycentric_zeros
 from ..numerics.sums import argmax_rows, max_along, sum_along
 
 
@@ -34,7 +39,7 @@ class Rational(NamedTuple):
     """r(z) = Σ w y / (z - node) / Σ w / (z - node), over `degree + 1` support points."""
 
     support: Int[Array, "points lanes"]  # indices of nodes
-    weights: Float[Array, "points lanes"]
+    weights: Float[Array, "points lanes"] | Complex
     degree: Int[Array, " lanes"]
     converged: Bool[Array, " lanes"]
 
@@ -51,21 +56,25 @@ class _State(NamedTuple):
 
 def modified_aaa(
     nodes: Nodes,
-    values: Float[Array, "2 nodes lanes"],
+    values: Float[Array, "parts nodes lanes"],
     tolerance: Float[Array, " lanes"],
     max_degree: Int[Array, " lanes"],
     capacity: int,
+    is_complex: bool,
 ) -> Rational:
     """Add support points until the squared error is below `tolerance`, or `max_degree` is met."""
     dtype, lanes, eps = values.dtype, values.shape[-1], epsilon(values)
-    count = len(nodes.position)
+    count, unknowns = len(nodes.position), 2 if is_complex else 1  # in each weight
     high, low = (resized(jnp.asarray(x), count + 1) for x in (nodes.position, nodes.correction))
     finite = positions(high) < count
     weight = jnp.concatenate([nodes.weight, jnp.max(nodes.weight, axis=1, keepdims=True)], axis=1)
-    eligible = finite & (weight[0] > 0) & (weight[1] > 0)
+    eligible = finite & (weight[0] > 0) & (weight[-1] > 0)
     values = computed_once(jnp.pad(values, ((0, 0), (0, 1), (0, 0))))
     energy = sum_along((weight * values) ** 2)
     rounding = 4 * eps * jnp.sqrt(sum_along(energy))[None]
+
+    def as_weights(solution: Array) -> Array | Complex:
+        return Complex(solution[::2], resized(solution[1::2], capacity + 1)) if is_complex else solution
 
     def add_support_point(state: _State) -> _State:
         newest, points = state.points, state.points + 1
@@ -80,25 +89,33 @@ def modified_aaa(
         # 2. Scaling each row by its distance evens out the rows, and removes the support's own.
         distance = jnp.minimum(state.distance, jnp.abs(gap))
 
-        def loewner(k: Index) -> Array:
+        # The newest point's weight is real, as a common factor changes nothing.
+        used = unknowns * newest + 1
+
+        def loewner(column: Index) -> Array:
+            k = column // unknowns if is_complex else column
             slopes = (values - at(heights, k)[:, None]) * at(cauchy, k)[None]
+            if is_complex:
+                slopes = jnp.where(column % 2 == 1, _times_i(slopes), slopes)
+                slopes = jnp.where(column < used, slopes, 0)
             return flat_rows(weight * distance[None] * slopes)
 
-        last, r, workspace = qr(loewner, points, eps / 16, state.workspace)
+        last, r, workspace = qr(loewner, used, eps / 16, state.workspace)
 
         # 3. One step of inverse iteration gives the weights; then Loewner · w = Q's last column.
         # A column with no new part at all, as periodic terms leave, is a solution by itself.
         index = positions(r.reciprocal)
-        right = (index == newest) | ((index < newest) & (r.reciprocal > 8 / eps))
-        weights = solve(r, right.astype(dtype), points)
+        right = (index == used - 1) | ((index < used - 1) & (r.reciprocal > 8 / eps))
+        weights = as_weights(computed_once(solve(r, right.astype(dtype), used)))
         numerator = last.reshape(values.shape)
-        weights = computed_once(weights)
-        terms = cauchy * weights[:, None]
-        denominator, bound = computed_once((sum_along(terms), sum_along(jnp.abs(terms))))
+        terms = jax.tree.map(lambda part: cauchy * part[:, None], weights)
+        denominator, bound = computed_once(
+            (_size(jax.tree.map(sum_along, terms)), sum_along(_size(terms)))
+        )
 
         # 4. The error |r - y|, less its rounding: at a pole on a node, it is 0 / 0.
         excess = jnp.sqrt(sum_along(numerator**2)) - rounding * bound * distance
-        error = divide(jnp.maximum(excess, 0), (jnp.abs(denominator) + eps * bound) * distance) ** 2
+        error = divide(jnp.maximum(excess, 0), (denominator + eps * bound) * distance) ** 2
         error = computed_once(jnp.where(points == 1, energy, error))  # type (-1, 0) is just zero
 
         support, degree = put(state.best.support, newest, node), jnp.full_like(node, newest)
@@ -111,11 +128,11 @@ def modified_aaa(
         return ~state.best.converged & (state.points <= max_degree) & (max_degree > 0)
 
     cauchy = jnp.zeros((capacity + 1, count + 1, lanes), dtype)
-    workspace = jnp.zeros((capacity + 1, 2 * (count + 1), lanes), dtype)
-    heights = jnp.zeros((capacity + 1, 2, lanes), dtype)
+    workspace = jnp.zeros((unknowns * capacity + 1, len(values) * (count + 1), lanes), dtype)
+    heights = jnp.zeros((capacity + 1, len(values), lanes), dtype)
     nothing = Rational(
         jnp.zeros((capacity + 1, lanes), jnp.int32),
-        cauchy[:, 0],
+        as_weights(workspace[:, 0]),
         jnp.zeros(lanes, jnp.int32),
         sum_along(energy) <= tolerance,
     )
@@ -126,14 +143,24 @@ def modified_aaa(
     return while_loop(lambda state: jnp.any(growing(state)), add_support_point, start).best
 
 
+def _times_i(parts: Array) -> Array:
+    real, imag = jnp.split(parts, 2)
+    return jnp.concatenate([-imag, real])
+
+
+def _size(x: Array | Complex) -> Array:
+    return jnp.sqrt(x.real**2 + x.imag**2) if isinstance(x, Complex) else jnp.abs(x)
+
+
 def poles(nodes: Nodes, rational: Rational) -> Complex:
     """The `degree` poles of each lane, in its first rows."""
     support = pick(nodes.position, rational.support)
-    before = jnp.where(rational.support > 0, pick(nodes.position, rational.support - 1), 0)
-    weights = divide(rational.weights, max_along(jnp.abs(rational.weights))[None])
+    before = jnp.where(rational.support > 0, pick(nodes.position, rational.support - 1), nodes.before)
+    largest = max_along(_size(rational.weights))[None]
+    weights = jax.tree.map(lambda part: divide(part, largest), rational.weights)
 
     # Poles lie near the support points with small weights, so start beside all but the heaviest.
-    heaviest = argmax_rows(jnp.abs(weights) / (support - before))
+    heaviest = argmax_rows(_size(weights) / (support - before))
     shifted = positions(support) >= heaviest[None]
     near, spacing = (
         jnp.where(shifted, jnp.roll(x, -1, axis=0), x) for x in (support, support - before)
