@@ -2,6 +2,9 @@
 
 The columns B are the terms' even and odd functions, and B′ their derivatives in the cycles. With
 two blocks a slot has one column in each, and with one block it has two columns.
+
+A damped term is analytic in p = s + iδ. So its derivative in δ needs no columns of its own: it is
+that in s, with the weights (u, v) turned to (v, -u).
 """
 
 import functools
@@ -13,9 +16,9 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from ..numerics.control import Index, cond, loop
-from ..numerics.lanes import epsilon
+from ..numerics.lanes import epsilon, stacked
 from ..numerics.linalg import Factor, factorise
-from ..numerics.sums import contract
+from ..numerics.sums import contract, sum_along
 from .problem import Problem
 from .terms import Terms
 
@@ -34,7 +37,7 @@ class Basis:
         self.problem, self.terms, self.domain = problem, terms, problem.domain
         self.live = terms.live(self.domain)
         live = jnp.ones_like(self.live) if whole else self.live
-        self._table = self.domain.table(terms.cycles, terms.hyperbolic, live, order)
+        self._table = self.domain.table(terms.cycles, terms.decay, terms.hyperbolic, live, order)
 
     def synthesize(self, weights: Float[Array, "slots 2 lanes"], order: int = 0) -> Array:
         """B a, or a derivative of it, as rows."""
@@ -64,12 +67,37 @@ class Basis:
         parts = matrix.reshape(len(matrix), *weights.shape) * weights[None]
         return parts if self.domain.blocks == 2 else parts[:, :, :1] + parts[:, :, 1:]
 
-    def between_slots(self, matrix: Array, weights: Array) -> Float[Array, "slots slots lanes"]:
-        """`onto_slots` from both sides."""
-        parts = self.onto_slots(matrix, weights)
+    def directions(self, weights: Array, transposed: bool = False) -> Array:
+        """For each parameter of each slot, the weights of B′ in the derivative of B `weights`."""
+        if not self.domain.damped:
+            return weights
+        turned = stacked(weights[:, 1], -weights[:, 0], axis=1)
+        both = stacked(weights, -turned if transposed else turned, axis=1)
+        return both.reshape(2 * len(weights), *weights.shape[1:])
+
+    def along(self, weights: Array, products: Array) -> Float[Array, "parameters lanes"]:
+        """The products of rows with each derivative of B `weights`, from those with B′."""
+        return sum_along(self.directions(weights) * self.terms.by_parameter(products), 1)
+
+    def onto_parameters(
+        self, matrix: Array, directions: Array
+    ) -> Float[Array, "columns parameters blocks lanes"]:
+        """`onto_slots`, for `directions`."""
+        if not self.domain.damped:
+            return self.onto_slots(matrix, directions)
+        lanes = directions.shape[-1]
+        pairs, directions = matrix.reshape(len(matrix), -1, 1, 2, lanes), directions.reshape(1, -1, 2, 2, lanes)
+        parts = pairs[:, :, :, 0] * directions[:, :, :, 0] + pairs[:, :, :, 1] * directions[:, :, :, 1]
+        return parts.reshape(len(matrix), -1, 1, lanes)
+
+    def between_parameters(self, matrix: Array, directions: Array) -> Array:
+        """`onto_parameters` from both sides."""
+        parts = self.onto_parameters(matrix, directions)
         if self.domain.blocks == 2:
-            return contract("jkh,jh->jk", parts, weights)
-        return contract("jhk,jh->jk", parts.reshape(len(weights), 2, *weights.shape[::2]), weights)
+            return contract("jkh,jh->jk", parts, directions)
+        slots, lanes = len(self.live), directions.shape[-1]
+        parts, directions = parts.reshape(slots, 2, -1, lanes), directions.reshape(slots, -1, 2, lanes)
+        return contract("jhk,jph->jpk", parts, directions).reshape(-1, *parts.shape[2:])
 
     def factor(self) -> Factor:
         def products(piece: Index) -> tuple[Array]:

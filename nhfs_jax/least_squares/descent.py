@@ -17,8 +17,8 @@ from ..numerics.lanes import choose, computed_once, epsilon, resized
 from ..numerics.layout import tracing_for_cpu
 from ..numerics.levenberg_marquardt import Damping
 from ..numerics.packing import switch_on_tiles
+from .group import Group
 from .outlook import History, Outlook, Solution, assess
-from .problem import Problem
 from .terms import Shape, Terms
 
 _WIDTHS = 6, 13, 28, 60
@@ -38,7 +38,7 @@ class Limits(NamedTuple):
 
 
 class Descent(NamedTuple):
-    trial: Array  # the cycles to try next
+    trial: Array  # the parameters to try next
     best: Solution  # the best point on the way
     damping: Damping
     steps: Array
@@ -46,26 +46,26 @@ class Descent(NamedTuple):
     running: Array
 
     @staticmethod
-    def start(terms: Terms) -> "Descent":
-        best = Solution.blank(terms)
+    def start(group: Group, terms: Terms) -> "Descent":
+        best = Solution.blank(group, terms)
         zero = jnp.zeros_like(best.misfit)
         by_rows = jnp.any(terms.used & ~terms.has(Shape.COSINE), axis=0)
         steps = zero.astype(np.int32)
-        return Descent(terms.cycles, best, Damping(zero, zero, zero), steps, by_rows, steps == 0)
+        return Descent(terms.parameters, best, Damping(zero, zero, zero), steps, by_rows, steps == 0)
 
-    def begun(self, terms: Terms, lanes: Array) -> "Descent":
+    def begun(self, group: Group, terms: Terms, lanes: Array) -> "Descent":
         """In `lanes`, a new descent from `terms`. Its first step replaces the rest of `best`."""
-        new = Descent.start(terms)
+        new = Descent.start(group, terms)
         best = self.best._replace(terms=terms, misfit=new.best.misfit)
         return choose(lanes, new._replace(best=best), self)
 
     @property
     def terms(self) -> Terms:
-        return self.best.terms._replace(cycles=self.trial)
+        return self.best.terms.with_parameters(self.trial)
 
     def stage(self, domain: Domain) -> Array:
         filled = self.best.terms.size + int(domain.has_offset)
-        width = sum((filled > x).astype(np.int32) for x in _widths(self.trial)[:-1])
+        width = sum((filled > x).astype(np.int32) for x in _widths(self.best.terms.cycles)[:-1])
         return 2 * width + (self.by_rows & _uses_closed_form(domain, self.trial)).astype(np.int32)
 
 
@@ -89,32 +89,32 @@ def branches(domain: Domain, descent: Descent, stage: Array) -> list[Index]:
 
 
 def look(
-    problem: Problem, descent: Descent, stage: Index, limits: Limits, newton: bool, whole: bool
+    group: Group, descent: Descent, stage: Index, limits: Limits, newton: bool, whole: bool
 ) -> Outlook:
     """The outlook from the trial point. Only a `whole` one has the gradient and the curvature."""
-    slots, far_along = len(descent.trial), descent.steps >= _GAUSS_NEWTON_STEPS
+    slots, far_along = len(descent.terms.cycles), descent.steps >= _GAUSS_NEWTON_STEPS
     patience = jnp.full_like(descent.best.misfit, limits.patience)
     given = (
-        problem,
+        group,
         descent.terms,
         History(descent.best.misfit, descent.damping, patience, far_along),
     )
-    by_rows = stage % 2 == 1 if _uses_closed_form(problem.domain, descent.trial) else True
+    by_rows = stage % 2 == 1 if _uses_closed_form(group.domain, descent.trial) else True
     if whole:
         return assess(*given, by_rows, newton)
 
     def at_width(
-        width: int, by_rows: Array | bool, problem: Problem, terms: Terms, history: History
+        width: int, by_rows: Array | bool, group: Group, terms: Terms, history: History
     ) -> Outlook:
-        found = assess(problem, terms.resized(width), history, by_rows, newton)
-        here, step = found.here.resized(slots), resized(found.step, slots)
+        found = assess(group, terms.resized(width), history, by_rows, newton)
+        here, step = found.here.resized(slots), resized(found.step, len(descent.trial))
         return found._replace(here=here, step=step, gradient=None, curvature=None)
 
     # A CPU compiles each width once. An accelerator would wait at every branch within it.
     routes, index = (
         ([by_rows], stage // 2) if by_rows is True or tracing_for_cpu() else ([False, True], stage)
     )
-    widths = _widths(descent.trial)
+    widths = _widths(descent.terms.cycles)
     return switch_on_tiles(
         index, [functools.partial(at_width, x, y) for x in widths for y in routes], *given
     )
@@ -140,10 +140,10 @@ def step(
     running = ~is_last & ~(accepted & (outlook.settled | merged | hopeless | stalled))
     running &= (descent.steps < limits.max_steps) & (accepted | jnp.isfinite(best.misfit))
 
-    trial = descent.terms.moved(domain, outlook.step if update is None else update).cycles
+    trial = descent.terms.moved(domain, outlook.step if update is None else update).parameters
     damping = outlook.damping
     if update is None:
-        retreat = best.terms.cycles + _RETREAT * (descent.trial - best.terms.cycles)
+        retreat = best.terms.parameters + _RETREAT * (descent.trial - best.terms.parameters)
         trial = choose(accepted, trial, retreat)
         before = descent.damping
         damping = choose(

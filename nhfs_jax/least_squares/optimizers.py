@@ -8,8 +8,8 @@ import optax
 from jax import Array
 
 from .basis import Basis
+from .group import Group
 from .outlook import Outlook
-from .problem import Problem
 from .projection import project
 from .terms import Terms
 
@@ -17,24 +17,24 @@ from .terms import Terms
 class LaneOptimizer(NamedTuple):
     optimizer: optax.GradientTransformation
 
-    def init(self, cycles: Array) -> Any:
-        return jax.vmap(self.optimizer.init, in_axes=-1, out_axes=-1)(cycles)
+    def init(self, parameters: Array) -> Any:
+        return jax.vmap(self.optimizer.init, in_axes=-1, out_axes=-1)(parameters)
 
     def update(
-        self, problem: Problem, terms: Terms, outlook: Outlook, state: Any
+        self, group: Group, terms: Terms, outlook: Outlook, state: Any
     ) -> tuple[Array, Any]:
-        """The change of the cycles. The optimiser gets all that a line search may ask for."""
+        """The change of the parameters. The optimiser gets all that a line search may ask for."""
         optimizer = optax.with_extra_args_support(self.optimizer)
 
-        def update_one(problem: Problem, terms: Terms, outlook: Outlook, state: Any) -> Any:
+        def update_one(group: Group, terms: Terms, outlook: Outlook, state: Any) -> Any:
             # optax's line searches insist that `value_fn` accept every extra argument.
-            def value_fn(cycles: Array, curvature: Any = None, slack: Any = None) -> Array:
-                return _objective(problem, terms, cycles)
+            def value_fn(parameters: Array, curvature: Any = None, slack: Any = None) -> Array:
+                return _objective(group, terms, parameters)
 
             step, new = optimizer.update(
                 outlook.gradient,
                 state,
-                terms.cycles,
+                terms.parameters,
                 grad=outlook.gradient,
                 value=outlook.misfit / 2,
                 value_fn=value_fn,
@@ -47,24 +47,27 @@ class LaneOptimizer(NamedTuple):
 
         # Line searches mix their counters with floats and broadcast freely.
         with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
-            return jax.vmap(update_one, in_axes=-1, out_axes=-1)(problem, terms, outlook, state)
+            return jax.vmap(update_one, in_axes=-1, out_axes=-1)(group, terms, outlook, state)
 
 
-def _objective(problem: Problem, terms: Terms, cycles: Array) -> Array:
+def _objective(group: Group, terms: Terms, parameters: Array) -> Array:
     """Half the squared misfit of one lane."""
 
-    def value_and_gradient(cycles: Array) -> tuple[Array, Array]:
-        tile = jax.tree.map(lambda x: x[..., None], (problem, terms._replace(cycles=cycles)))
-        fit = project(Basis(tile[0], tile[1], order=1))
-        return fit.misfit[0] / 2, jnp.where(terms.free, fit.gradient[:, 0], 0)
+    def value_and_gradient(parameters: Array) -> tuple[Array, Array]:
+        moved = terms.with_parameters(parameters)
+        tile, moved = jax.tree.map(lambda x: x[..., None], (group, moved))
+        fit = project(Basis(tile.channels, tile.spread(moved), order=1))
+        misfit, weight = tile.weigh(fit.misfit)
+        gradient = tile.summed(fit.gradient, weight)
+        return misfit[0] / 2, jnp.where(moved.adjustable, gradient, 0)[:, 0]
 
     @jax.custom_jvp
-    def value(cycles: Array) -> Array:
-        return value_and_gradient(cycles)[0]
+    def value(parameters: Array) -> Array:
+        return value_and_gradient(parameters)[0]
 
     @value.defjvp
     def value_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
         result, gradient = value_and_gradient(*primals)
         return result, jnp.sum(gradient * tangents[0])
 
-    return value(cycles)
+    return value(parameters)

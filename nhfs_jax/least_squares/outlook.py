@@ -1,5 +1,6 @@
 """What one point says: its fit, how far the optimum is, and the step towards it."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -11,8 +12,8 @@ from ..numerics.levenberg_marquardt import Damping
 from ..numerics.linalg import add_to_diagonal, diagonal, factorise
 from ..numerics.sums import contract, max_along, min_along, sum_along
 from .basis import Basis
-from .problem import Problem
-from .projection import exact_curvature, project, restricted
+from .group import Group
+from .projection import exact_curvature, project, pulled, restricted
 from .terms import MERGING, Terms
 
 _CLOSE = 0.3  # in χ² from the optimum, where Newton's steps take over at once
@@ -22,8 +23,8 @@ _BENDING = 10  # a step of δ cycles leaves an error below this · δ², for ter
 
 class Solution(NamedTuple):
     terms: Terms
-    weights: Float[Array, "slots 2 lanes"]
-    variance: Float[Array, "slots lanes"]  # of the cycles, for rows of variance 1
+    weights: Float[Array, "slots 2 *channels lanes"]
+    variance: Float[Array, "slots lanes"]  # of the cycles plus the decay, for rows of variance 1
     worth: Float[Array, "slots lanes"]  # the rise in the misfit if that term alone is dropped
     gaps: Float[Array, "slots lanes"]
     misfit: Float[Array, " lanes"]
@@ -32,9 +33,9 @@ class Solution(NamedTuple):
     collapsed: Bool[Array, " lanes"]  # two terms are merging, with large opposite weights
 
     @staticmethod
-    def blank(terms: Terms) -> "Solution":
+    def blank(group: Group, terms: Terms) -> "Solution":
         zero, no = jnp.zeros_like(terms.cycles), jnp.zeros_like(terms.held[0])
-        weights, far = stacked(zero, zero, axis=1), zero + jnp.inf
+        weights, far = group.fold(group.spread(stacked(zero, zero, axis=1))), zero + jnp.inf
         return Solution(terms, weights, zero, zero, far, far[0], no, no, no)
 
     def resized(self, slots: int) -> "Solution":
@@ -67,23 +68,31 @@ class Outlook(NamedTuple):
 
 
 def assess(
-    problem: Problem, terms: Terms, history: History, by_rows: Array | bool, newton: bool
+    group: Group, terms: Terms, history: History, by_rows: Array | bool, newton: bool
 ) -> Outlook:
-    domain, eps = problem.domain, epsilon(terms.cycles)
-    basis = Basis(problem, terms, 2 if newton else 1)
-    fit = project(basis, by_rows)
-    noise = (fit.misfit + problem.rounding) / jnp.maximum(problem.freedom(terms.size), 1)
-    slack = 2 * jnp.sqrt(fit.misfit * problem.rounding) + problem.rounding
-    level = history.damping.after((history.misfit - fit.misfit + slack) / 2)
+    problem, domain, eps = group.channels, group.domain, epsilon(terms.cycles)
+    basis = Basis(problem, group.spread(terms), 2 if newton else 1)
+    each = project(basis, by_rows)
+    misfit, weight = group.weigh(each.misfit)
+    gradient, curvature, rounding, none = (
+        group.summed(x, weight)
+        for x in (each.gradient, each.curvature, problem.rounding, problem.exact)
+    )
+    noise = (misfit + rounding) / jnp.maximum(group.freedom(terms.size), 1)
+    slack = 2 * jnp.sqrt(misfit * rounding) + rounding
+    level = history.damping.after((history.misfit - misfit + slack) / 2)
     level = jnp.where(jnp.isinf(history.misfit) | (level < eps**0.5), 0, level)
 
     # Three steps from one elimination: Gauss-Newton's, that with damping, and Newton's with it.
-    moving, level = computed_once((terms.movable(domain, fit.gradient), level))
-    gradient, plain = jnp.where(moving, fit.gradient, 0), restricted(fit.curvature, moving)
-    exact = restricted(exact_curvature(basis, fit)[0], moving) if newton else plain
+    moving, level = computed_once((terms.movable(domain, gradient), level))
+    gradient, plain = jnp.where(moving, gradient, 0), restricted(curvature, moving)
+    exact = plain
+    if newton:
+        exact = group.summed(exact_curvature(basis, each, group.learns_noise), weight)
+        exact = restricted(exact, moving)
     scale = diagonal(plain)
     damped = [add_to_diagonal(x, level[None] * scale) for x in (plain, exact)[: 1 + newton]]
-    factor = factorise(stacked(plain, *damped, axis=2), terms.extent)
+    factor = factorise(stacked(plain, *damped, axis=2), terms.per_slot * terms.extent)
     steps = -factor.solve(jnp.broadcast_to(gradient[:, None], factor.pivots.shape))
     determined = factor.pivots[:, 0] > 0
     gain = -sum_along(gradient * steps[:, 0])
@@ -97,37 +106,40 @@ def assess(
     )
 
     # Newton's steps converge quadratically, and so do Gauss and Newton's on exact data.
-    gaps, reach = terms.gaps(), max_along(jnp.abs(last))
-    rate = _BENDING * max_along(jnp.abs(last) / jnp.minimum(gaps, 1) ** 2) + eps**0.5
-    quadratic = undamped | (fit.misfit - gain <= problem.exact)
+    gaps, length = terms.gaps(domain), jnp.abs(terms.in_widths(last))
+    reach, room = max_along(length), terms.by_parameter(jnp.minimum(gaps, 1))
+    rate = _BENDING * max_along(length / room**2) + eps**0.5
+    quadratic = undamped | (misfit - gain <= none)
     left = gain * jnp.where(quadratic & (rate < 1), rate**2, 1)
-    polished = (left <= problem.rounding + 4 * eps * fit.misfit) | (reach <= eps**0.6)
+    polished = (left <= rounding + 4 * eps * misfit) | (reach <= eps**0.6)
     # What the misfit no longer shows, differences of the parameters do: it is worth one more step.
-    sharp = (left <= problem.rounding + eps**1.3 * fit.misfit) | (reach <= eps**0.6)
-    sharp |= gain <= problem.rounding + 4 * eps * fit.misfit
+    sharp = (left <= rounding + eps**1.3 * misfit) | (reach <= eps**0.6)
+    sharp |= gain <= rounding + 4 * eps * misfit
     polished = jnp.where(history.patience > 0, sharp, polished)
     settled = sharp | (gain <= history.patience * noise)
 
     variance = jnp.where(determined, sum_along(factor.rows[:, :, 0] ** 2), jnp.inf)
-    variance = jnp.where(moving, variance, 0)
-    merging = (gaps < MERGING) & ~(variance * noise[None] < (3 * gaps) ** 2)
+    variance = terms.by_slot(jnp.where(moving, variance, 0))
+    merging = (gaps < MERGING) & ~(variance * noise[None] / terms.spot.width**2 < (3 * gaps) ** 2)
 
     final = terms.moved(domain, last)
-    unhindered = max_along(jnp.abs(final.cycles - (terms.cycles + last))) == 0
+    unhindered = max_along(jnp.abs(final.parameters - (terms.parameters + last))) == 0
     finishing = (settled | polished) & (reach < _LINEAR_STEP) & unhindered
-    last = jnp.where(finishing[None], final.cycles - terms.cycles, 0)
+    last = jnp.where(finishing[None], final.parameters - terms.parameters, 0)
     last, finishing, settled, polished = computed_once((last, finishing, settled, polished))
-    shift = fit.inside - basis.onto_slots(fit.factor.rows, fit.pull)
-    change = fit.factor.transposed_times(contract("ijb,j->ib", shift, last))
-    weights = fit.weights - basis.by_slot(change)
-    spread = computed_once(basis.by_slot(fit.factor.inverse_diagonal()))
+    final = terms.with_parameters(terms.parameters + last)
+    shift = contract("ijb,j->ib", each.inside - pulled(basis, each), group.spread(last))
+    weights = each.weights - basis.by_slot(each.factor.transposed_times(shift))
+    if terms.decay is not None:  # the functions' constant factor goes with the decay
+        weights *= group.spread(jnp.exp(math.pi * (abs(final.decay) - abs(terms.decay))))[:, None]
+    spread = computed_once(basis.by_slot(each.factor.inverse_diagonal()))
     here = Solution(
-        terms._replace(cycles=terms.cycles + last),
-        weights,
+        final,
+        group.fold(weights),
         variance,
-        sum_along(divide(weights**2, spread), 1),
+        group.summed(sum_along(divide(weights**2, spread), 1), weight),
         gaps,
-        jnp.where(finishing, jnp.maximum(fit.misfit - gain, 0), fit.misfit),
+        jnp.where(finishing, jnp.maximum(misfit - gain, 0), misfit),
         settled | polished | (gain <= slack),  # a line search cannot see a gain within rounding
         polished,
         jnp.any(merging, axis=0),
@@ -139,12 +151,13 @@ def assess(
         jnp.where(history.patience > 0, eps**rough, eps**fine).astype(gaps.dtype)[None]
         for rough, fine in ((0.65, 0.45), (0.115, 0.08))
     )
-    unreliable = moving & (factor.pivots[:, 0] < least * sum_along(fit.weights**2, 1))
-    unreliable |= gaps < closest
-    unreliable |= jnp.any(basis.by_slot(fit.factor.pivots) < least[None] * basis.live, axis=1)
+    strength = terms.by_parameter(group.summed(sum_along(each.weights**2, 1), weight))
+    faint = terms.by_slot(moving & (factor.pivots[:, 0] < least * strength))
+    dependent = basis.by_slot(each.factor.pivots) < group.spread(least)[None] * basis.live
+    unreliable = faint | (gaps < closest) | group.any(jnp.any(dependent, axis=1))
     reliable = by_rows | ~jnp.any(unreliable, axis=0)
     damping = Damping.of(level, step, gradient, scale)
     curvature = choose(by_newton, exact, plain)
     return Outlook(
-        here, fit.misfit, slack, noise, gain, settled, reliable, step, damping, gradient, curvature
+        here, misfit, slack, noise, gain, settled, reliable, step, damping, gradient, curvature
     )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Inexact
 
 from ..domains.domain import Domain
 from ..numerics.lanes import epsilon
@@ -37,7 +37,7 @@ class Problem:
     observed: Float[Array, "1 rows lanes"] | None  # 1 or 0
     length: Float[Array, " lanes"]  # the same in every lane, or 0 in padding
     window: Float[Array, " lanes"]
-    level: Float[Array, " lanes"]  # the data are level + scale · rows
+    level: Inexact[Array, " lanes"]  # the data are level + scale · rows
     scale: Float[Array, " lanes"]  # a power of two, so scaling changes no digit
     valid: Bool[Array, " lanes"]
     count: Float[Array, " lanes"]  # of independent real numbers
@@ -54,9 +54,10 @@ class Problem:
     def masked(self, rows: Array) -> Array:
         return rows if self.observed is None else rows * self.observed
 
-    def freedom(self, terms: Array | int) -> Array:
-        """The degrees of freedom that a fit with so many terms leaves."""
-        return self.count - int(self.domain.has_offset) - 3 * jnp.asarray(terms, self.count.dtype)
+    @property
+    def spare(self) -> Array:
+        """The real numbers that the offset leaves."""
+        return self.count - self.unsized.has_offset * (1 + self.unsized.is_complex)
 
     def variance(self, noise: Array) -> Array:
         """The variance of a row, for the user's `noise`."""
@@ -71,33 +72,46 @@ class Problem:
         return self.domain.rows(numbers * (1 / self.scale)[None])
 
 
-def prepare(unsized: Domain, series: Series, span: Span, valid: Array | bool = True) -> Problem:
-    """The problem for values shaped (length, lanes); `valid` can rule out further lanes."""
+def prepare(
+    unsized: Domain, series: Series, span: Span, valid: Array | bool = True, channels: int = 1
+) -> Problem:
+    """The problem for values shaped (length, lanes); `valid` can rule out further lanes.
+
+    The lanes are so many runs of `channels`, which are valid only together and with one window.
+    """
     (values, mask), (window, length) = series, span
     length = lax.stop_gradient(length)
     domain = unsized.sized(length)
     level, rounded_at = lax.stop_gradient(domain.level(values, mask))
+    if not domain.has_offset:
+        level, rounded_at = jnp.zeros_like(level), jnp.zeros_like(rounded_at)
     numbers = domain.numbers(domain.without_level(values, level), mask)
     dtype, eps, info = numbers.dtype, epsilon(numbers), jnp.finfo(numbers.dtype)
     largest = max_along(jnp.where(jnp.isnan(numbers), jnp.inf, jnp.abs(numbers)))
     valid = valid & jnp.isfinite(largest) & jnp.isfinite(level)
     valid &= jnp.isfinite(window) & (window > 0)
+    if mask is not None and not domain.has_offset:  # otherwise the level is not finite
+        valid &= jnp.any(mask, axis=0)
+    if channels > 1:
+        valid, windows = jnp.reshape(valid, (channels, -1)), window.reshape(channels, -1)
+        valid = jnp.tile(jnp.all(valid & (windows == windows[:1]), axis=0), channels)
 
     exponent = jnp.frexp(jnp.where(valid, largest, 1))[1]
-    scale = jnp.ldexp(jnp.ones_like(level), jnp.clip(exponent, info.minexp, info.maxexp - 2))
+    scale = jnp.ldexp(jnp.ones_like(largest), jnp.clip(exponent, info.minexp, info.maxexp - 2))
     numbers = jnp.where(valid[None], numbers, 0) * (1 / scale)[None]
     rows = domain.rows(numbers)
     target = domain.fittable(rows)
-    count, entries = (jnp.full_like(level, n) for n in domain.counts(mask))
+    count, entries = (jnp.full_like(largest, n) for n in domain.counts(mask))
 
     # Rounding a frequency moves the data in proportion to the cycles in the window.
     size, hidden = total(target**2), jnp.where(valid, rounded_at / scale, 0)
     sensitivity = size + domain.slope(numbers)
     rounding = eps**2 * sensitivity + jnp.minimum(eps * hidden / 2, 1) ** 2
+    parts = 1 + domain.is_complex
     return Problem(
         unsized,
         target,
-        None if mask is None else jnp.sign(domain.rows(mask.astype(dtype))),
+        None if mask is None else jnp.sign(domain.rows(jnp.tile(mask, (parts, 1)).astype(dtype))),
         length,
         jnp.where(valid, window, 1),
         jnp.where(valid, level, 0),

@@ -5,7 +5,7 @@ With the orthonormal basis Q = B Wᵀ, the weights a, the residual r and the obj
     D = ∂(B a)/∂s = Q T + D⊥        U = W (∂B/∂s)ᵀ r        F = diag (∂²(B a)/∂s²)ᵀ r
 
 Then the gradient in s is -D⊥ᵀ r, the Gauss-Newton curvature is G = D⊥ᵀ D⊥, and the exact one is
-G + TᵀU + UᵀT - UᵀU - F.
+G + TᵀU + UᵀT - UᵀU - F. In a damped fit, s stands for each term's cycles and its decay.
 """
 
 from typing import NamedTuple
@@ -16,10 +16,11 @@ from jax import Array
 from jaxtyping import Float
 
 from ..numerics.control import loop
-from ..numerics.lanes import computed_once, epsilon
+from ..numerics.lanes import along, computed_once, divide, epsilon
 from ..numerics.linalg import Factor, add_to_diagonal
-from ..numerics.sums import contract, sum_along, total
+from ..numerics.sums import contract, total
 from .basis import Basis
+from .problem import Problem
 
 
 class Projection(NamedTuple):
@@ -28,9 +29,9 @@ class Projection(NamedTuple):
     residual: Float[Array, "blocks rows lanes"]
     misfit: Float[Array, " lanes"]  # |r|²
     pull: Float[Array, "slots 2 lanes"]  # (∂B/∂s)ᵀ r
-    inside: Float[Array, "columns slots blocks lanes"]  # T
-    gradient: Float[Array, "slots lanes"]
-    curvature: Float[Array, "slots slots lanes"]  # G
+    inside: Float[Array, "columns parameters blocks lanes"]  # T
+    gradient: Float[Array, "parameters lanes"]
+    curvature: Float[Array, "parameters parameters lanes"]  # G
 
 
 def best_weights(basis: Basis, factor: Factor, by_rows: Array | bool = True) -> tuple[Array, Array]:
@@ -58,19 +59,40 @@ def project(basis: Basis, by_rows: Array | bool = True) -> Projection:
     weights += basis.by_slot(factor.transposed_times(left))
     # Only a well-conditioned W tells how much of the misfit that is.
     misfit = jnp.maximum(total(residual**2) - jnp.where(by_rows, 0, total(left**2)), 0)
-    pull, inside = basis.correlate(residual, 1), computed_once(basis.onto_slots(inside, weights))
-    gradient = contract("ijb,ib->j", inside, left) - sum_along(weights * pull, 1)
-    curvature = basis.between_slots(outside, weights)
+    pull, directions = basis.correlate(residual, 1), basis.directions(weights)
+    inside = computed_once(basis.onto_parameters(inside, directions))
+    gradient = contract("ijb,ib->j", inside, left) - basis.along(weights, pull)
+    curvature = basis.between_parameters(outside, directions)
     weights, misfit, gradient = computed_once((weights, misfit, gradient))
     return Projection(factor, weights, residual, misfit, pull, inside, gradient, curvature)
 
 
-def exact_curvature(basis: Basis, fit: Projection) -> tuple[Array, Array]:
-    """The exact curvature, and U in the layout of T, for a basis of order 2."""
-    u = basis.onto_slots(fit.factor.rows, fit.pull)
+def pulled(basis: Basis, fit: Projection) -> Array:
+    """U, in the layout of T."""
+    return basis.onto_parameters(fit.factor.rows, basis.directions(fit.pull, transposed=True))
+
+
+def exact_curvature(basis: Basis, fit: Projection, learns_noise: bool) -> Array:
+    """For a basis of order 2. If the fit `learns_noise`, it is that of m log m, for a fixed m."""
+    u = pulled(basis, fit)
     half = contract("ijb,ikb->jk", fit.inside - u / 2, u)
-    bend = sum_along(fit.weights * basis.correlate(fit.residual, 2), 1)
-    return add_to_diagonal(fit.curvature + half + jnp.swapaxes(half, 0, 1), -bend), u
+    curvature = fit.curvature + half + jnp.swapaxes(half, 0, 1)
+    if learns_noise:
+        slope = fit.gradient * noise_coupling(basis.problem, fit.misfit)[None]
+        curvature -= slope[:, None] * fit.gradient[None]
+    bend = basis.along(fit.weights, basis.correlate(fit.residual, 2))
+    if not basis.domain.damped:
+        return add_to_diagonal(curvature, -bend)
+    # Each slot has the block [[a, b], [b, -a]].
+    a, b = (basis.terms.by_parameter(bend[k::2]) for k in (0, 1))
+    down, across = along(curvature), along(curvature, 1)
+    block = jnp.where(down == across, jnp.where(down % 2 == 0, a[None], -a[None]), b[None])
+    return curvature - jnp.where(down // 2 == across // 2, block, 0)
+
+
+def noise_coupling(problem: Problem, misfit: Array) -> Array:
+    """2 / m: how fast a channel's weight falls with ½ m. A misfit of rounding alone sets none."""
+    return divide(2.0, jnp.where(misfit > problem.exact, misfit, 0))
 
 
 def restricted(curvature: Array, moving: Array) -> Array:
