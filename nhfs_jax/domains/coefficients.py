@@ -133,7 +133,13 @@ class CoefficientDomain(Domain):
         return total((numbers * np.tile(self._n, 2).astype(numbers.dtype)[:, None]) ** 2)
 
     def table(
-        self, cycles: Array, decay: Array | None, hyperbolic: Array, live: Array, order: int, excess: Any = 0.0
+        self,
+        cycles: Array,
+        decay: Array | None,
+        hyperbolic: Array,
+        live: Array,
+        order: int,
+        excess: Any = 0.0,
     ) -> Any:
         """`excess` is what rounding took from `cycles`."""
         n = self._n.astype(cycles.dtype)[None, :, None]

@@ -123,6 +123,10 @@ class Domain(abc.ABC):
     def rows(self, numbers: Array) -> Float[Array, "blocks rows lanes"]:
         """The numbers in the layout of `column`. The map is linear and keeps angles."""
 
+    def constant_part(self, rows: Array) -> Any:
+        """The real and the imaginary part of the mean of complete data without their level."""
+        return 0
+
     def fittable(self, rows: Array) -> Array:
         """The rows without the part that no real signal can have."""
         return rows
@@ -180,7 +184,9 @@ class Domain(abc.ABC):
     def periodogram(self, rows: Array) -> Float[Array, "grid lanes"]:
         """The squared misfit that one cosine at each grid point would remove from complete data."""
 
-    def periodograms(self, rows: Array, observed: Array | None) -> Float[Array, "decays grid lanes"]:
+    def periodograms(
+        self, rows: Array, observed: Array | None
+    ) -> Float[Array, "decays grid lanes"]:
         """`periodogram` for each of `trial_decays`."""
         return self.periodogram(rows)[None]
 

@@ -124,7 +124,9 @@ class ExponentialCoefficients(CoefficientDomain):
             gap = whole[:, None] - n.astype(cycles.dtype)[None, :, None]
             is_near = (gap == 0) & close[:, None]
             gap = jnp.where(is_near, 1, gap + part[:, None])
-            inverse = computed_once(Complex(gap, jnp.broadcast_to(decay[:, None], gap.shape)).inverse())
+            inverse = computed_once(
+                Complex(gap, jnp.broadcast_to(decay[:, None], gap.shape)).inverse()
+            )
             found: list[Complex] = []
             for k in range(order + 1):
                 far, near = (Complex(*(x[:, None] for x in pair[k])) for pair in (fars, nears))
@@ -136,7 +138,10 @@ class ExponentialCoefficients(CoefficientDomain):
         pairs = [(s, Complex(s.imag, -s.real)) for s in derivatives(self._n)]
         if not self.is_complex:
             pairs = [
-                (u.plus(Complex(t.real, -t.imag)).scaled(0.5), v.plus(Complex(t.imag, t.real)).scaled(0.5))
+                (
+                    u.plus(Complex(t.real, -t.imag)).scaled(0.5),
+                    v.plus(Complex(t.imag, t.real)).scaled(0.5),
+                )
                 for (u, v), t in zip(pairs, derivatives(-self._n), strict=True)
             ]
         return [
@@ -185,7 +190,9 @@ class ExponentialCoefficients(CoefficientDomain):
         middle = np.searchsorted(place[order], self._grid)
         rows = order[np.clip(middle - band // 2, 0, len(order) - band) + np.arange(band)[:, None]]
         n, p = self._n[rows], self._grid + 1j * np.array(self.trial_decays)[:, None, None]
-        own, mirror = ((-1.0) ** n * np.sinc(p - x) * ((n != 0) | (not self.offset)) for x in (n, -n))
+        own, mirror = (
+            (-1.0) ** n * np.sinc(p - x) * ((n != 0) | (not self.offset)) for x in (n, -n)
+        )
         columns = [x * own + (0 if self.is_complex else np.conj(x * mirror)) for x in (1, -1j)]
         units: list[np.ndarray] = []
         for column in (np.concatenate([x.real, x.imag], axis=1) for x in columns):

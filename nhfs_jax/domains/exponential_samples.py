@@ -71,7 +71,9 @@ class ExponentialSamples(SampleDomain):
     def rows(self, numbers: Array) -> Array:
         coarse, fine = self._times_shape
         parts = jnp.split(numbers, 1 + self.is_complex)
-        runs = stacked(*(resized(x, coarse * fine).reshape(coarse, fine, -1) for x in parts), axis=1)
+        runs = stacked(
+            *(resized(x, coarse * fine).reshape(coarse, fine, -1) for x in parts), axis=1
+        )
         rows = runs.reshape(*self._shape, -1) * self._row_scale(numbers.dtype)
         return rows.reshape(1, -1, rows.shape[-1])
 
@@ -135,7 +137,9 @@ class ExponentialSamples(SampleDomain):
         x, y = poles.scaled(math.pi / self.size)
         real = jnp.arctan2(2 * x, 1 - x * x - y * y) / 2
         imag = jnp.log1p(4 * y / (x * x + (1 - y) ** 2)) / 4
-        return Complex(nodes.origin[None] + real * (self.size / math.pi), imag * (self.size / math.pi))
+        return Complex(
+            nodes.origin[None] + real * (self.size / math.pi), imag * (self.size / math.pi)
+        )
 
     def periodogram(self, rows: Array) -> Array:
         return self._power(self._unfolded(rows)).T
@@ -154,7 +158,11 @@ class ExponentialSamples(SampleDomain):
         time = np.arange(samples.shape[1], dtype=rows.dtype)[:, None] / self.size
         rate = -2 * math.pi * np.array(self.trial_decays, rows.dtype)[:, None, None]
         envelope = jnp.where(time[None] < 1 - 0.5 / self.size, jnp.exp(rate * time[None]), 0)
-        seen = envelope if observed is None else envelope * (self._unfolded(observed) != 0).T[None].astype(rows.dtype)
+        seen = (
+            envelope
+            if observed is None
+            else envelope * (self._unfolded(observed) != 0).T[None].astype(rows.dtype)
+        )
         energy = sum_along(seen**2, 1)
         # Next to an undamped term, as `periodogram` leaves the share that is observed to others.
         share = divide(energy[:1], jnp.maximum(energy, 0.02 * sum_along(envelope**2, 1)))

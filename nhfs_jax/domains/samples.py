@@ -15,7 +15,15 @@ from ..numerics.pairs import Complex
 from ..numerics.sums import contract, count_along, max_along, sum_along
 from ..numerics.trig import cos_sin_pi
 from . import dirichlet
-from .domain import NODES_BELOW, Domain, Nodes, Stretch, in_slope, real_or_imaginary, two_close_poles
+from .domain import (
+    NODES_BELOW,
+    Domain,
+    Nodes,
+    Stretch,
+    in_slope,
+    real_or_imaginary,
+    two_close_poles,
+)
 
 _ROWS_IN_PIECE = 2048
 _LEAST_SHARED = 32
@@ -150,6 +158,10 @@ class SampleDomain(Domain):
         later = lax.dynamic_slice_in_dim(padded, count + first, count)
         earlier = lax.dynamic_slice_in_dim(padded, size - first, count)[::-1]
         return stacked(later + earlier, later - earlier) * (scale / 2)
+
+    def constant_part(self, rows: Array) -> Array:
+        mean = jnp.sum(self._unfolded(rows), axis=1) / self.size
+        return stacked(mean.real, mean.imag)
 
     def _unfolded(self, rows: Array) -> Array:
         """The samples on the last axis: about the middle if folded, or else from the start."""

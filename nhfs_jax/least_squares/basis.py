@@ -86,8 +86,13 @@ class Basis:
         if not self.domain.damped:
             return self.onto_slots(matrix, directions)
         lanes = directions.shape[-1]
-        pairs, directions = matrix.reshape(len(matrix), -1, 1, 2, lanes), directions.reshape(1, -1, 2, 2, lanes)
-        parts = pairs[:, :, :, 0] * directions[:, :, :, 0] + pairs[:, :, :, 1] * directions[:, :, :, 1]
+        pairs, directions = (
+            matrix.reshape(len(matrix), -1, 1, 2, lanes),
+            directions.reshape(1, -1, 2, 2, lanes),
+        )
+        parts = (
+            pairs[:, :, :, 0] * directions[:, :, :, 0] + pairs[:, :, :, 1] * directions[:, :, :, 1]
+        )
         return parts.reshape(len(matrix), -1, 1, lanes)
 
     def between_parameters(self, matrix: Array, directions: Array) -> Array:
@@ -96,7 +101,10 @@ class Basis:
         if self.domain.blocks == 2:
             return contract("jkh,jh->jk", parts, directions)
         slots, lanes = len(self.live), directions.shape[-1]
-        parts, directions = parts.reshape(slots, 2, -1, lanes), directions.reshape(slots, -1, 2, lanes)
+        parts, directions = (
+            parts.reshape(slots, 2, -1, lanes),
+            directions.reshape(slots, -1, 2, lanes),
+        )
         return contract("jhk,jph->jpk", parts, directions).reshape(-1, *parts.shape[2:])
 
     def factor(self) -> Factor:

@@ -7,12 +7,16 @@ At the optimum the residual r and the parameters θ satisfy
 Differentiating both gives a symmetric linear system for (δr, δθ) with (δy, 0) on the right. It
 holds the term (∂J)ᵀ r, so the rule is exact when the misfit is not zero, and it never looks at
 the iterations that found θ. Its solver is a tile kernel, which by symmetry is its own transpose.
+
+Channels that share their terms have the condition Σ w Jᵀ r = 0, with weights w. If those are
+learned from the misfits m, then δ(w r) = A δr with A = w (I - 2 r rᵀ / m), and the system stays
+symmetric once its first row is multiplied by A.
 """
 
 import dataclasses
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,15 +25,15 @@ from jax import Array, lax
 from ..domains.domain import Domain
 from ..model.arrays import is_traced
 from ..model.fit import Fit, Status
-from ..model.signal import Signal
 from ..numerics.control import varying, varying_like
 from ..numerics.lanes import divide, resized
 from ..numerics.linalg import factorise
-from ..numerics.sums import contract, sum_along
+from ..numerics.sums import contract, total
 from ..numerics.tiling import run_tiled
 from .basis import Basis
+from .group import Group, side_by_side
 from .problem import Series, Span, prepare
-from .projection import exact_curvature, project, restricted
+from .projection import exact_curvature, noise_coupling, project, pulled, restricted
 from .result import from_signal, to_signal
 from .terms import Terms
 
@@ -38,25 +42,24 @@ def least_squares_fit(kernel: Any, series: Series, span: Span, option: Any) -> F
     """Run a verb's kernel. The result has derivatives in the data, and none in the option."""
     # Attaching the rule takes about as long as fitting one signal, so a plain call goes without.
     if not is_traced((series, span, option)):
-        return _run(kernel, series, span, option)
+        return run_on_groups(kernel, series, span, option)
     return _with_counts_as(jnp.int32, _differentiable(kernel, series, span, option))
 
 
 def _with_counts_as(dtype: Any, fit: Fit) -> Fit:
     """A rule cannot give an integer the tangent that `jax.shard_map` asks for, so it has floats."""
-    amplitude, frequency, phase, kind, offset = jax.tree.leaves(fit.signal)
-    signal = Signal.unchecked(amplitude, frequency, phase, kind.astype(dtype), offset)
+    signal = fit.signal.replacing(kind=fit.signal.kind.astype(dtype))
     return Fit(signal, fit.num_terms.astype(dtype), fit.status.astype(dtype), fit.residual)
 
 
-def _run(kernel: Any, series: Series, span: Span, *others: Any) -> Any:
-    batch, length = span.window.shape, kernel.domain.capacity
-    return run_tiled(kernel, batch, series, span, *others, length=length)
+def run_on_groups(kernel: Any, series: Series, span: Span, *others: Any) -> Any:
+    batch = span.window.shape[:-1] if kernel.channels > 1 else span.window.shape
+    return run_tiled(kernel, batch, series, span, *others, length=kernel.domain.capacity)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _differentiable(kernel: Any, series: Series, span: Span, option: Any) -> Fit:
-    return _with_counts_as(span.window.dtype, _run(kernel, series, span, option))
+    return _with_counts_as(span.window.dtype, run_on_groups(kernel, series, span, option))
 
 
 @_differentiable.defjvp
@@ -65,71 +68,137 @@ def _least_squares_jvp(kernel: Any, primals: tuple, tangents: tuple) -> Any:
     primals, changes = jax.tree.map(jnp.asarray, (primals, (tangents[0][0], tangents[1][0])))
     fit = least_squares_fit(kernel, *primals)
     with varying_like(fit):
-        change = _tangent_of_fit(kernel.domain, fit, *varying((*primals[:2], *changes)))
+        change = _tangent_of_fit(kernel, fit, *varying((*primals, *changes)))
     return _with_counts_as(fit.residual.dtype, fit), change
+
+
+class _Metric(NamedTuple):
+    """A, in each channel."""
+
+    weight: Array | None
+    residual: Array
+    coupling: Array | None  # 2 / m
+
+    @staticmethod
+    def of(group: Group, residual: Array) -> "_Metric":
+        misfit = total(residual**2)
+        weight, coupling = group.weigh(lax.stop_gradient(misfit))[1], None
+        if weight is not None:  # a silent channel pulls at nothing, whatever its weight
+            weight = lax.stop_gradient(jnp.where(weight > 0, weight, 1))
+        if weight is not None and group.learns_noise:
+            level = misfit + lax.stop_gradient(group.channels.exact)
+            weight *= lax.stop_gradient(level) / level
+            coupling = noise_coupling(group.channels, misfit)
+        return _Metric(weight, residual, coupling)
+
+    def weighted(self, x: Array, power: int = 1) -> Array:
+        return x if self.weight is None else x * (self.weight**power)[None, None]
+
+    def times(self, rows: Array, power: int = 1) -> Array:
+        """A, or with the power -1 its inverse: the reflection is its own."""
+        if self.coupling is not None:
+            share = self.coupling * jnp.sum(self.residual * rows, axis=(0, 1))
+            rows = rows - self.residual * share[None, None]
+        return self.weighted(rows, power)
+
+
+class _Batch(NamedTuple):
+    """Between the user's batch and one tile of all of it."""
+
+    shape: tuple[int, ...]  # that of the groups
+    channels: int
+
+    def to_lanes(self, tree: Any) -> Any:
+        def flat(x: Array) -> Array:
+            return jnp.moveaxis(
+                x.reshape(math.prod(self.shape), *x.shape[len(self.shape) :]), 0, -1
+            )
+
+        return jax.tree.map(flat, tree)
+
+    def from_lanes(self, tree: Any) -> Any:
+        return jax.tree.map(
+            lambda x: jnp.moveaxis(x, -1, 0).reshape(*self.shape, *x.shape[:-1]), tree
+        )
+
+    def to_channels(self, tree: Any) -> Any:
+        return side_by_side(self.channels, self.to_lanes(tree))
 
 
 @functools.partial(jax.jit, static_argnums=0)
 @functools.partial(jax.checkpoint, static_argnums=0)  # so the backward pass skips unused outputs
 def _tangent_of_fit(
-    unsized: Domain, fit: Fit, series: Series, span: Span, d_values: Array, d_window: Array
+    kernel: Any, fit: Fit, series: Series, span: Span, option: Any, d_values: Array, d_window: Array
 ) -> Fit:
-    batch = span.window.shape
-
-    def to_lanes(tree: Any) -> Any:
-        return jax.tree.map(
-            lambda x: jnp.moveaxis(x.reshape(math.prod(batch), *x.shape[len(batch) :]), 0, -1), tree
-        )
-
-    def to_batch(tree: Any) -> Any:
-        return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0).reshape(*batch, *x.shape[:-1]), tree)
+    shape, count = span.window.shape, kernel.channels
+    batch = _Batch(shape[:-1] if count > 1 else shape, count)
 
     def padded(tree: Any) -> Any:
-        return jax.tree.map(lambda x: resized(x, unsized.capacity), to_lanes(tree))
+        return jax.tree.map(lambda x: resized(x, kernel.domain.capacity), batch.to_channels(tree))
 
-    flat, (values, mask) = to_lanes(fit), padded(series)
+    flat, (values, mask) = batch.to_channels(fit), padded(series)
     valid = flat.status != int(Status.INVALID_INPUT)
-    problem = prepare(unsized, Series(values, mask), to_lanes(span), valid)
+    problem = prepare(kernel.domain, Series(values, mask), batch.to_channels(span), valid)
+    variance = lax.stop_gradient(kernel.variance(problem, batch.to_channels(option)))
+    group, domain = Group.of(problem, count, variance), problem.domain
     valid &= (problem.size > 0) | (problem.level != 0)  # silence has no terms to move
-    domain, (terms, weights) = problem.domain, from_signal(problem, flat.signal)
-    cycles, moving, live = terms.cycles, terms.movable(domain), terms.live(domain) > 0
+    each, weights = from_signal(problem, flat.signal)
+    terms, live = group.first(each), each.live(domain) > 0
+    parameters, moving = terms.parameters, terms.movable(domain)
 
-    def model(cycles: Array, weights: Array) -> Array:
-        return Basis(problem, terms._replace(cycles=cycles)).synthesize(weights)
+    def to_batch(tree: Any) -> Any:
+        return batch.from_lanes(group.by_channel(tree))
+
+    def model(parameters: Array, weights: Array) -> Array:
+        return Basis(problem, group.spread(terms.with_parameters(parameters))).synthesize(weights)
 
     residual = problem.rows_of(domain.without_level(values, problem.level), mask)
-    residual -= model(cycles, weights)
+    residual -= model(parameters, weights)
+    metric = _Metric.of(group, domain.fittable(residual))
 
-    def conditions(residual: Array, cycles: Array, weights: Array) -> tuple[Array, ...]:
-        fitted, pull_back = jax.vjp(model, cycles, weights)
-        return residual + fitted, *pull_back(residual)
+    def pull(rows: Array, parameters: Array, weights: Array) -> tuple[Array, Array]:
+        return jax.vjp(model, parameters, weights)[1](rows)
 
     def system(change: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         """The matrix itself, which only higher derivatives use. Fixed parameters get a unit row."""
-        d_residual, d_cycles, d_weights = change
-        free = d_residual, jnp.where(moving, d_cycles, 0), jnp.where(live, d_weights, 0)
-        point = residual, cycles, weights
-        rows, by_cycles, by_weights = jax.jvp(conditions, point, free)[1]
-        return rows, jnp.where(moving, by_cycles, d_cycles), jnp.where(live, by_weights, d_weights)
+        d_residual, d_parameters, d_weights = change
+        free = jnp.where(moving, d_parameters, 0), jnp.where(live, d_weights, 0)
+        rows = metric.times(d_residual + jax.jvp(model, (parameters, weights), free)[1])
+        point = metric.weighted(residual), parameters, weights
+        by_parameters, by_weights = jax.jvp(pull, point, (metric.times(d_residual), *free))[1]
+        return (
+            rows,
+            jnp.where(moving, by_parameters, d_parameters),
+            jnp.where(live, by_weights, d_weights),
+        )
 
     def solver(_: Any, right: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        return to_lanes(_run(_Solver(unsized), series, span, *to_batch((terms, *right))))
+        own = to_batch((group.unfold(group.variance), right[0], right[2]))
+        common = batch.from_lanes((terms, right[1]))
+        found = run_on_groups(_Solver(kernel.domain, count), series, span, own, *common)
+        return batch.to_channels(found[0]), batch.to_lanes(found[1]), batch.to_channels(found[2])
 
     d_rows = problem.rows_of(jnp.where(valid[None], padded(d_values), 0), mask)
     # JAX transposes a solve only if every part of the right side is linear in the tangent.
     zero = jnp.where(False, d_rows[0, 0], 0)
-    right = d_rows, jnp.broadcast_to(zero, cycles.shape), jnp.broadcast_to(zero, weights.shape)
-    _, d_cycles, d_weights = lax.custom_linear_solve(system, right, solver, symmetric=True)
+    zeros = (
+        jnp.broadcast_to(group.first(zero), parameters.shape),
+        jnp.broadcast_to(zero, weights.shape),
+    )
+    right = metric.times(d_rows), *zeros
+    _, d_parameters, d_weights = lax.custom_linear_solve(system, right, solver, symmetric=True)
 
-    def convert(cycles: Array, weights: Array, window: Array) -> Any:
-        moved = terms._replace(cycles=cycles)
+    def convert(parameters: Array, weights: Array, window: Array) -> Any:
+        moved = group.spread(terms.with_parameters(parameters))
         return to_signal(dataclasses.replace(problem, window=window), moved, weights)
 
-    d_window = jnp.where(valid, to_lanes(d_window), 0)
-    point = cycles, weights, problem.window
-    d_signal = jax.jvp(convert, point, (d_cycles, d_weights, d_window))[1]
+    d_window = jnp.where(valid, batch.to_channels(d_window), 0)
+    point = parameters, weights, problem.window
+    d_signal = jax.jvp(convert, point, (d_parameters, d_weights, d_window))[1]
 
-    # The misfit is stationary in θ, so only the data move it.
+    # A misfit is stationary in the weights, and that of a signal on its own in all of θ.
+    if count > 1:
+        d_rows -= jax.jvp(model, (parameters, weights), (d_parameters, d_weights))[1]
     misfit = jnp.sum(residual**2, axis=(0, 1))
     direction = residual * divide(jnp.where(valid, flat.residual, 0), misfit)[None, None]
     d_residual = jnp.sum(direction * d_rows, axis=(0, 1))
@@ -146,7 +215,7 @@ def _tangent_of_fit(
 
 @dataclasses.dataclass(frozen=True)
 class _Solver:
-    """Solves the system for the right side (f, g_s, g_a). In the terms of `projection`, it is
+    """Solves the system for the right side (A f, g_s, w g_a). In the terms of `projection`, it is
 
         δr + B δa + D δs = f,      Dᵀ δr + (W⁻¹U)ᵀ δa + F δs = g_s,      W Bᵀ δr + U δs = W g_a.
 
@@ -154,26 +223,36 @@ class _Solver:
 
         H δs = Dᵀ f - (T - U)ᵀ p - g_s
         δa   = Wᵀ (p - (T - U) δs)
+
+    Among channels, all but g_s in the equation for δs is summed with the weights w, and Dᵀ f has
+    A f / w in place of f.
     """
 
     domain: Domain
+    channels: int
 
     def __call__(
-        self, series: Series, span: Span, terms: Terms, f: Array, g_s: Array, g_a: Array
+        self, series: Series, span: Span, own: tuple, terms: Terms, g_s: Array
     ) -> tuple[Array, Array, Array]:
-        problem = prepare(self.domain, series, span)
-        basis, moving = Basis(problem, terms, order=2), terms.movable(problem.domain)
+        series, span, (variance, rows, g_a) = side_by_side(self.channels, (series, span, own))
+        problem = prepare(self.domain, series, span, channels=self.channels)
+        group, moving = Group.of(problem, self.channels, variance), terms.movable(problem.domain)
+        basis = Basis(problem, group.spread(terms), order=2)
         fit = project(basis)
-        curvature, u = exact_curvature(basis, fit)
-        coupling, seen = fit.inside - u, problem.masked(f)
+        metric, coupling = _Metric.of(group, fit.residual), fit.inside - pulled(basis, fit)
+        f, reflected = metric.times(rows, -1), problem.masked(metric.weighted(rows, -1))
 
-        p = fit.factor.times(basis.by_column(basis.correlate(seen) - g_a))
-        right = sum_along(fit.weights * basis.correlate(seen, 1), 1) - g_s
-        right -= contract("ijb,ib->j", coupling, p)
-        d_cycles = factorise(restricted(curvature, moving), terms.extent).solve(right)
-        p -= contract("ijb,j->ib", coupling, d_cycles)
+        p = fit.factor.times(basis.by_column(basis.correlate(reflected) - metric.weighted(g_a, -1)))
+        right = basis.along(fit.weights, basis.correlate(reflected, 1))
+        right = group.summed(right - contract("ijb,ib->j", coupling, p), metric.weight) - g_s
+        curvature = group.summed(exact_curvature(basis, fit, group.learns_noise), metric.weight)
+        step = factorise(restricted(curvature, moving), terms.per_slot * terms.extent).solve(right)
+        p -= contract("ijb,j->ib", coupling, group.spread(step))
         d_weights = basis.by_slot(fit.factor.transposed_times(p))
 
-        change = basis.synthesize(d_weights) + basis.synthesize(fit.weights * d_cycles[:, None], 1)
-        d_weights = jnp.where(basis.live > 0, d_weights, g_a)
-        return f - change, jnp.where(moving, d_cycles, g_s), d_weights
+        motion = terms.by_slot(basis.directions(fit.weights) * group.spread(step)[:, None])
+        change = basis.synthesize(d_weights) + basis.synthesize(motion, 1)
+        d_rows, d_weights = group.by_channel(
+            (f - change, jnp.where(basis.live > 0, d_weights, g_a))
+        )
+        return d_rows, jnp.where(moving, step, g_s), d_weights

@@ -51,7 +51,9 @@ class Descent(NamedTuple):
         zero = jnp.zeros_like(best.misfit)
         by_rows = jnp.any(terms.used & ~terms.has(Shape.COSINE), axis=0)
         steps = zero.astype(np.int32)
-        return Descent(terms.parameters, best, Damping(zero, zero, zero), steps, by_rows, steps == 0)
+        return Descent(
+            terms.parameters, best, Damping(zero, zero, zero), steps, by_rows, steps == 0
+        )
 
     def begun(self, group: Group, terms: Terms, lanes: Array) -> "Descent":
         """In `lanes`, a new descent from `terms`. Its first step replaces the rest of `best`."""

@@ -114,7 +114,9 @@ class Group:
             return self.summed(misfits, weight), weight
         least, share = self._least, self._share
         pooled = least * jnp.expm1(self.summed(jnp.log1p(misfits / problem.exact), share))
-        return pooled, computed_once(share * self.spread(pooled + least) / (misfits + problem.exact))
+        return pooled, computed_once(
+            share * self.spread(pooled + least) / (misfits + problem.exact)
+        )
 
     @property
     def _heard(self) -> Array:

@@ -20,9 +20,7 @@ class LaneOptimizer(NamedTuple):
     def init(self, parameters: Array) -> Any:
         return jax.vmap(self.optimizer.init, in_axes=-1, out_axes=-1)(parameters)
 
-    def update(
-        self, group: Group, terms: Terms, outlook: Outlook, state: Any
-    ) -> tuple[Array, Any]:
+    def update(self, group: Group, terms: Terms, outlook: Outlook, state: Any) -> tuple[Array, Any]:
         """The change of the parameters. The optimiser gets all that a line search may ask for."""
         optimizer = optax.with_extra_args_support(self.optimizer)
 

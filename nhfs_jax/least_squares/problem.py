@@ -9,8 +9,8 @@ from jax import Array, lax
 from jaxtyping import Bool, Float, Inexact
 
 from ..domains.domain import Domain
-from ..numerics.lanes import epsilon
-from ..numerics.sums import max_along, total
+from ..numerics.lanes import epsilon, stacked
+from ..numerics.sums import max_along, sum_along, total
 
 
 class Series(NamedTuple):
@@ -58,6 +58,13 @@ class Problem:
     def spare(self) -> Array:
         """The real numbers that the offset leaves."""
         return self.count - self.unsized.has_offset * (1 + self.unsized.is_complex)
+
+    @property
+    def whole_size(self) -> Array:
+        """That of complete data with their level."""
+        constant = self.domain.constant_part(self.target)
+        level = stacked(self.level.real, self.level.imag) / self.scale[None]
+        return self.size + self.unfittable + sum_along(level * (level + 2 * constant))
 
     def variance(self, noise: Array) -> Array:
         """The variance of a row, for the user's `noise`."""

@@ -1,14 +1,18 @@
 """Between a tile's terms and the user's `Signal` and `Fit`, all with the lanes last."""
 
+import math
+
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from ..model.fit import Fit, Status
 from ..model.signal import Signal
 from ..model.weights import Kind, from_weights, is_hyperbolic, is_kind, to_weights
-from ..numerics.lanes import computed_once, resized, stacked
+from ..numerics.lanes import computed_once, stacked
 from ..numerics.sums import count_along, total
 from .basis import Basis
+from .group import Group
+from .outlook import Solution
 from .problem import Problem
 from .terms import Terms, in_standard_order
 
@@ -19,32 +23,50 @@ def to_signal(problem: Problem, terms: Terms, weights: Array) -> Signal:
     cycles, hyperbolic, used = (x[first:] for x in (terms.cycles, terms.hyperbolic, terms.used))
     u, v = weights[first:, 0], weights[first:, 1]
     amplitude, phase, kind = from_weights(u, v, hyperbolic, _shift(problem, cycles))
+    offset, decay = weights[0, 0] * problem.scale, None
+    if problem.domain.is_complex:
+        offset = lax.complex(offset, -weights[0, 1] * problem.scale)
+        kind = jnp.full_like(kind, int(Kind.EXP))
+    if terms.decay is not None:
+        amplitude *= _at_start(problem, terms.decay[first:])
+        decay = 2 * math.pi * terms.decay[first:] / problem.window[None]
     return Signal.unchecked(
         amplitude * problem.scale[None],
         cycles / problem.window[None],
         phase,
         jnp.where(used, kind, int(Kind.EMPTY)),
-        problem.level + weights[0, 0] * problem.scale if first else problem.level,
+        problem.level + offset if first else problem.level,
+        decay,
     )
+
+
+def _at_start(problem: Problem, decay: Array) -> Array:
+    """The envelope of a term's functions at t = 0."""
+    return jnp.exp(math.pi * (_shift(problem, decay) - jnp.abs(lax.stop_gradient(decay))))
 
 
 def from_signal(problem: Problem, signal: Signal) -> tuple[Terms, Array]:
     """The terms and weights of a signal, slot for slot, so empty slots may leave gaps.
 
-    A term of frequency 0 gets an empty slot, but keeps its weights.
+    An undamped cosine of frequency 0 gets an empty slot, but keeps its weights.
     """
     domain, used = problem.domain, ~is_kind(signal.kind, Kind.EMPTY) & problem.valid[None]
     amplitude, frequency, phase = (
         jnp.where(used, x, 0) for x in (signal.amplitude, signal.frequency, signal.phase)
     )
-    signed = frequency * problem.window[None]
-    u, v = to_weights(amplitude / problem.scale[None], phase, signal.kind, _shift(problem, signed))
-    weights = stacked(u, jnp.where(signed < 0, -v, v), axis=1)
-    cycles = jnp.where(signed < 0, -signed, signed)
-    terms = Terms.recognised(domain, cycles, is_hyperbolic(signal.kind), used)
+    cycles, decay = frequency * problem.window[None], None
+    if domain.damped:
+        decay = jnp.where(used, signal.decay, 0) * problem.window[None] / (2 * math.pi)
+        amplitude /= _at_start(problem, decay)
+    u, v = to_weights(amplitude / problem.scale[None], phase, signal.kind, _shift(problem, cycles))
+    if not domain.is_complex:
+        cycles, v = [jnp.where(cycles < 0, -x, x) for x in (cycles, v)]
+    weights = stacked(u, v, axis=1)
+    terms = Terms.recognised(domain, cycles, decay, is_hyperbolic(signal.kind), used)
     if domain.has_offset:
-        offset = jnp.where(problem.valid, signal.offset - problem.level, 0) / problem.scale
-        weights = jnp.concatenate([stacked(offset, jnp.zeros_like(offset))[None], weights])
+        offset = jnp.where(problem.valid, signal.offset - problem.level, 0)
+        offset = stacked(offset.real, -offset.imag) / problem.scale[None]
+        weights = jnp.concatenate([offset[None], weights])
     return Terms.none(domain, 0, cycles).joined(terms), computed_once(weights)
 
 
@@ -63,25 +85,42 @@ def misfit_of(problem: Problem, signal: Signal) -> Array:
     return total(residual_of(problem, *from_signal(problem, signal)) ** 2) + problem.unfittable
 
 
-def finished_signal(problem: Problem, terms: Terms, weights: Array, max_terms: int) -> Signal:
-    """The terms in the standard order, in `max_terms` slots."""
-    slots = max_terms + int(problem.domain.has_offset)
-    terms, weights = terms.resized(slots), resized(weights, slots)
+def finished_signal(group: Group, fit: Solution, max_terms: int) -> Signal:
+    """Each channel's terms in the standard order, in `max_terms` slots."""
+    problem, fit = group.channels, fit.resized(max_terms + int(group.domain.has_offset))
+    terms, weights = group.spread(fit.terms), group.unfold(fit.weights)
     terms = terms.without(~problem.valid[None])
     weights = jnp.where(terms.live(problem.domain) > 0, weights, 0)
-    return to_signal(problem, *in_standard_order(terms, weights))
+    return to_signal(problem, *standard(problem, terms, weights))
+
+
+def standard(problem: Problem, terms: Terms, weights: Array) -> tuple[Terms, Array]:
+    """In the standard order, each at the alias that is nearest 0."""
+    cycles = problem.domain.wrapped(terms.cycles)
+    if cycles is not terms.cycles:
+        size = 2 * problem.domain.nyquist
+        half_turns = jnp.round((terms.cycles - cycles) / size) * (size - 1)
+        terms, weights = (
+            terms._replace(cycles=cycles),
+            weights * (1 - 2 * (half_turns % 2))[:, None],
+        )
+    return in_standard_order(terms, weights)
 
 
 def to_fit(
-    problem: Problem, signal: Signal, misfit: Array, incomplete: Array | bool, converged: Array
+    group: Group, signal: Signal, misfit: Array, incomplete: Array | bool, converged: Array
 ) -> Fit:
-    """The result; the first failure in the order of the arguments names the status."""
-    count, finite = count_along(~is_kind(signal.kind, Kind.EMPTY)), jnp.isfinite(misfit)
-    unconfirmed = (problem.freedom(count) < 1) & (problem.size > 0)  # no data is left over
+    """The result, from each channel's signal and misfit.
+
+    The first failure in the order of the arguments names the status.
+    """
+    problem, count = group.channels, count_along(~is_kind(signal.kind, Kind.EMPTY))
+    finite = group.all(jnp.isfinite(misfit))
+    unconfirmed = (group.freedom(group.first(count)) < 1) & (group.size > 0)  # no data is left over
     status = jnp.select(
-        [~problem.valid, finite & (incomplete | unconfirmed), ~(finite & converged)],
+        [~group.all(problem.valid), finite & (incomplete | unconfirmed), ~(finite & converged)],
         [int(Status.INVALID_INPUT), int(Status.INCOMPLETE), int(Status.NOT_CONVERGED)],
         int(Status.OK),
     )
     residual = jnp.where(problem.valid, problem.root_mean_square(misfit), jnp.nan)
-    return Fit(signal, count, status.astype(jnp.int32), residual)
+    return group.by_channel(Fit(signal, count, group.spread(status.astype(jnp.int32)), residual))

@@ -239,7 +239,9 @@ class Terms(NamedTuple):
 
     def moved(self, domain: Domain, step: Array) -> "Terms":
         """By `step`, shortened so that no term jumps far, nears an edge fast or crosses it."""
-        longest = _MAX_STEP if self.decay is None else _MAX_STEP * self.by_parameter(self.spot.width)
+        longest = (
+            _MAX_STEP if self.decay is None else _MAX_STEP * self.by_parameter(self.spot.width)
+        )
         step = jnp.clip(jnp.where(jnp.isnan(step), 0, step), -longest, longest)
         cycles, goal = self.cycles, self.with_parameters(self.parameters + step)
         reached = goal.cycles
@@ -260,7 +262,9 @@ class Terms(NamedTuple):
         if decay is None:
             return terms._replace(cycles=last)
         decays = self.used & ~self.has(Shape.LINE)
-        return terms._replace(decay=jnp.where(decays, jnp.clip(last, *_decay_range(domain, last)), 0))
+        return terms._replace(
+            decay=jnp.where(decays, jnp.clip(last, *_decay_range(domain, last)), 0)
+        )
 
     def pinned(self, domain: Domain) -> "Terms":
         """Every term moved onto its nearest edge."""
@@ -281,12 +285,17 @@ class Terms(NamedTuple):
     def distances(self, domain: Domain) -> Float[Array, "slots slots lanes"]:
         """Between every two terms; infinite elsewhere."""
         distance = self.distances_to(domain, self.spot)
-        return jnp.where((along(distance) != along(distance, 1)) & self.used[None], distance, jnp.inf)
+        return jnp.where(
+            (along(distance) != along(distance, 1)) & self.used[None], distance, jnp.inf
+        )
 
     def distances_to(self, domain: Domain, spots: "Spot") -> Float[Array, "slots spots lanes"]:
         """From each term; infinite in the other slots."""
         own, spots, used = computed_once((self.spot, spots, self.used))
-        down, across = jax.tree.map(lambda x: x[:, None], own), jax.tree.map(lambda x: x[None], spots)
+        down, across = (
+            jax.tree.map(lambda x: x[:, None], own),
+            jax.tree.map(lambda x: x[None], spots),
+        )
         return jnp.where(used[:, None], down.distance(domain, across), jnp.inf)
 
     def gaps(self, domain: Domain) -> Array:

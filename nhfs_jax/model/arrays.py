@@ -116,6 +116,14 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return number
 
 
+def switch(name: str, value: Any) -> bool:
+    """A choice that selects a program."""
+    if not isinstance(value, bool | np.bool_) and not (type(value) is int and value in (0, 1)):
+        hint = "; under jax.jit, make it a static argument" if is_traced(value) else ""
+        raise ValueError(f"{name} must be True or False, not {value!r}{hint}")
+    return bool(value)
+
+
 def as_indices(indices: Any) -> np.ndarray:
     """Concrete whole numbers, as an int64 array."""
     if is_traced(indices):

@@ -5,15 +5,20 @@ from typing import Any, Self
 
 import numpy as np
 from jax import Array
-from jaxtyping import Bool, Complex, Float
+from jaxtyping import Bool, Complex, Inexact
 
 from ..domains.coefficients import CoefficientDomain
+from ..domains.domain import Domain
+from ..domains.exponential_coefficients import ExponentialCoefficients
+from ..domains.exponential_samples import ExponentialSamples
 from ..domains.samples import SampleDomain
-from .arrays import as_indices, as_numbers, on_device, positive, real_dtype, spread
+from .arrays import as_indices, as_numbers, on_device, positive, real_dtype, spread, switch
 from .tree import Tree
 
-_coefficient_domain = functools.lru_cache(maxsize=64)(CoefficientDomain)
-_sample_domain = functools.lru_cache(maxsize=64)(SampleDomain)
+
+@functools.lru_cache(maxsize=128)
+def _domain(plain: type, exponential: type, *fields: Any, is_complex: bool, damped: bool) -> Any:
+    return exponential(*fields, is_complex, damped) if is_complex or damped else plain(*fields)
 
 
 class _Data(Tree):
@@ -42,22 +47,24 @@ class _Data(Tree):
 
 
 class Coefficients(_Data):
-    """Fourier coefficients c_n = (1/P) ∫ f(t) exp(-2πi n t/P) dt over (0, P) of real signals.
+    """Fourier coefficients c_n = (1/P) ∫ f(t) exp(-2πi n t/P) dt over (0, P).
 
     Args:
         values: shaped (..., L); the leading axes are a batch.
         indices: L distinct integers in any order, shared by the batch. They must be concrete.
         period: P, which may be traced, and broadcasts against the batch.
+        real: False for the coefficients of complex signals.
     """
 
     values: Complex[Array, "*batch length"]
-    domain: CoefficientDomain
+    real: bool
+    _indices: tuple[int, ...]
     mask = None
 
     _leaves = ("values", "_spacing")
-    _static = ("domain",)
+    _static = ("_indices", "real")
 
-    def __init__(self, values: Any, indices: Any, period: Any) -> None:
+    def __init__(self, values: Any, indices: Any, period: Any, real: bool = True) -> None:
         if np.ma.is_masked(values):
             raise ValueError("values has masked entries: leave them and their indices out")
         array, indices = as_numbers("values", values, "biufc"), as_indices(indices)
@@ -70,11 +77,19 @@ class Coefficients(_Data):
         if np.any(counts > 1):
             raise ValueError(f"indices must be distinct, but {distinct[counts > 1][0]} is repeated")
         self._store(array, np.result_type(real_dtype(values), np.complex64), "period", period)
-        self._set(domain=_coefficient_domain(tuple(indices.tolist())))
+        self._set(_indices=tuple(indices.tolist()), real=switch("real", real))
 
     @property
     def indices(self) -> np.ndarray:
-        return np.array(self.domain.indices)
+        return np.array(self._indices)
+
+    @property
+    def is_complex(self) -> bool:
+        return not self.real
+
+    def domain(self, damped: bool = False, offset: bool = True) -> Domain:
+        kinds = CoefficientDomain, ExponentialCoefficients
+        return _domain(*kinds, self._indices, offset, is_complex=not self.real, damped=damped)
 
     @property
     def window(self) -> Any:
@@ -87,14 +102,15 @@ class Coefficients(_Data):
 
     def with_values(self, values: Any) -> Self:
         """Other values for the same indices and period."""
-        return type(self)(values, self.indices, self.period)
+        return type(self)(values, self.indices, self.period, self.real)
 
     def __repr__(self) -> str:
-        return f"Coefficients(values={self.values}, indices={self.indices}, period={self.period})"
+        shown = f"values={self.values}, indices={self.indices}, period={self.period}"
+        return f"Coefficients({shown}{'' if self.real else ', real=False'})"
 
 
 class Samples(_Data):
-    """Values of real signals at t = 0, step, 2 step, ...
+    """Values of real or complex signals at t = 0, step, 2 step, ...
 
     Args:
         values: shaped (..., N); the leading axes are a batch.
@@ -103,14 +119,15 @@ class Samples(_Data):
             may hold anything. The masked entries of a NumPy masked array count as missing too.
     """
 
-    values: Float[Array, "*batch length"]
+    values: Inexact[Array, "*batch length"]
     mask: Bool[Array, "*batch length"] | None
 
     _leaves = ("values", "_spacing", "mask")
 
     def __init__(self, values: Any, step: Any, mask: Any = None) -> None:
-        array = as_numbers("values", values)
-        self._store(array, real_dtype(values), "step", step)
+        array, dtype = as_numbers("values", values, "biufc"), real_dtype(values)
+        dtype = np.result_type(dtype, np.complex64) if np.iscomplexobj(array) else dtype
+        self._store(array, dtype, "step", step)
         if mask is not None:
             mask = spread("mask", as_numbers("mask", mask).astype(bool), array.shape, np.bool_)
         if np.ma.is_masked(values):
@@ -127,9 +144,14 @@ class Samples(_Data):
         return self._spacing * self.values.shape[-1]
 
     @property
-    def domain(self) -> SampleDomain:
+    def is_complex(self) -> bool:
+        return bool(np.iscomplexobj(self.values))
+
+    def domain(self, damped: bool = False, offset: bool = True) -> Domain:
         length = self.values.shape[-1]
-        return _sample_domain(length, self.mask is not None, length)
+        fields = length, self.mask is not None, length, offset
+        kinds = SampleDomain, ExponentialSamples
+        return _domain(*kinds, *fields, is_complex=self.is_complex, damped=damped)
 
     def with_values(self, values: Any) -> Self:
         """Other values for the same step and mask."""

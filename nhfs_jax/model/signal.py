@@ -8,12 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Complex, Float, Int
+from jaxtyping import Complex, Float, Inexact, Int
 
 from ..domains.coefficients import CoefficientDomain
+from ..domains.exponential_coefficients import ExponentialCoefficients
 from ..numerics.control import varying, varying_like
 from ..numerics.trig import cos_sin_pi, product_error
-from .arrays import as_indices, as_numbers, checked, on_device, positive, real_dtype
+from .arrays import as_indices, as_numbers, checked, is_traced, on_device, positive, real_dtype
 from .tree import Tree
 from .weights import Kind, is_hyperbolic, is_kind, to_weights
 
@@ -22,6 +23,9 @@ __all__ = ["Kind", "Signal"]
 
 class Signal(Tree):
     """f(t) = offset + Σ amplitude · cos(2π frequency t + phase), or cosh or sinh by `kind`.
+
+    Each term is multiplied by exp(-decay · t), if `decay` is given. A term of `Kind.EXP` is
+    amplitude · exp(i (2π frequency t + phase)); with one, or with a complex offset, f is complex.
 
     The terms lie on the last axis, and any leading axes are a batch. Arguments broadcast.
 
@@ -35,22 +39,32 @@ class Signal(Tree):
     amplitude: Float[Array, "*batch terms"]
     frequency: Float[Array, "*batch terms"]
     phase: Float[Array, "*batch terms"]
-    offset: Float[Array, "*batch"]
+    offset: Inexact[Array, "*batch"]
     _kind: Int[Array, "*batch terms"] | None  # None leaves no integer in the way of `jax.grad`
+    _decay: Float[Array, "*batch terms"] | None
 
-    _leaves = ("amplitude", "frequency", "phase", "_kind", "offset")
+    _leaves = ("amplitude", "frequency", "phase", "_kind", "offset", "_decay")
 
     def __init__(
-        self, amplitude: Any, frequency: Any, phase: Any, kind: Any = None, offset: Any = 0.0
+        self,
+        amplitude: Any,
+        frequency: Any,
+        phase: Any,
+        kind: Any = None,
+        offset: Any = 0.0,
+        decay: Any = None,
     ) -> None:
         given = {"amplitude": amplitude, "frequency": frequency, "phase": phase}
+        given |= {} if decay is None else {"decay": decay}
         terms = {name: as_numbers(name, value) for name, value in given.items()}
-        dtype = real_dtype(amplitude, frequency, phase, offset)
-        offset = as_numbers("offset", offset)
+        dtype = real_dtype(*given.values(), offset)
+        offset = as_numbers("offset", offset, "biufc")
+        is_complex = np.iscomplexobj(offset)
         shapes = {name: array.shape for name, array in terms.items()}
         if kind is not None:
             kind = checked("kind", kind, "a Kind", lambda x: np.isin(x, list(Kind)))
             shapes["kind"] = kind.shape
+            is_complex |= not is_traced(kind) and bool(np.any(np.asarray(kind) == Kind.EXP))
         try:
             shape = np.broadcast_shapes(*shapes.values(), (*offset.shape, 1))
         except ValueError:
@@ -58,16 +72,39 @@ class Signal(Tree):
                 f"the shapes {shapes} and offset {offset.shape} do not broadcast: the terms go "
                 "on the last axis, which offset lacks"
             ) from None
+        terms = {name: on_device(name, array, shape, dtype) for name, array in terms.items()}
+        offset_dtype = np.result_type(dtype, np.complex64) if is_complex else dtype
         self._set(
-            **{name: on_device(name, array, shape, dtype) for name, array in terms.items()},
+            _decay=terms.pop("decay", None),
+            **terms,
             _kind=None if kind is None else on_device("kind", kind, shape, np.int32),
-            offset=on_device("offset", offset, shape[:-1], dtype),
+            offset=on_device("offset", offset, shape[:-1], offset_dtype),
         )
 
     @classmethod
-    def unchecked(cls, amplitude: Any, frequency: Any, phase: Any, kind: Any, offset: Any) -> Any:
+    def unchecked(
+        cls, amplitude: Any, frequency: Any, phase: Any, kind: Any, offset: Any, decay: Any = None
+    ) -> Any:
         """A signal that holds exactly these leaves, in whatever layout they have."""
-        return cls._unflatten((), (amplitude, frequency, phase, kind, offset))
+        return cls._unflatten((), (amplitude, frequency, phase, kind, offset, decay))
+
+    def replacing(self, **leaves: Any) -> "Signal":
+        """With other leaves, named as for `unchecked`."""
+        own = {name.lstrip("_"): getattr(self, name) for name in self._leaves}
+        return self.unchecked(**own | leaves)
+
+    @property
+    def damped(self) -> bool:
+        """Whether the signal carries decays, even if they are 0."""
+        return self._decay is not None
+
+    @property
+    def is_complex(self) -> bool:
+        return bool(jnp.iscomplexobj(self.offset))
+
+    @property
+    def decay(self) -> Float[Array, "*batch terms"]:
+        return jnp.zeros_like(self.amplitude) if self._decay is None else self._decay
 
     @property
     def kind(self) -> Int[Array, "*batch terms"]:
@@ -88,22 +125,24 @@ class Signal(Tree):
         """
         indices, period = as_indices(indices), positive("period", period)
         period = on_device("period", period, period.shape, self.amplitude.dtype)
-        values = _coefficients(self, period, CoefficientDomain(tuple(indices.ravel().tolist())))
+        general = self.damped or self.is_complex
+        find = _from_exponentials if general else _coefficients
+        values = find(self, period, tuple(indices.ravel().tolist()))
         return values.reshape(values.shape[:-1] + indices.shape)
 
     def __repr__(self) -> str:
-        names = ("amplitude", "frequency", "phase", "kind", "offset")
+        names = ("amplitude", "frequency", "phase", "kind", "offset", *["decay"] * self.damped)
         return f"Signal({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
 
 
 def _terms(signal: Signal, batch: tuple[int, ...]) -> list[Array]:
-    """Amplitude, frequency, phase and kind, each shaped (terms, signals); zeros in empty slots."""
+    """Amplitude, frequency, phase, kind and decay, as (terms, signals); zeros in empty slots."""
     count, kind = signal.amplitude.shape[-1], signal.kind
     return [
         jnp.broadcast_to(jnp.where(is_kind(kind, Kind.EMPTY), 0, x), (*batch, count))
         .reshape(math.prod(batch), count)
         .T
-        for x in (signal.amplitude, signal.frequency, signal.phase, kind)
+        for x in (signal.amplitude, signal.frequency, signal.phase, kind, signal.decay)
     ]
 
 
@@ -112,31 +151,43 @@ def _values(signal: Signal, t: Array) -> Array:
     batch = signal.offset.shape
 
     def add(values: Array, term: list[Array]) -> tuple[Array, None]:
-        amplitude, frequency, phase, kind = (x[:, None] for x in term)
+        amplitude, frequency, phase, kind, decay = (x[:, None] for x in term)
         hyperbolic = is_hyperbolic(kind)
         cycles = frequency * t.reshape(1, -1)
         cycles -= jnp.where(hyperbolic, 0, jnp.round(cycles))
         cos, sin = cos_sin_pi(2 * cycles + phase / math.pi, hyperbolic)
-        return values + amplitude * jnp.where(is_kind(kind, Kind.SINH), sin, cos), None
+        if signal.damped:
+            amplitude = amplitude * jnp.exp(-decay * t.reshape(1, -1))
+        value = amplitude * jnp.where(is_kind(kind, Kind.SINH), sin, cos)
+        if signal.is_complex:
+            return values + lax.complex(
+                value, jnp.where(is_kind(kind, Kind.EXP), amplitude * sin, 0)
+            ), None
+        # A traced `kind` cannot make the signal complex: that takes a complex offset.
+        return values + jnp.where(is_kind(kind, Kind.EXP), jnp.nan, value), None
 
     with varying_like((signal, t)):
-        nothing = varying(jnp.zeros((math.prod(batch), t.size), t.dtype))
+        nothing = varying(jnp.zeros((math.prod(batch), t.size), signal.offset.dtype))
     values = lax.scan(add, nothing, _terms(signal, batch))[0]
     return (values + signal.offset.reshape(-1, 1)).reshape(batch + t.shape)
 
 
 @functools.partial(jax.jit, static_argnums=2)
-def _coefficients(signal: Signal, period: Array, domain: CoefficientDomain) -> Array:
+def _coefficients(signal: Signal, period: Array, indices: tuple[int, ...]) -> Array:
+    domain = CoefficientDomain(indices)
     batch = jnp.broadcast_shapes(signal.offset.shape, period.shape)
     offset, period = (jnp.broadcast_to(x, batch).reshape(1, -1) for x in (signal.offset, period))
-    amplitude, frequency, phase, kind = _terms(signal, batch)
+    amplitude, frequency, phase, kind, _ = _terms(signal, batch)
+    amplitude = jnp.where(is_kind(kind, Kind.EXP), jnp.nan, amplitude)
     cycles, excess = frequency * period, product_error(frequency, period)
     u, v = to_weights(amplitude, phase + math.pi * excess, kind, cycles)
     sign = jnp.where(cycles < 0, -1, 1).astype(cycles.dtype)
 
     def add(halves: Array, term: tuple[Array, ...]) -> tuple[Array, None]:
         cycles, hyperbolic, excess, weights = (x[None] for x in term)
-        return halves + domain.table(cycles, hyperbolic, weights, 0, excess).columns[0][0], None
+        return halves + domain.table(cycles, None, hyperbolic, weights, 0, excess).columns[0][
+            0
+        ], None
 
     constant = jnp.where((np.array(domain.indices) == 0)[:, None], offset, 0)
     with varying_like((signal, period)):
@@ -144,3 +195,39 @@ def _coefficients(signal: Signal, period: Array, domain: CoefficientDomain) -> A
     terms = sign * cycles, is_hyperbolic(kind), sign * excess, jnp.stack([u, sign * v], axis=1)
     halves = lax.scan(add, halves, terms)[0]
     return lax.complex(*halves).T.reshape(*batch, len(domain.indices))
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _from_exponentials(signal: Signal, period: Array, indices: tuple[int, ...]) -> Array:
+    """The coefficients of any signal: each term is the sum of two complex exponentials."""
+    domain = ExponentialCoefficients(indices, is_complex=True, damped=True)
+    batch = jnp.broadcast_shapes(signal.offset.shape, period.shape)
+    offset, period = (jnp.broadcast_to(x, batch).reshape(1, -1) for x in (signal.offset, period))
+    amplitude, frequency, phase, kind, decay = _terms(signal, batch)
+    hyperbolic, alone = is_hyperbolic(kind), is_kind(kind, Kind.EXP)
+
+    def half(sign: int) -> list[Array]:
+        cycles, angle = sign * frequency * period, sign * phase
+        delta = decay * period / (2 * math.pi) - jnp.where(hyperbolic, cycles, 0)
+        growth = math.pi * (jnp.abs(lax.stop_gradient(delta)) - delta)
+        size = jnp.where(alone, (1 + sign) / 2 * amplitude, amplitude / 2)
+        size = jnp.where(is_kind(kind, Kind.SINH), sign * size, size)
+        size *= jnp.exp(growth + jnp.where(hyperbolic, angle, 0))
+        excess = sign * product_error(frequency, period)
+        cycles, angle, excess = (jnp.where(hyperbolic, 0, x) for x in (cycles, angle, excess))
+        weights = to_weights(
+            size, angle + math.pi * excess, jnp.minimum(kind, int(Kind.COS)), cycles
+        )
+        return [cycles, delta, excess, jnp.stack(weights, axis=1)]
+
+    def add(rows: Array, term: list[Array]) -> tuple[Array, None]:
+        cycles, delta, excess, weights = (x[None] for x in term)
+        columns = domain.table(cycles, delta, jnp.zeros_like(cycles, bool), weights, 0, excess)[0]
+        return rows + columns[0, 0] + columns[0, 1], None
+
+    constant = jnp.where((np.array(indices) == 0)[:, None], offset, 0)
+    with varying_like((signal, period)):
+        rows = varying(jnp.concatenate([constant.real, constant.imag]))
+    terms = [jnp.concatenate(pair) for pair in zip(half(1), half(-1), strict=True)]
+    rows = lax.scan(add, rows, terms)[0]
+    return lax.complex(*jnp.split(rows, 2)).T.reshape(*batch, len(indices))

@@ -11,12 +11,16 @@ from ..numerics.trig import cos_sin_pi
 
 
 class Kind(enum.IntEnum):
-    """The function of a term `amplitude * function(2π frequency t + phase)`."""
+    """The function of a term `amplitude * function(2π frequency t + phase)`.
+
+    That of `EXP` is exp(i ·), in a complex signal.
+    """
 
     EMPTY = 0
     COS = 1
     COSH = 2
     SINH = 3
+    EXP = 4
 
 
 def is_kind(kind: Array, *wanted: Kind) -> Array:

@@ -1,8 +1,8 @@
 """The modified AAA on a tile: a rational function of type (K-1, K) through the modified data.
 
-It follows Algorithm 1 of Petz, Plonka and Derevianko. Each lane stops at its own K. The parts of the
-data are stacked as rows, and the side condition Σ w y = 0 is one more node, at infinity, where the
-data are zero. Channels that share their poles are further parts.
+It follows Algorithm 1 of Petz, Plonka and Derevianko. Each lane stops at its own K. The parts of
+the data are stacked as rows, and the side condition Σ w y = 0 is one more node, at infinity, where
+the data are zero. Channels that share their poles are further parts.
 
 Undamped cosines need only real weights. For exponentials a weight has two real unknowns, and the
 first half of the parts are the real parts of the data.
@@ -74,7 +74,11 @@ def modified_aaa(
     rounding = 4 * eps * jnp.sqrt(sum_along(energy))[None]
 
     def as_weights(solution: Array) -> Array | Complex:
-        return Complex(solution[::2], resized(solution[1::2], capacity + 1)) if is_complex else solution
+        return (
+            Complex(solution[::2], resized(solution[1::2], capacity + 1))
+            if is_complex
+            else solution
+        )
 
     def add_support_point(state: _State) -> _State:
         newest, points = state.points, state.points + 1
@@ -155,7 +159,9 @@ def _size(x: Array | Complex) -> Array:
 def poles(nodes: Nodes, rational: Rational) -> Complex:
     """The `degree` poles of each lane, in its first rows."""
     support = pick(nodes.position, rational.support)
-    before = jnp.where(rational.support > 0, pick(nodes.position, rational.support - 1), nodes.before)
+    before = jnp.where(
+        rational.support > 0, pick(nodes.position, rational.support - 1), nodes.before
+    )
     largest = max_along(_size(rational.weights))[None]
     weights = jax.tree.map(lambda part: divide(part, largest), rational.weights)
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
+from ..least_squares.group import Group
 from ..least_squares.outlook import Solution
-from ..least_squares.problem import Problem
 from ..least_squares.terms import Terms
 from ..numerics.lanes import positions
 from ..numerics.sums import sum_along
@@ -21,14 +21,24 @@ _HELD_DISCOUNT = 0.25
 _POOR = 0.1
 
 
-def false_alarm_price(count: Array, rate: float) -> Array:
-    """The χ² that the best cosine removes from `count` numbers of white noise with this chance.
+def false_alarm_price(group: Group, rate: float) -> Array:
+    """The χ² that the best term removes from white noise with this chance.
 
-    The highest peak of a periodogram over M bins exceeds χ² = 2z with probability M √z exp(-z).
+    Summed over C channels, the highest peak of a periodogram over M bins exceeds χ² = 2z with about
+    the probability M z^(C - ½) exp(-z) / (C - 1)!. A free decay makes that √z times as likely.
     """
-    z = base = jnp.log(jnp.maximum(count, 2) / 2) - math.log(rate)
-    for _ in range(2):
-        z = base + jnp.log(z) / 2
+    count = group.summed(group.channels.count) / group.count
+    channels = jnp.full_like(count, group.heard)
+    base, power = jnp.log(jnp.maximum(count, 2) / 2) - math.log(rate), channels - 0.5
+    power += 0.5 * group.domain.damped
+    if group.count == 1:
+        z = base
+        for _ in range(2):
+            z = base + power * jnp.log(z)
+        return 2 * z
+    z, base = base + 2 * channels, base - lax.lgamma(channels)
+    for _ in range(4):  # Newton's steps
+        z -= (z - base - power * jnp.log(z)) / (1 - power / z)
     return 2 * z
 
 
@@ -39,7 +49,7 @@ class Criterion(NamedTuple):
     in the log of the misfit.
     """
 
-    problem: Problem
+    group: Group
     price: Array
     floor: Array  # a misfit below this counts as none
     variance: Array | None  # of a row, if known
@@ -49,7 +59,9 @@ class Criterion(NamedTuple):
     def unit(self, count: Array) -> Array:
         """What the last of so many terms adds to the score. `count` may have leading axes."""
         share = 1 / jnp.maximum(
-            _like(self.problem.freedom(0), count) - 3 * count.astype(self.price.dtype), 1
+            _like(self.group.freedom(0), count)
+            - _like(self.group.per_term, count) * count.astype(self.price.dtype),
+            1,
         )
         return share if self.variance is None else jnp.ones_like(share)
 
@@ -63,7 +75,7 @@ class Criterion(NamedTuple):
         )
         prices = sum(price * slots.astype(self.price.dtype) for slots, price in parts)
         return sum_along(
-            prices * self.unit(positions(terms.shape) + 1 - int(self.problem.domain.has_offset))
+            prices * self.unit(positions(terms.shape) + 1 - int(self.group.domain.has_offset))
         )
 
     def badness(self, misfit: Array) -> Array:
@@ -93,13 +105,15 @@ class Criterion(NamedTuple):
 
     def is_poor(self, fit: Solution) -> Array:
         """Whether so much is unexplained that what looks like noise may be many tones."""
-        return fit.misfit > _POOR * self.problem.size
+        return fit.misfit > _POOR * self.group.size
 
     def room(self, terms: Terms) -> Array:
         """The most terms that fit in the slots and leave a degree of freedom."""
-        slots = len(terms.shape) - int(self.problem.domain.has_offset)
-        return jnp.minimum((self.problem.freedom(0).astype(np.int32) - 1) // 3, slots)
+        slots = len(terms.shape) - int(self.group.domain.has_offset)
+        return jnp.minimum(
+            ((self.group.freedom(0) - 1) // self.group.per_term).astype(np.int32), slots
+        )
 
 
 def _like(lanes: Array, other: Array) -> Array:
-    return jnp.broadcast_to(lanes, other.shape)
+    return jnp.broadcast_to(lanes, other.shape) if jnp.ndim(lanes) else lanes

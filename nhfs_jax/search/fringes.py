@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..least_squares.basis import Basis
-from ..least_squares.problem import Problem
+from ..least_squares.group import Group
 from ..least_squares.projection import best_weights
 from ..least_squares.terms import Terms
 from ..numerics.control import loop, while_loop
@@ -32,19 +32,19 @@ class _Exchange(NamedTuple):
     pending: Array  # the slots still to be placed
 
 
-def exchanged(problem: Problem, terms: Terms, old: Array, share: Array) -> tuple[Terms, Array]:
+def exchanged(group: Group, terms: Terms, old: Array, share: Array) -> tuple[Terms, Array]:
     """Place the terms after the `old` ones, and their neighbours, each where it adds most.
 
     Also gives the misfit, which is infinite where there was nothing to do.
     """
-    domain, slots = problem.domain, positions(terms.shape)
+    domain, slots = group.domain, positions(terms.shape)
 
     def exchange(state: _Exchange) -> _Exchange:
         active = jnp.any(state.pending, axis=0)
         wait = (slots - state.slot[None] - 1) % len(slots)
         slot = argmax_rows(-jnp.where(state.pending, wait, len(slots)).astype(share.dtype))
         own = slots == slot[None]
-        others = Basis(problem, state.terms.without(own))
+        others = Basis(group.channels, group.spread(state.terms.without(own)))
         factor = others.factor()
         residual = best_weights(others, factor)[1]
 
@@ -53,20 +53,22 @@ def exchanged(problem: Problem, terms: Terms, old: Array, share: Array) -> tuple
             unit_column = others.synthesize(others.by_slot(at(factor.rows, j)))
             return new_part - domain.periodogram(unit_column) / 2
 
-        power = domain.periodogram(residual)
-        new_part = loop(0, 2 * terms.extent, uncover, jnp.broadcast_to(share[None], power.shape))
-        power /= jnp.maximum(new_part, 0.02 * share[None])
+        power, seen = domain.periodogram(residual), group.spread(share)[None]
+        misfit, weight = group.weigh(total(residual**2))
+        new_part = loop(0, 2 * terms.extent, uncover, jnp.broadcast_to(seen, power.shape))
+        power = group.summed(power / jnp.maximum(new_part, 0.02 * seen), weight)
         peak, gain = summits(domain, power, argmax_rows(power))
 
         moved = jnp.abs(peak - pick(state.terms.cycles, slot)) > _SAME_PEAK
         moved = active & (moved | (state.turns == 0))
         there = Terms.free_ones(domain, jnp.broadcast_to(peak, own.shape), own & False, own)
-        near = (jnp.abs(state.terms.cycles - peak[None]) < _REACH) & (state.terms.place > 0.25)
+        near = jnp.abs(domain.wrapped(state.terms.cycles - peak[None])) < _REACH
+        near &= state.terms.used if domain.is_complex else state.terms.place > 0.25
         return _Exchange(
             state.turns + 1,
             slot,
             state.terms.where(own & moved[None], there),
-            jnp.where(active, total(residual**2) - gain, state.misfit),
+            jnp.where(active, misfit - gain, state.misfit),
             (state.pending | (near & moved[None])) & ~own,
         )
 

@@ -7,7 +7,7 @@ from ..least_squares.basis import Basis
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
 from ..numerics.lanes import positions
-from ..numerics.sums import sum_along
+from ..numerics.sums import sum_along, total
 from .criterion import Criterion
 from .findings import Findings
 from .fringes import exchanged
@@ -19,15 +19,18 @@ _GAIN_ERROR = 0.03  # the share of the misfit within which the heights of peaks 
 
 def grow(criterion: Criterion, found: Findings, fit: Solution) -> Proposal:
     """`fit` with the residual's peaks, unless the best fit is out of reach that way."""
-    problem, count = criterion.problem, fit.terms.size
-    domain, room = problem.domain, criterion.room(fit.terms)
-    power = domain.periodogram(Basis(problem, fit.terms).residual(fit.weights))
+    group, count = criterion.group, fit.terms.size
+    domain, room = group.domain, criterion.room(fit.terms)
+    problem = group.channels
+    residual = Basis(problem, group.spread(fit.terms)).residual(group.unfold(fit.weights))
+    weight = group.weigh(total(residual**2))[1]
+    powers = group.summed(domain.periodograms(residual, problem.observed), weight)
     share = jnp.ones_like(fit.misfit)
     if problem.observed is not None:
-        share = problem.entries * domain.row_variance
+        share = group.summed(problem.entries) * domain.row_variance / group.count
     # One term too many shows that the slots have run out.
     wanted = jnp.minimum(room - count, jnp.maximum(criterion.most + 1 - count, 1))
-    cycles, gain = clear_peaks(domain, power, fit.terms, share, wanted)
+    peaks, gain = clear_peaks(domain, powers, fit.terms, share, wanted)
 
     # Each further peak must pay for itself, or be higher than one that does.
     turn, so_far = positions(gain), np.tri(len(gain), dtype=bool).T[..., None]
@@ -37,15 +40,15 @@ def grow(criterion: Criterion, found: Findings, fit: Solution) -> Proposal:
         count[None] + turn + 1
     )
     taken = (turn == 0) | ((gain > 0) & jnp.any(pays[None] & so_far, axis=1))
-    new = Terms.free_ones(domain, cycles, jnp.zeros_like(taken), taken)
+    new = Terms.free_ones(domain, peaks.place, jnp.zeros_like(taken), taken, peaks.decay)
     terms = parted(criterion, fit, fit.terms).joined(new).compacted(len(fit.worth))
 
     # Beside another term, a peak shows only a part of what the two would gain together.
-    crowded = jnp.any(fit.terms.used & (jnp.abs(fit.terms.place - cycles[:1]) < 1.5), axis=0)
+    crowded = jnp.any(fit.terms.distances_to(domain, peaks)[:, 0] < 1.5, axis=0)
     hidden = jnp.where(jnp.any(fit.terms.used & (fit.gaps < CROWDED), axis=0), 2.0, 0.5)
     misfit = fit.misfit - gain[0]
-    if problem.observed is not None:
-        terms, placed = exchanged(problem, terms, count, share)
+    if problem.observed is not None and not domain.damped:
+        terms, placed = exchanged(group, terms, count, share)
         misfit = jnp.minimum(misfit, placed)
     misfit = jnp.maximum(misfit - jnp.where(crowded, (fit.misfit - misfit) * hidden, 0), 0)
     deficit = criterion.badness(misfit) + criterion.cost(fit.terms) - found.score

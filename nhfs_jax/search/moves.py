@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..domains.domain import Domain
+from ..domains.domain import NEAR_EDGE, Domain
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import MERGING, Shape, Terms, precedes
 from ..numerics.control import if_any
@@ -13,7 +13,6 @@ from ..numerics.lanes import choose, computed_once, positions
 from ..numerics.sums import argmax_rows, count_along, min_along
 from .criterion import Criterion
 
-NEAR_EDGE = 0.75  # cycles within which a term may be a line, a hyperbolic term or an alternation
 CROWDED = 1.25  # cycles within which peaks hide one another
 _RESOLVED = 20  # standard errors between two terms that are surely two
 
@@ -30,15 +29,15 @@ def _lowest(values: Array, among: Array) -> Array:
 
 def parted(criterion: Criterion, fit: Solution, terms: Terms) -> Terms:
     apart = if_any(
-        fit.collapsed, lambda: terms.parted(criterion.problem.domain).cycles, terms.cycles
+        fit.collapsed, lambda: terms.parted(criterion.group.domain).parameters, terms.parameters
     )
-    return terms._replace(cycles=choose(fit.collapsed, apart, terms.cycles))
+    return terms.with_parameters(choose(fit.collapsed, apart, terms.parameters))
 
 
 def is_blurred(criterion: Criterion, fit: Solution) -> Array:
     """Whether the data barely tell two of the terms apart."""
-    noise = fit.misfit / jnp.maximum(criterion.problem.freedom(fit.terms.size), 1)
-    resolved = _RESOLVED**2 * fit.variance * noise[None] < fit.gaps**2
+    noise = fit.misfit / jnp.maximum(criterion.group.freedom(fit.terms.size), 1)
+    resolved = _RESOLVED**2 * fit.variance * noise[None] < (fit.gaps * fit.terms.spot.width) ** 2
     return jnp.any(fit.terms.used & (fit.gaps < 2 * CROWDED) & ~resolved, axis=0)
 
 
@@ -70,7 +69,10 @@ def drop(
         # Terms far apart do not stand in for one another, so several can go at once.
         order = computed_once(jnp.where(first, -jnp.inf, jnp.where(terms.used, worth, jnp.inf)))
         rank = count_along(precedes(order))
-        alone = count_along(precedes(order) & (terms.distances() < 2 * CROWDED)) == 0
+        alone = (
+            count_along(precedes(order) & (terms.distances(criterion.group.domain) < 2 * CROWDED))
+            == 0
+        )
         cheap = (criterion.badness(fit.misfit[None] + 1.5 * worth) < price[None]) & thrifty[None]
         surplus = cheap | (rank < (count - criterion.most)[None])
         more = terms.used & alone & surplus & (rank < (count - criterion.least)[None])
@@ -81,18 +83,19 @@ def drop(
 
 def near_edge(criterion: Criterion, fit: Solution) -> Array:
     """The free terms that the data cannot tell from an edge."""
-    problem, terms = criterion.problem, fit.terms
-    distance = jnp.abs(terms.cycles - terms.nearest_edge(problem.domain)[0])
-    noise = (fit.misfit + problem.exact) / jnp.maximum(problem.freedom(terms.size), 1)
-    unresolved = distance**2 < 64 * fit.variance * noise[None]
+    group, terms = criterion.group, fit.terms
+    distance = terms.edge_distance(group.domain)
+    noise = (fit.misfit + group.exact) / jnp.maximum(group.freedom(terms.size), 1)
+    unresolved = (distance * terms.spot.width) ** 2 < 64 * fit.variance * noise[None]
     unresolved |= ~fit.converged[None] & (distance < MERGING)  # it creeps towards the edge
     unresolved &= (distance < NEAR_EDGE) | terms.hyperbolic
-    return computed_once(terms.free & (unresolved | terms.at_margin(problem.domain)))
+    may_change = terms.free | (terms.has(Shape.DECAY) & group.domain.hides_constant)
+    return computed_once(may_change & (unresolved | terms.at_margin(group.domain)))
 
 
 def nearest_changed(domain: Domain, terms: Terms, change: "Change") -> Terms:
     """With the one of `change.among` that is nearest its edge moved to its goal."""
-    distance = jnp.abs(terms.cycles - terms.nearest_edge(domain)[0])
+    distance = terms.edge_distance(domain)
     return terms.where(_lowest(distance, change.among), change.goal)
 
 
@@ -102,12 +105,13 @@ class Change(NamedTuple):
 
 
 def pin(domain: Domain, terms: Terms, near: Array) -> Change:
-    """Turn a term next to an edge into a straight line or an alternation."""
+    """Turn a term next to an edge into a pure decay, a straight line or an alternation."""
     goal = terms.pinned(domain)
     line, alternation = (
         jnp.any(terms.has(x), axis=0, keepdims=True) for x in (Shape.LINE, Shape.ALTERNATION)
     )
-    return Change(near & ~jnp.where(goal.has(Shape.LINE), line, alternation), goal)
+    taken = (goal.has(Shape.LINE) & line) | (goal.has(Shape.ALTERNATION) & alternation)
+    return Change(near & ~taken, goal)
 
 
 def rest(domain: Domain, terms: Terms, near: Array) -> Change:

@@ -3,12 +3,13 @@
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..domains.domain import Domain
-from ..least_squares.terms import Terms
+from ..least_squares.terms import Spot, Terms
 from ..numerics.control import repeat
 from ..numerics.lanes import along, computed_once, divide, pick, positions, stacked
 from ..numerics.sums import argmax_rows, max_along, min_along
@@ -19,18 +20,31 @@ _APART = 1.4  # cycles from a stronger peak, and a little more from a term
 
 
 class Peaks(NamedTuple):
-    cycles: Array
+    spot: Spot
     gain: Array  # the misfit that a term there is likely to remove; 0 where there is no peak
 
 
-def summits(domain: Domain, power: Array, top: Array) -> Peaks:
-    """The peaks at the grid points `top`, from a parabola through three points."""
+def summits(domain: Domain, power: Array, top: Array) -> tuple[Array, Array]:
+    """The cycles and heights of the peaks at the grid points `top`, each from a parabola."""
     rows = jnp.clip(stacked(top - 1, top, top + 1), 0, len(power) - 1)
     below, height, above = jnp.sqrt(pick(power, rows))
     shift = jnp.clip(divide(above - below, 2 * (2 * height - above - below)), -0.5, 0.5)
     cycles = pick(domain.grid(power.dtype), top) + shift * domain.grid_step
     height += (above - below) * shift / 4
-    return Peaks(jnp.clip(cycles, 0.25, domain.nyquist - 0.25), height**2)
+    if not domain.is_complex:
+        cycles = jnp.clip(cycles, 0.25, domain.nyquist - 0.25)
+    return cycles, height**2
+
+
+def _best_decays(domain: Domain, powers: Array) -> tuple[Array, Array | None]:
+    """The highest of the periodograms at each grid point, and its decay."""
+    if not domain.damped:
+        return powers[0], None
+    powers = computed_once(powers)
+    power, decay = powers[0], jnp.zeros_like(powers[0])
+    for other, trial in zip(powers[1:], domain.trial_decays[1:], strict=True):
+        power, decay = jnp.maximum(power, other), jnp.where(other > power, trial, decay)
+    return computed_once((power, decay))
 
 
 def _candidates(power: Array) -> tuple[Array, Array]:
@@ -48,20 +62,25 @@ def _candidates(power: Array) -> tuple[Array, Array]:
     return computed_once((jnp.sqrt(height), run * along(height) + within.astype(np.int32)))
 
 
-def clear_peaks(domain: Domain, power: Array, terms: Terms, share: Array, wanted: Array) -> Peaks:
+def clear_peaks(domain: Domain, powers: Array, terms: Terms, share: Array, wanted: Array) -> Peaks:
     """The highest peak, then up to `wanted` in all that stand clear of the stronger ones' lobes.
 
     `share` is that of the samples that are observed.
     """
+    power, decays = _best_decays(domain, powers)
     height, point = _candidates(power)
-    place, leak = computed_once(pick(domain.grid(power.dtype), point)), (1 - share) / share
+
+    def picked(spots: Spot, rows: Array) -> Spot:
+        return computed_once(jax.tree.map(lambda x: pick(x, rows), spots))
+
+    spots, leak = picked(Spot(domain.grid(power.dtype), decays), point), (1 - share) / share
     most = min(len(terms.cycles), max(6, len(power) // 32))
 
     def take(turn: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         tops, shadow, _ = state
         clear = computed_once(jnp.where(height > _LOBE_MARGIN * shadow, height, 0))
         best, found = computed_once((argmax_rows(clear), max_along(clear)))
-        distance = jnp.abs(place - computed_once(pick(place, best))[None])
+        distance = spots.distance(domain, picked(spots, best[None]))
         lobe = found[None] * (1 / (math.pi * distance) + leak[None])
         shadow = jnp.where(distance < _APART, jnp.inf, shadow + lobe)
         taken = (found > 0) & (turn < wanted)
@@ -69,8 +88,10 @@ def clear_peaks(domain: Domain, power: Array, terms: Terms, share: Array, wanted
 
     nothing = jnp.full((most, power.shape[-1]), -1, np.int32), jnp.zeros_like(height), wanted > 0
     tops = repeat(lambda state: jnp.any(state[2]), most, take, nothing)[0]
-    cycles, gain = summits(domain, power, pick(point, jnp.maximum(tops, 0)))
+    rows = jnp.maximum(tops, 0)
+    cycles, gain = summits(domain, power, pick(point, rows))
+    peaks = computed_once(Spot(cycles, picked(spots, rows).decay))
     # A term that is slightly off leaves peaks beside it, which go when it has moved.
-    apart = jnp.abs(cycles[None] - jnp.where(terms.used, terms.place, np.inf)[:, None])
+    apart = terms.distances_to(domain, peaks)
     usable = (tops >= 0) & ((positions(tops) == 0) | (min_along(apart) > 1.5 * _APART))
-    return Peaks(computed_once(cycles), jnp.where(usable, gain / share[None], 0))
+    return Peaks(peaks, jnp.where(usable, gain / share[None], 0))

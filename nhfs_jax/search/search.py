@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..domains.domain import Domain
 from ..least_squares import descent
 from ..least_squares.descent import Descent, Limits
 from ..least_squares.outlook import Solution
@@ -57,6 +58,14 @@ _Progress = tuple[Descent, Proposal, Array]  # with the new value of `restarted`
 _CHANGES = {Move.FLIP: moves.flip, Move.PIN: moves.pin, Move.REST: moves.rest}
 
 
+def moves_in(domain: Domain) -> Move:
+    """Those that make sense for its terms."""
+    moves = ~Move(0) if domain.stretch_length > 1 else ~Move.RESTART
+    if domain.is_exponential:
+        moves &= ~(Move.FLIP | Move.REST)
+    return moves & ~Move.PIN if domain.is_complex else moves
+
+
 def _among(bits: Array, moves: Move) -> Array:
     return bits & int(moves) != 0
 
@@ -87,7 +96,10 @@ class Search:
 
     def _blank(self, criterion: Criterion, fit: Solution) -> State:
         zero, found = jnp.zeros_like(criterion.most), Findings.of(criterion, fit)
-        start, nowhere = Descent.start(fit.terms), jnp.full_like(fit.misfit, -jnp.inf)
+        start, nowhere = (
+            Descent.start(criterion.group, fit.terms),
+            jnp.full_like(fit.misfit, -jnp.inf),
+        )
         return State(
             zero,
             zero,
@@ -102,8 +114,8 @@ class Search:
 
     def from_terms(self, criterion: Criterion, terms: Terms) -> State:
         """Polish these terms, and then see which are needed."""
-        state = self._blank(criterion, Solution.blank(terms))
-        stage = state.descent.stage(criterion.problem.domain)
+        state = self._blank(criterion, Solution.blank(criterion.group, terms))
+        stage = state.descent.stage(criterion.group.domain)
         return state._replace(stage=stage, move=state.move + int(Move.POLISH), polishing=stage >= 0)
 
     def from_nothing(self, criterion: Criterion, fit: Solution) -> State:
@@ -116,17 +128,17 @@ class Search:
         """A step of the descent, or a proposal that needs the data; then what follows from it."""
 
         def descend(stage: Index, criterion: Criterion, state: State) -> _Progress:
-            problem, going, limits = (
-                criterion.problem,
+            group, going, limits = (
+                criterion.group,
                 state.descent,
                 self._limits(criterion, state),
             )
-            outlook = descent.look(problem, going, stage, limits, self.under_noise, False)
+            outlook = descent.look(group, going, stage, limits, self.under_noise, False)
             nothing = Proposal(going.best.terms, jnp.zeros_like(going.running))
-            return descent.step(problem.domain, going, outlook, limits), nothing, state.restarted
+            return descent.step(group.domain, going, outlook, limits), nothing, state.restarted
 
         proposers = (Move.GROW, _from_peaks), (Move.RESTART, _from_poles)
-        stages = descent.branches(criterion.problem.domain, state.descent, stage)
+        stages = descent.branches(criterion.group.domain, state.descent, stage)
         work: list[Callable[..., _Progress]] = [functools.partial(descend, x) for x in stages]
         work += [proposer for move, proposer in proposers if move in self.moves]
         index = sum((stage > x).astype(np.int32) for x in [*stages[:-1], _PEAKS - 1, _PEAKS])
@@ -138,8 +150,8 @@ class Search:
         state = _accept(criterion, state, ended & (stage < _PEAKS))
         state, own = self._propose(criterion, state, ended)
         terms = computed_once(choose(offer.wanted, offer.terms, own.terms))
-        going = state.descent.begun(terms, offer.wanted | own.wanted)
-        stage = jnp.where(going.running, going.stage(criterion.problem.domain), state.stage)
+        going = state.descent.begun(criterion.group, terms, offer.wanted | own.wanted)
+        stage = jnp.where(going.running, going.stage(criterion.group.domain), state.stage)
         return state._replace(stage=stage, descent=going)
 
     def _limits(self, criterion: Criterion, state: State) -> Limits:
@@ -153,7 +165,7 @@ class Search:
 
     def _propose(self, criterion: Criterion, state: State, lanes: Array) -> tuple[State, Proposal]:
         """The next move of `lanes`, with its terms unless it needs a stage of its own for them."""
-        domain, found, last = criterion.problem.domain, state.found, state.descent.best
+        domain, found, last = criterion.group.domain, state.found, state.descent.best
         best, rough = found.best, ~state.polishing
         may_go_on = lanes & ~state.exhausted
         is_best, ran_out = computed_once((found.is_like(criterion, last), found.ran_out(criterion)))

@@ -1,16 +1,17 @@
 """Checking a verb's arguments, and giving them all the same batch shape."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..domains.domain import Domain
 from ..least_squares.problem import Series, Span
-from ..model.arrays import not_negative, spread
+from ..model.arrays import is_traced, not_negative, spread, switch
 from ..model.data import Coefficients, Data, Samples
 from ..model.signal import Signal
-from ..model.weights import Kind, is_kind
+from ..model.weights import Kind, is_hyperbolic, is_kind
 
 Arrays = tuple[Series, Span]
 
@@ -33,8 +34,37 @@ def _broadcast(data: Data, batch: tuple[int, ...]) -> Arrays:
     return Series(spread("values", data.values, shape, dtype), mask), Span(window, length)
 
 
-def matched(signal: Signal, data: Data) -> tuple[Signal, Arrays]:
-    """A signal and its data with one batch shape, in the precision of the data."""
+class Model(NamedTuple):
+    """What is fitted."""
+
+    domain: Domain
+    channels: int  # in each group that shares its terms
+
+    def for_nearby_lengths(self) -> "Model":
+        return self._replace(domain=self.domain.shared())
+
+
+def model_of(data: Data, arrays: Arrays, damped: Any, shared: Any, offset: Any) -> Model:
+    domain, window = (
+        data.domain(switch("damped", damped), switch("offset", offset)),
+        arrays[1].window,
+    )
+    if not switch("shared", shared):
+        return Model(domain, 1)
+    if not window.ndim:
+        raise ValueError(
+            "shared=True needs channels: give values the shape (..., channels, length)"
+        )
+    if not is_traced(window) and np.any(np.asarray(window) != np.asarray(window)[..., :1]):
+        raise ValueError("with shared=True, the channels of a group need the same step or period")
+    return Model(domain, max(window.shape[-1], 1))
+
+
+def matched(signal: Signal, data: Data, shared: Any, offset: Any) -> tuple[Signal, Arrays, Model]:
+    """A signal and its data with one batch shape, in the precision of the data.
+
+    Channels that share their terms all get the frequencies, decays and kinds of the first.
+    """
     dtype = arrays_of(data)[1].window.dtype
     if not isinstance(signal, Signal):
         raise TypeError(f"signal must be a Signal, such as fit.signal, not {type(signal).__name__}")
@@ -46,14 +76,38 @@ def matched(signal: Signal, data: Data) -> tuple[Signal, Arrays]:
             f"the signal's batch {tuple(own)} does not broadcast against the data's "
             f"{data.batch_shape}"
         ) from None
+    _check_kinds(signal, data)
+    arrays = _broadcast(data, batch)
+    model = model_of(data, arrays, signal.damped, shared, offset)
+
+    def slots(name: str, dtype: Any, common: bool) -> Any:
+        array = spread(name, getattr(signal, name), (*batch, count), dtype)
+        if common and model.channels > 1:
+            array = array if is_traced(array) else np.asarray(array)
+            return spread(name, array[..., :1, :], array.shape, dtype)
+        return array
+
     signal = Signal.unchecked(
-        spread("amplitude", signal.amplitude, (*batch, count), dtype),
-        spread("frequency", signal.frequency, (*batch, count), dtype),
-        spread("phase", signal.phase, (*batch, count), dtype),
-        spread("kind", signal.kind, (*batch, count), np.int32),
-        spread("offset", signal.offset, batch, dtype),
+        slots("amplitude", dtype, False),
+        slots("frequency", dtype, True),
+        slots("phase", dtype, False),
+        slots("kind", np.int32, True),
+        spread("offset", signal.offset, batch, data.values.dtype if data.is_complex else dtype),
+        slots("decay", dtype, True) if signal.damped else None,
     )
-    return signal, _broadcast(data, batch)
+    return signal, arrays, model.for_nearby_lengths()
+
+
+def _check_kinds(signal: Signal, data: Data) -> None:
+    if signal.is_complex and not data.is_complex:
+        raise ValueError("a complex signal needs complex Samples, or Coefficients with real=False")
+    if is_traced(signal.kind):
+        return
+    kind = np.asarray(signal.kind)
+    if data.is_complex and np.any((kind != Kind.EXP) & (kind != Kind.EMPTY)):
+        raise ValueError("complex data need a signal whose terms have kind=nhfs.Kind.EXP")
+    if signal.damped and np.any(is_hyperbolic(kind)):
+        raise ValueError("a damped fit holds no cosh or sinh: write each as two pure decays")
 
 
 def level_for(name: str, level: Any, arrays: Arrays) -> Any:
@@ -72,8 +126,11 @@ def usable_level(level: Array | None) -> Array | bool:
 
 
 def usable_signal(signal: Signal) -> Array:
-    """The lanes of a tile whose parameters are all finite."""
-    finite = (
+    """The lanes of a tile whose parameters are all finite, and whose kinds suit the fit."""
+    usable = (
         jnp.isfinite(signal.amplitude) & jnp.isfinite(signal.frequency) & jnp.isfinite(signal.phase)
     )
-    return jnp.all(finite | is_kind(signal.kind, Kind.EMPTY), axis=0) & jnp.isfinite(signal.offset)
+    usable &= is_kind(signal.kind, Kind.EXP) == signal.is_complex
+    if signal.damped:
+        usable &= jnp.isfinite(signal.decay) & ~is_hyperbolic(signal.kind)
+    return jnp.all(usable | is_kind(signal.kind, Kind.EMPTY), axis=0) & jnp.isfinite(signal.offset)

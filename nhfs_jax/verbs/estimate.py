@@ -9,6 +9,7 @@ from jax import Array
 
 from ..domains.domain import Domain
 from ..least_squares.derivative import least_squares_fit
+from ..least_squares.group import Group, side_by_side
 from ..least_squares.outlook import Solution
 from ..least_squares.problem import Problem, Series, Span, prepare
 from ..least_squares.result import finished_signal, misfit_of, to_fit
@@ -16,13 +17,13 @@ from ..least_squares.terms import Terms
 from ..model.arrays import whole_number
 from ..model.data import Data
 from ..model.fit import Fit
-from ..numerics.lanes import divide, positions
+from ..numerics.lanes import divide, positions, stacked
 from ..numerics.scheduling import Staged
 from ..numerics.sums import total
 from ..search.criterion import Criterion, false_alarm_price
 from ..search.restart import SPARE_TERMS
-from ..search.search import URGENCY, Move, Search, State
-from .arguments import arrays_of, level_for, usable_level
+from ..search.search import URGENCY, Search, State, moves_in
+from .arguments import arrays_of, level_for, model_of, usable_level
 
 _FALSE_ALARM_RATE = 0.003
 _POLISHING_STEPS = {32: 40, 64: 100}  # by the bits of a number
@@ -30,7 +31,13 @@ _LEAST_CAPACITY = 12  # to tell many tones from noise, even when few are asked f
 
 
 def estimate(
-    data: Data, max_terms: int = 8, num_terms: int | None = None, noise: Any = None
+    data: Data,
+    max_terms: int = 8,
+    num_terms: int | None = None,
+    noise: Any = None,
+    damped: bool = False,
+    shared: bool = False,
+    offset: bool = True,
 ) -> Fit:
     """Fit each signal's terms to measured data by least squares, with no starting guess.
 
@@ -43,6 +50,9 @@ def estimate(
         num_terms: the number of terms, if it is known.
         noise: the standard deviation of each real number in the data, if it is known. It may be
             traced, and broadcasts against the batch.
+        damped: whether each term has a decay to find.
+        shared: whether the last batch axis holds channels with the same frequencies and decays.
+        offset: False holds the offset at 0.
 
     Example:
         >>> import numpy as np, nhfs_jax as nhfs
@@ -63,63 +73,72 @@ def estimate(
     counts = (0, max_terms) if num_terms is None else (num_terms, num_terms)
     least, most = (np.broadcast_to(np.int32(x), data.batch_shape) for x in counts)
     options = level_for("noise", noise, arrays), least, most
-    return least_squares_fit(_Estimate(data.domain.shared(), max_terms), *arrays, options)
+    model = model_of(data, arrays, damped, shared, offset).for_nearby_lengths()
+    return least_squares_fit(_Estimate(*model, max_terms), *arrays, options)
 
 
 @dataclasses.dataclass(frozen=True)
 class _Estimate(Staged):
     domain: Domain
+    channels: int
     max_terms: int
 
     urgency = URGENCY
 
+    def variance(self, problem: Problem, options: tuple) -> Array | None:
+        """That of a row, if it is known."""
+        noise = options[0]
+        return None if noise is None else jnp.where(problem.valid, problem.variance(noise), 0)
+
     def start(self, series: Series, span: Span, options: tuple) -> tuple[Criterion, State]:  # type: ignore[override]
-        noise, least, most = options
-        problem = prepare(self.domain, series, span, usable_level(noise))
-        variance = None if noise is None else jnp.where(problem.valid, problem.variance(noise), 0)
-        price = false_alarm_price(problem.count, _FALSE_ALARM_RATE)
-        least = jnp.where(problem.size > 0, least, 0)
-        criterion = Criterion(problem, price, problem.exact, variance, least, most)
+        series, span, options = side_by_side(self.channels, (series, span, options))
+        problem = prepare(self.domain, series, span, usable_level(options[0]), self.channels)
+        variance = self.variance(problem, options)
+        group = Group.of(problem, self.channels, variance)
+        price, (least, most) = false_alarm_price(group, _FALSE_ALARM_RATE), group.first(options[1:])
+        if variance is not None and self.channels > 1:
+            variance = jnp.ones_like(price)  # the group's misfit is a χ² already
+        least = jnp.where(group.size > 0, least, 0)
+        criterion = Criterion(group, price, group.exact, variance, least, most)
 
         numbers = self.domain.capacity * (2 if jnp.iscomplexobj(series.values) else 1)
         capacity = min(max(self.max_terms + SPARE_TERMS, _LEAST_CAPACITY), numbers // 3 + 1)
-        nothing = _offset_alone(problem, series, capacity)
+        nothing = _offset_alone(group, series, capacity)
         return criterion, self._search(criterion).from_nothing(criterion, nothing)
 
     def _search(self, criterion: Criterion) -> Search:
-        moves = ~Move(0) if self.domain.stretch_length > 1 else ~Move.RESTART
-        return Search(
-            moves, _POLISHING_STEPS[jnp.finfo(criterion.price.dtype).bits], under_noise=True
-        )
+        steps = _POLISHING_STEPS[jnp.finfo(criterion.price.dtype).bits]
+        return Search(moves_in(self.domain), steps, under_noise=True)
 
     def advance(self, stage: Array, criterion: Criterion, state: State) -> State:
         return self._search(criterion).advance(stage, criterion, state)
 
     def finish(self, criterion: Criterion, state: State) -> Fit:
-        problem, best = criterion.problem, state.found.best
+        group, best = criterion.group, state.found.best
         count = best.terms.size
         incomplete = state.found.spills(criterion) | (count < criterion.least)
         # With no room to test one more term, misfit of an unknown level proves nothing.
         if criterion.variance is None:
-            incomplete |= (problem.freedom(count + 1) < 1) & (best.misfit > problem.exact)
+            incomplete |= (group.freedom(count + 1) < 1) & (best.misfit > group.exact)
         else:
-            allowed = 2 * jnp.maximum(problem.freedom(count), 1) + 2 * criterion.price
-            incomplete |= best.misfit > problem.exact + criterion.variance * allowed
-        signal = finished_signal(problem, best.terms, best.weights, self.max_terms)
+            allowed = 2 * jnp.maximum(group.freedom(count), 1) + 2 * criterion.price
+            incomplete |= best.misfit > group.exact + criterion.variance * allowed
+        signal = finished_signal(group, best, self.max_terms)
         converged = best.converged & ~best.collapsed & ~state.exhausted
-        return to_fit(problem, signal, misfit_of(problem, signal), incomplete, converged)
+        return to_fit(group, signal, misfit_of(group.channels, signal), incomplete, converged)
 
 
-def _offset_alone(problem: Problem, series: Series, capacity: int) -> Solution:
-    domain, ones = problem.domain, jnp.ones_like(problem.size)
-    constant = domain.without_level(jnp.zeros_like(series.values), -ones)
-    column = domain.rows(domain.numbers(constant, series.mask))
-    offset = divide(total(column * problem.target), total(column**2))
-    blank, yes = Solution.blank(Terms.none(domain, capacity, ones)), ones > 0
-    first = (positions(blank.weights) == 0) & (positions(blank.weights, 1) == 0)
-    return blank._replace(
-        weights=jnp.where(first, offset[None, None], 0),
-        misfit=total((problem.target - offset[None, None] * column) ** 2),
-        converged=yes,
-        polished=yes,
-    )
+def _offset_alone(group: Group, series: Series, capacity: int) -> Solution:
+    problem, domain = group.channels, group.domain
+    residual, parts = problem.target, [jnp.zeros_like(problem.size)] * 2
+    for half, unit in enumerate([1, -1j][: domain.has_offset * (1 + domain.is_complex)]):
+        constant = domain.without_level(
+            jnp.zeros_like(series.values), jnp.full_like(problem.level, -unit)
+        )
+        column = domain.rows(domain.numbers(constant, series.mask))
+        parts[half] = divide(total(column * residual), total(column**2))
+        residual -= parts[half][None, None] * column
+    misfit = group.weigh(total(residual**2))[0]
+    blank, yes = Solution.blank(group, Terms.none(domain, capacity, misfit)), misfit >= 0
+    weights = jnp.where(positions(blank.weights) == 0, group.fold(stacked(*parts))[None], 0)
+    return blank._replace(weights=weights, misfit=misfit, converged=yes, polished=yes)

@@ -9,7 +9,8 @@ from jax import Array
 
 from ..domains.domain import Domain
 from ..least_squares.derivative import least_squares_fit
-from ..least_squares.problem import Series, Span, prepare
+from ..least_squares.group import Group, side_by_side
+from ..least_squares.problem import Problem, Series, Span, prepare
 from ..least_squares.result import finished_signal, misfit_of, to_fit
 from ..least_squares.terms import Shape, Terms
 from ..model.arrays import is_traced, whole_number
@@ -17,20 +18,27 @@ from ..model.data import Data, Samples
 from ..model.fit import Fit
 from ..numerics.lanes import epsilon
 from ..numerics.scheduling import Staged
-from ..numerics.sums import max_along, sum_along
+from ..numerics.sums import max_along
 from ..search.criterion import Criterion
-from ..search.restart import rational_terms
-from ..search.search import Move, Search, State
-from .arguments import arrays_of, level_for, usable_level
+from ..search.poles import Modified, pole_count, poles_for_a_term, rational_terms
+from ..search.search import Move, Search, State, moves_in
+from .arguments import arrays_of, level_for, model_of, usable_level
 
 # Exact data need one step or two; a few more keep slightly noisy data at their optimum.
-_SEARCH = Search(Move.DROP | Move.PIN, polishing_steps=12, under_noise=False)
+_POLISHING_STEPS = 12
 _TOKEN_PRICE = 0.1  # among fits within the tolerance, the simplest wins
 _TRUSTED_CYCLES = 1e-3  # OK needs rounding to be unable to move a frequency further
 _Fixed = tuple[Criterion, Array]  # with whether the modified AAA converged
 
 
-def reconstruct(data: Data, max_terms: int = 8, tol: Any = None) -> Fit:
+def reconstruct(
+    data: Data,
+    max_terms: int = 8,
+    tol: Any = None,
+    damped: bool = False,
+    shared: bool = False,
+    offset: bool = True,
+) -> Fit:
     """Recover each signal's terms, and how many there are, from exact data.
 
     The modified AAA finds the frequencies as poles, least squares on all the data finds the rest,
@@ -42,6 +50,9 @@ def reconstruct(data: Data, max_terms: int = 8, tol: Any = None) -> Fit:
         max_terms: the number of slots in the result.
         tol: the misfit to accept, relative to the root mean square of the data. The default is
             just above rounding: about 2e-12 in float64, and 2e-5 in float32.
+        damped: whether each term has a decay to find.
+        shared: whether the last batch axis holds channels with the same frequencies and decays.
+        offset: False holds the offset at 0.
 
     Example:
         >>> import nhfs_jax as nhfs
@@ -55,7 +66,8 @@ def reconstruct(data: Data, max_terms: int = 8, tol: Any = None) -> Fit:
             raise ValueError("reconstruct needs complete data: for masked samples use estimate")
         data = Samples(data.values, data.step)
     arrays = arrays_of(data)
-    kernel = _Reconstruct(data.domain, whole_number("max_terms", max_terms, 1))
+    model = model_of(data, arrays, damped, shared, offset)
+    kernel = _Reconstruct(*model, whole_number("max_terms", max_terms, 1))
     # Whether `tol` is given is an array, so that one program serves with and without it.
     given = np.broadcast_to(tol is not None, data.batch_shape)
     return least_squares_fit(
@@ -66,44 +78,55 @@ def reconstruct(data: Data, max_terms: int = 8, tol: Any = None) -> Fit:
 @dataclasses.dataclass(frozen=True)
 class _Reconstruct(Staged):
     domain: Domain
+    channels: int
     max_terms: int
 
     mostly_alike = True
 
-    def start(self, series: Series, span: Span, options: tuple) -> tuple[_Fixed, State]:  # type: ignore[override]
-        domain, (tol, given) = self.domain, options
-        problem = prepare(domain, series, span, usable_level(tol))
-        scaled = series.values * (tol / problem.scale)[None].astype(series.values.dtype)
-        size = sum_along(jnp.real(scaled) ** 2 + jnp.imag(scaled) ** 2) * domain.row_variance
-        size = jnp.where(problem.valid, size, 0) + float(jnp.finfo(tol.dtype).tiny)
-        tolerance, none = jnp.where(given, size, problem.exact), jnp.zeros(tol.shape, np.int32)
+    @property
+    def _search(self) -> Search:
+        moves = moves_in(self.domain) & (Move.DROP | Move.PIN)
+        return Search(moves, _POLISHING_STEPS, under_noise=False)
 
-        degree = min(self.max_terms, domain.support_count // 2)
-        terms, converged = Terms.none(domain, 1, tol), problem.size <= tolerance
+    def variance(self, problem: Problem, options: tuple) -> Array:
+        """The misfit to accept, by which channels are weighed as well."""
+        tol, given = options
+        size = tol**2 * problem.whole_size + float(jnp.finfo(tol.dtype).tiny)
+        return jnp.where(given & problem.valid, size, problem.exact)
+
+    def start(self, series: Series, span: Span, options: tuple) -> tuple[_Fixed, State]:  # type: ignore[override]
+        series, span, options = side_by_side(self.channels, (series, span, options))
+        domain = self.domain
+        problem = prepare(domain, series, span, usable_level(options[0]), self.channels)
+        tolerances = self.variance(problem, options)
+        group = Group.of(problem, self.channels, tolerances)
+        tolerance, weight = group.weigh(tolerances)
+        none = jnp.zeros(tolerance.shape, np.int32)
+
+        degree = min(poles_for_a_term(domain) * self.max_terms, domain.support_count // 2)
+        terms, converged = Terms.none(domain, 1, tolerance), group.size <= tolerance
         if degree:
-            nodes, values = domain.modified(problem.target)
-            found, converged = rational_terms(
-                domain, nodes, values, tolerance, none + degree, degree
-            )
-            terms = Terms.none(domain, 0, tol).joined(found)
-        price = jnp.full_like(tol, _TOKEN_PRICE)
-        criterion = Criterion(problem, price, tolerance, None, none, none + degree)
-        return (criterion, converged), _SEARCH.from_terms(criterion, terms)
+            data = Modified.of(group, *domain.modified(problem.target), tolerances, weight)
+            found, converged = rational_terms(domain, data, none + degree, degree)
+            terms = Terms.none(domain, 0, tolerance).joined(found)
+        price, most = jnp.full_like(tolerance, _TOKEN_PRICE), none + min(degree, self.max_terms)
+        criterion = Criterion(group, price, tolerance, None, none, most)
+        return (criterion, converged), self._search.from_terms(criterion, terms)
 
     def advance(self, stage: Array, fixed: _Fixed, state: State) -> State:
-        return _SEARCH.advance(stage, fixed[0], state)
+        return self._search.advance(stage, fixed[0], state)
 
     def finish(self, fixed: _Fixed, state: State) -> Fit:
         (criterion, is_rational), best = fixed, state.found.best
-        problem, count = criterion.problem, best.terms.size
-        signal = finished_signal(problem, best.terms, best.weights, self.max_terms)
-        misfit = misfit_of(problem, signal)
+        group, signal = criterion.group, finished_signal(criterion.group, best, self.max_terms)
+        misfit = misfit_of(group.channels, signal)
         # A straight line is a sine of huge amplitude, and the rounding of its phase shows.
         has_line = jnp.any(best.terms.has(Shape.LINE), axis=0)
-        fits = jnp.where(has_line, best.misfit, misfit) <= criterion.floor
-        unconfirmed = (2 * count >= self.domain.support_count) & (problem.size > 0)
+        fits = jnp.where(has_line, best.misfit, group.weigh(misfit)[0]) <= criterion.floor
+        poles = pole_count(self.domain, best.terms)
+        unconfirmed = (2 * poles >= self.domain.support_count) & (group.size > 0)
         # The fit hides the rounding of the strongest rows, but a missed term shows as misfit.
-        blur = 9 * epsilon(misfit) ** 2 * problem.size + 4 * jnp.minimum(best.misfit, problem.exact)
+        blur = 9 * epsilon(misfit) ** 2 * group.size + 4 * jnp.minimum(best.misfit, group.exact)
         determined = max_along(best.variance) * blur <= _TRUSTED_CYCLES**2
-        incomplete = unconfirmed | (~fits & ~is_rational)
-        return to_fit(problem, signal, misfit, incomplete, fits & determined & ~best.collapsed)
+        incomplete = unconfirmed | (~fits & (~is_rational | state.found.ran_out(criterion)))
+        return to_fit(group, signal, misfit, incomplete, fits & determined & ~best.collapsed)

@@ -12,15 +12,16 @@ from ..domains.domain import Domain
 from ..least_squares import descent
 from ..least_squares.derivative import least_squares_fit
 from ..least_squares.descent import Descent, Limits
+from ..least_squares.group import Group, side_by_side
 from ..least_squares.optimizers import LaneOptimizer
 from ..least_squares.problem import Problem, Series, Span, prepare
-from ..least_squares.result import from_signal, misfit_of, to_fit, to_signal
+from ..least_squares.result import from_signal, misfit_of, standard, to_fit, to_signal
 from ..least_squares.terms import Shape, Terms, in_standard_order
 from ..model.arrays import whole_number
 from ..model.data import Data
 from ..model.fit import Fit
 from ..model.signal import Signal
-from ..model.weights import Kind, is_kind
+from ..model.weights import Kind, is_hyperbolic, is_kind
 from ..numerics.lanes import choose, resized
 from ..numerics.scheduling import DONE, Staged
 from .arguments import matched, usable_signal
@@ -31,12 +32,15 @@ def refine(
     data: Data,
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int = 100,
+    shared: bool = False,
+    offset: bool = True,
 ) -> Fit:
     """Minimise Σ |data - signal|² over every term of `signal` and the offset.
 
     The optimiser moves the frequencies, in cycles per window. Amplitudes, phases and the offset
     follow by linear least squares at every step, so a guess only needs good frequencies. A cosine
-    stays a cosine. The result never fits worse than `signal`.
+    stays a cosine. If `signal` carries decays, they move too.
+    The result never fits worse than `signal`.
 
     Args:
         signal: the start; its batch broadcasts against that of `data`.
@@ -44,6 +48,9 @@ def refine(
         optimizer: any optax transformation; by default `levenberg_marquardt()`. Each signal gets
             its own copy. Build it once: every new object compiles anew.
         max_steps: a signal that has not settled after so many is `NOT_CONVERGED`.
+        shared: whether the last batch axis holds channels with the same frequencies and decays.
+            They start from those of the first.
+        offset: False holds the offset at 0.
 
     Example:
         >>> import numpy as np, nhfs_jax as nhfs
@@ -54,15 +61,15 @@ def refine(
     """
     if optimizer is not None and not isinstance(optimizer, optax.GradientTransformation):
         raise TypeError(f"optimizer must be an optax transformation, not {optimizer!r}")
-    signal, arrays = matched(signal, data)
+    signal, arrays, model = matched(signal, data, shared, offset)
     steps = min(whole_number("max_steps", max_steps, 0), np.iinfo(np.int32).max)
     options = signal, np.broadcast_to(np.int32(steps), signal.offset.shape)
-    return least_squares_fit(_Refine(data.domain.shared(), optimizer), *arrays, options)
+    return least_squares_fit(_Refine(*model, optimizer), *arrays, options)
 
 
 class _Fixed(NamedTuple):
-    problem: Problem
-    given: Signal
+    group: Group
+    given: Signal  # folded
     max_steps: Array
 
 
@@ -75,59 +82,71 @@ class _State(NamedTuple):
 @dataclasses.dataclass(frozen=True)
 class _Refine(Staged):
     domain: Domain
+    channels: int
     optimizer: optax.GradientTransformation | None
 
+    def variance(self, problem: Problem, options: tuple) -> None:
+        """The noise is never known."""
+
     def start(self, series: Series, span: Span, options: tuple) -> tuple[_Fixed, _State]:  # type: ignore[override]
-        given, max_steps = options
-        problem = prepare(self.domain, series, span, usable_signal(given))
-        domain, (terms, weights) = problem.domain, from_signal(problem, given)
-        used = ~is_kind(given.kind, Kind.EMPTY) & (problem.size > 0)[None]
+        series, span, (given, max_steps) = side_by_side(self.channels, (series, span, options))
+        problem = prepare(self.domain, series, span, usable_signal(given), self.channels)
+        domain, group = problem.domain, Group.of(problem, self.channels)
+        terms, weights = group.first(from_signal(problem, given))
+        used = ~is_kind(group.first(given.kind), Kind.EMPTY) & (group.size > 0)[None]
         used = resized(used[::-1], len(weights))[::-1]
-        # A line or an alternation stays one; any other term on an edge starts beside it.
+        # A line, a pure decay or an alternation stays one; any other term on an edge starts beside it.
         stays = terms.has(Shape.CONSTANT) | (used & terms.used & ~terms.hyperbolic & ~terms.free)
         stays |= used & terms.held
-        terms = Terms.free_ones(domain, terms.cycles, terms.hyperbolic, used).where(stays, terms)
-        start = Descent.start(in_standard_order(terms, weights)[0])
+        terms = Terms.free_ones(domain, terms.cycles, terms.hyperbolic, used, terms.decay).where(
+            stays, terms
+        )
+        start = Descent.start(group, in_standard_order(terms, weights)[0])
         state = self.optimizer and LaneOptimizer(self.optimizer).init(start.trial)
-        return _Fixed(problem, given, max_steps), _State(start.stage(domain), start, state)
+        return _Fixed(group, group.fold(given), group.first(max_steps)), _State(
+            start.stage(domain), start, state
+        )
 
     def advance(self, stage: Array, fixed: _Fixed, state: _State) -> _State:
-        problem, limits, update = fixed.problem, Limits(fixed.max_steps), None
-        outlook = descent.look(problem, state.descent, stage, limits, True, bool(self.optimizer))
+        group, limits, update = fixed.group, Limits(fixed.max_steps), None
+        outlook = descent.look(group, state.descent, stage, limits, True, bool(self.optimizer))
         own = state.optimizer
         if self.optimizer:
             update, own = LaneOptimizer(self.optimizer).update(
-                problem, state.descent.terms, outlook, own
+                group, state.descent.terms, outlook, own
             )
             own = choose(outlook.reliable, own, state.optimizer)
-        going = descent.step(problem.domain, state.descent, outlook, limits, update)
-        return _State(jnp.where(going.running, going.stage(problem.domain), DONE), going, own)
+        going = descent.step(group.domain, state.descent, outlook, limits, update)
+        return _State(jnp.where(going.running, going.stage(group.domain), DONE), going, own)
 
     def finish(self, fixed: _Fixed, state: _State) -> Fit:
-        problem, best = fixed.problem, state.descent.best
-        signal = to_signal(problem, *in_standard_order(best.terms, best.weights))
-        misfit = misfit_of(problem, signal)
+        group, problem, best = fixed.group, fixed.group.channels, state.descent.best
+        found = group.spread(best.terms), group.unfold(best.weights)
+        signal = to_signal(problem, *standard(problem, *found))
         # At the level of rounding the start may be the better one.
-        given = _tidied(problem, fixed.given)
-        given_misfit = misfit_of(problem, given)
-        signal, misfit = choose(misfit <= given_misfit, (signal, misfit), (given, given_misfit))
+        given = _tidied(problem, group.unfold(fixed.given))
+        misfit, given_misfit = misfit_of(problem, signal), misfit_of(problem, given)
+        improved = group.spread(group.weigh(misfit)[0] <= group.weigh(given_misfit)[0])
+        signal, misfit = choose(improved, (signal, misfit), (given, given_misfit))
         determined = jnp.all(jnp.isfinite(best.variance), axis=0) & ~best.collapsed
-        return to_fit(problem, signal, misfit, False, best.converged & determined)
+        return to_fit(group, signal, misfit, False, best.converged & determined)
 
 
 def _tidied(problem: Problem, given: Signal) -> Signal:
     """`given` in the standard form; untouched, to the last digit, if it has that form already."""
     has_offset, (terms, weights) = problem.domain.has_offset, from_signal(problem, given)
-    ordered, weights = in_standard_order(terms, weights)
+    ordered, weights = standard(problem, terms, weights)
     tidy = to_signal(problem, ordered, weights)
-    cosine, empty = is_kind(given.kind, Kind.COS), is_kind(given.kind, Kind.EMPTY)
     in_range = (given.amplitude > 0) & (given.phase >= 0) & (given.phase < 2 * jnp.pi)
-    in_place = (ordered.place == terms.place)[int(has_offset) :]
-    standard = in_place & (given.frequency > 0) & (in_range | ~cosine) & ~empty
-    standard &= problem.valid[None]
-    kept = [
-        jnp.where(standard, getattr(given, name), getattr(tidy, name))
-        for name in ("amplitude", "frequency", "phase", "kind")
-    ]
-    offset = jnp.where(problem.valid & has_offset, given.offset, 0)
-    return Signal.unchecked(*kept, offset)  # type: ignore[call-arg]
+    in_place = ordered.place == terms.place
+    if given.damped:
+        in_place &= ordered.decay == terms.decay
+    is_standard = in_place[int(has_offset) :] & ((given.frequency > 0) | given.is_complex)
+    is_standard &= (in_range | is_hyperbolic(given.kind)) & ~is_kind(given.kind, Kind.EMPTY)
+    kept = {
+        name: jnp.where(
+            is_standard & problem.valid[None], getattr(given, name), getattr(tidy, name)
+        )
+        for name in ("amplitude", "frequency", "phase", "kind", *["decay"] * given.damped)
+    }
+    return given.replacing(**kept, offset=jnp.where(problem.valid & has_offset, given.offset, 0))

@@ -11,16 +11,18 @@ from jaxtyping import Float
 
 from ..domains.domain import Domain
 from ..least_squares.basis import Basis
-from ..least_squares.problem import Series, Span, prepare
+from ..least_squares.derivative import run_on_groups
+from ..least_squares.group import Group, side_by_side
+from ..least_squares.problem import prepare
 from ..least_squares.projection import restricted
 from ..least_squares.result import from_signal, to_signal
+from ..least_squares.terms import Shape
 from ..model.data import Data
 from ..model.signal import Signal
 from ..model.weights import Kind, is_kind
-from ..numerics.lanes import computed_once, divide, epsilon, stacked
-from ..numerics.linalg import Factor, add_to_diagonal, factorise
+from ..numerics.lanes import along, computed_once, divide, epsilon, stacked
+from ..numerics.linalg import Factor, factorise
 from ..numerics.sums import contract, count_along, max_along, sum_along, total
-from ..numerics.tiling import run_tiled
 from .arguments import level_for, matched, usable_level, usable_signal
 
 
@@ -29,17 +31,24 @@ from .arguments import level_for, matched, usable_level, usable_signal
 class StandardErrors:
     """One standard deviation of each parameter, slot for slot.
 
-    It is infinite for a parameter that the data cannot determine, zero in an empty slot, and NaN
-    for a signal with invalid input.
+    It is infinite for a parameter that the data cannot determine, zero for one that is held or in
+    an empty slot, and NaN for a signal with invalid input. That of a complex offset is each part's.
     """
 
     amplitude: Float[Array, "*batch terms"]
     frequency: Float[Array, "*batch terms"]
     phase: Float[Array, "*batch terms"]
     offset: Float[Array, "*batch"]
+    _decay: Float[Array, "*batch terms"] | None = None
+
+    @property
+    def decay(self) -> Float[Array, "*batch terms"]:
+        return jnp.zeros_like(self.amplitude) if self._decay is None else self._decay
 
 
-def standard_errors(signal: Signal, data: Data, noise: Any = None) -> StandardErrors:
+def standard_errors(
+    signal: Signal, data: Data, noise: Any = None, shared: bool = False, offset: bool = True
+) -> StandardErrors:
     """The square roots of the diagonal of noise² (JᵀJ)⁻¹, the inverse Fisher information.
 
     At a fitted signal these are its error bars under white noise; at the true signal they are the
@@ -50,6 +59,8 @@ def standard_errors(signal: Signal, data: Data, noise: Any = None) -> StandardEr
         data: `Coefficients` or `Samples`, which may be masked.
         noise: the standard deviation of each real number in the data. By default it is estimated
             from the misfit of `signal`.
+        shared: whether the last batch axis holds channels with the same frequencies and decays.
+        offset: False holds the offset at 0.
 
     Example:
         >>> import numpy as np, nhfs_jax as nhfs
@@ -58,11 +69,11 @@ def standard_errors(signal: Signal, data: Data, noise: Any = None) -> StandardEr
         >>> print(nhfs.standard_errors(signal, data, noise=0.1).amplitude.round(4))  # 0.1 √(2/128)
         [0.0125]
     """
-    signal, arrays = matched(signal, data)
+    signal, arrays, model = matched(signal, data, shared, offset)
     level = level_for("noise", 0 if noise is None else noise, arrays)
     is_given = np.broadcast_to(noise is not None, level.shape)
-    given, domain = jax.tree.map(_constant, (*arrays, signal, level)), data.domain.shared()
-    return run_tiled(_Errors(domain), level.shape, *given, is_given, length=domain.capacity)
+    given = jax.tree.map(_constant, (*arrays, signal, level))
+    return run_on_groups(_Errors(*model, bool(offset)), *given, is_given)
 
 
 def _constant(x: Any) -> Any:
@@ -75,70 +86,90 @@ class _Errors:
 
         |W γ_a|² + |V (γ_s - Tᵀ W γ_a)|²,        where VᵀV = G⁻¹,
 
-    in the terms of `projection`, for rows of variance 1.
+    in the terms of `projection`, for rows of variance 1. Among channels, the first part has the
+    channel's own variance, and G is the sum of theirs, each over its variance.
     """
 
     domain: Domain
+    channels: int
+    fits_offset: bool
 
-    def __call__(
-        self, series: Series, span: Span, signal: Signal, noise: Array, is_given: Array
-    ) -> StandardErrors:
-        problem = prepare(self.domain, series, span, usable_signal(signal) & usable_level(noise))
+    def __call__(self, *arrays: Any) -> StandardErrors:
+        series, span, signal, noise, is_given = side_by_side(self.channels, arrays)
+        usable = usable_signal(signal) & usable_level(noise)
+        problem = prepare(self.domain, series, span, usable, self.channels)
         terms, weights = from_signal(problem, signal)
         basis, used = Basis(problem, terms, order=1), ~is_kind(signal.kind, Kind.EMPTY)
-        freedom = problem.freedom(count_along(used))
+        group, decays = Group.of(problem, self.channels), terms.has(Shape.DECAY)
+        common = terms.per_slot / group.spread(jnp.full_like(group.size, group.heard))
+        spent = (2 + common) * count_along(used).astype(noise.dtype)
+        freedom = problem.spare - spent + (1 + common / 2) * count_along(decays).astype(noise.dtype)
         variance = divide(total(basis.residual(weights) ** 2), freedom)
         deviation = jnp.where(
             is_given,
             noise / problem.scale * problem.domain.row_variance**0.5,
             jnp.sqrt(jnp.where(freedom > 0, variance, jnp.inf)),
         )
+        group = Group.of(problem, self.channels, deviation**2)
+        weight, own_variance = group.weigh(deviation)[1], jnp.ones_like(deviation)
+        if weight is not None:
+            own_variance, deviation = divide(1.0, weight), own_variance
 
-        # The cycles are scaled to unit amplitude, so that a weak term is resolved like any other.
-        per_size = jnp.where(terms.free, divide(1.0, jnp.hypot(weights[:, 0], weights[:, 1])), 0)
-        unit, resolution = weights * per_size[:, None], epsilon(weights) ** 0.75
+        # The parameters are scaled to unit amplitude, so a weak term is resolved like any other.
+        size = jnp.hypot(weights[:, 0], weights[:, 1])
+        if weight is not None:
+            size = group.spread(jnp.sqrt(group.summed(size**2, weight)))
+        per_size = jnp.where(terms.adjustable, terms.by_parameter(divide(1.0, size)), 0)
+        unit, resolution = basis.directions(weights) * per_size[:, None], epsilon(weights) ** 0.75
         factor, inside, outside = basis.geometry()
-        curvature = restricted(basis.between_slots(outside, unit), terms.free)
-        of_cycles = factorise(curvature, terms.extent, resolution**2)
-        coupling = basis.onto_slots(inside, unit)
+        curvature = group.summed(basis.between_parameters(outside, unit), weight)
+        curvature = restricted(group.spread(curvature), terms.adjustable)
+        of_cycles = factorise(curvature, terms.per_slot * terms.extent, resolution**2)
+        coupling = basis.onto_parameters(inside, unit)
 
         def errors_along(gradient: Array) -> Array:
-            """Those of one parameter of each slot, from its gradient in (u, v, s) in that slot."""
+            """Those of one parameter of each slot, from its gradient in (u, v, s, δ) there."""
             length = max_along(jnp.abs(gradient))
             gradient = divide(gradient, length[None])
-            by_weights = jnp.swapaxes(gradient[:2], 0, 1)
+            by_weights, direct = jnp.swapaxes(gradient[:2], 0, 1), jnp.swapaxes(gradient[2:], 0, 1)
             first = basis.onto_slots(factor.rows, by_weights)
-            rest = add_to_diagonal(-contract("ijb,ikb->jk", coupling, first), gradient[2])
-            variance = sum_along(sum_along(first**2), 1)
+            rest = -contract("ijb,ikb->jk", coupling, first)
+            in_slot = along(rest) // terms.per_slot == along(rest, 1)
+            rest += jnp.where(in_slot, direct.reshape(len(rest), 1, -1), 0)
+            variance = sum_along(sum_along(first**2), 1) * own_variance[None]
             variance += sum_along(contract("ij,jk->ik", of_cycles.rows, rest) ** 2)
             # A parameter that changes along a direction which the data do not see is undetermined.
             unseen = sum_along(sum_along(basis.onto_slots(_unseen(factor), by_weights) ** 2), 1)
+            unseen *= own_variance[None]
             unseen += sum_along(contract("ij,jk->ik", _unseen(of_cycles), rest) ** 2)
             known = unseen < epsilon(weights) * variance
             return jnp.where(known, deviation[None] * length * jnp.sqrt(variance), jnp.inf)
 
-        def parameters(cycles: Array, weights: Array) -> Array:
-            fitted = to_signal(problem, terms._replace(cycles=cycles), weights)
-            offset = fitted.offset[None][: int(problem.domain.has_offset)]
-            parts = fitted.amplitude, fitted.frequency, fitted.phase
-            return stacked(*(jnp.concatenate([offset, x]) for x in parts))
+        def results(parameters: Array, weights: Array) -> Array:
+            fitted = to_signal(problem, terms.with_parameters(parameters), weights)
+            offset = fitted.offset.real[None][: int(problem.domain.has_offset)]
+            parts = fitted.amplitude, fitted.frequency, fitted.phase, fitted.decay
+            return stacked(*(jnp.concatenate([offset, x]) for x in parts[: 2 + terms.per_slot]))
 
-        def along(d_cycles: Array, d_weights: Array) -> Array:
-            return jax.jvp(parameters, (terms.cycles, weights), (d_cycles, d_weights))[1]
+        def change(way: Array) -> Array:
+            """Along u, v, s or δ in every slot."""
+            d_weights = jnp.where(along(weights, 1) == way, jnp.ones_like(weights), 0)
+            d_parameters = jnp.where(along(per_size) % terms.per_slot == way - 2, per_size, 0)
+            return jax.jvp(results, (terms.parameters, weights), (d_parameters, d_weights))[1]
 
-        ones, zeros = jnp.ones_like(per_size), jnp.zeros_like(per_size)
-        u, v = stacked(ones, zeros, axis=1), stacked(zeros, ones, axis=1)
-        gradients = jax.vmap(along, out_axes=1)(
-            stacked(zeros, zeros, per_size), stacked(u, v, 0 * u)
+        way = np.arange(2 + terms.per_slot, dtype=np.int32)
+        errors = lax.map(errors_along, computed_once(jax.vmap(change, out_axes=1)(way)))
+
+        first, held = len(weights) - len(used), np.isin(way, (1, 2))[:, None, None]
+        of_terms = jnp.where(terms.free[None], errors, jnp.inf)
+        of_terms = jnp.where(decays[None], jnp.where(held, 0, errors), of_terms)
+        of_terms = jnp.where(used[None], of_terms[:, first:], 0)
+        offset = errors[0, 0] if first else jnp.full_like(noise, jnp.inf if self.fits_offset else 0)
+        amplitude, frequency, phase, *decay = jnp.where(
+            problem.valid[None, None], of_terms, jnp.nan
         )
-        errors = lax.map(errors_along, computed_once(gradients))
-        first = len(weights) - len(used)
-        of_terms = jnp.where(used[None], jnp.where(terms.free[None], errors, jnp.inf)[:, first:], 0)
-        offset = errors[0, 0] if first else jnp.full_like(deviation, jnp.inf)
-        amplitude, frequency, phase = jnp.where(problem.valid[None, None], of_terms, jnp.nan)
-        return StandardErrors(
-            amplitude, frequency, phase, jnp.where(problem.valid, offset, jnp.nan)
-        )
+        offset = jnp.where(problem.valid, offset, jnp.nan)
+        return group.by_channel(StandardErrors(amplitude, frequency, phase, offset, *decay))
 
 
 def _unseen(factor: Factor) -> Array:

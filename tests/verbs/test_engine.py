@@ -92,5 +92,5 @@ def test_a_long_record_with_a_close_pair_and_a_trend(rng):
 
 
 def test_lengths_from_1000_to_2000_take_four_programs():
-    domains = {nhfs.Samples(np.zeros(n), 1.0).domain.shared() for n in range(1000, 2001)}
+    domains = {nhfs.Samples(np.zeros(n), 1.0).domain().shared() for n in range(1000, 2001)}
     assert sorted(domain.capacity for domain in domains) == [1024, 1280, 1536, 2048]
