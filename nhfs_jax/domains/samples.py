@@ -181,7 +181,7 @@ class SampleDomain(Domain):
         times = computed_once(jnp.concatenate(self._times(cycles.dtype)))[None, :, None]
         cycles, hyperbolic, live = computed_once((cycles, hyperbolic, live))
         both = computed_once(cos_sin_pi(2 * times * cycles[:, None], hyperbolic[:, None]))
-        coarse, fine = jnp.split(stacked(*both, axis=1), [self._shape[0]], axis=2)
+        coarse, fine = jnp.split(stacked(*both, axis=1), [self._times_shape[0]], axis=2)
         sign = 1 - 2 * (~hyperbolic).astype(cycles.dtype)
         return Table(*computed_once((coarse, fine, sign)), live, cycles)
 

@@ -95,7 +95,7 @@ class _Refine(Staged):
         terms, weights = group.first(from_signal(problem, given))
         used = ~is_kind(group.first(given.kind), Kind.EMPTY) & (group.size > 0)[None]
         used = resized(used[::-1], len(weights))[::-1]
-        # A line, a pure decay or an alternation stays one; any other term on an edge starts beside it.
+        # A pinned term stays pinned; any other term on an edge starts beside it.
         stays = terms.has(Shape.CONSTANT) | (used & terms.used & ~terms.hyperbolic & ~terms.free)
         stays |= used & terms.held
         terms = Terms.free_ones(domain, terms.cycles, terms.hyperbolic, used, terms.decay).where(
