@@ -6,7 +6,16 @@ from typing import Any
 import jax
 import numpy as np
 
-from nhfs_jax.cli.study_toml import NOT_NEGATIVE, NUMBER, POSITIVE, Section, one_of, whole
+from nhfs_jax.cli.study_toml import (
+    NOT_NEGATIVE,
+    NUMBER,
+    POSITIVE,
+    TRUTH,
+    Rule,
+    Section,
+    one_of,
+    whole,
+)
 from nhfs_jax.files.limits import MAX_TERMS
 from nhfs_jax.model.data import Coefficients, Data, Samples
 from nhfs_jax.model.signal import Kind, Signal
@@ -18,7 +27,7 @@ from nhfs_jax.verbs.reconstruct import reconstruct
 _TABLES = ["signal", "samples", "coefficients", "solver"]
 _SETTINGS = ["noise", "trials", "seed", "distribution", "precision", "batch_size"]
 _DISTRIBUTIONS = {"gaussian": noise.gaussian, "laplace": noise.laplace, "uniform": noise.uniform}
-_KINDS = {"cos": Kind.COS, "cosh": Kind.COSH, "sinh": Kind.SINH}
+_KINDS = {"cos": Kind.COS, "cosh": Kind.COSH, "sinh": Kind.SINH, "exp": Kind.EXP}
 _MOST_VALUES = 2**24
 MOST_IN_BATCH = 2**30
 
@@ -43,34 +52,56 @@ def read_study(file: str) -> dict[str, Any]:
         "data": data,
         "noise": levels,
         "trials": int(top.value("trials", whole(1, 10**18))),
-        "solver": _solver(top, len(signal.amplitude), data),
+        "solver": _solver(top, signal, data),
         "batch_size": batch_size and int(batch_size),
         "noise_fn": _DISTRIBUTIONS[top.value("distribution", one_of(_DISTRIBUTIONS), "gaussian")],
     }
 
 
 def _signal(top: Section, dtype: np.dtype) -> Signal:
-    table = top.section("signal", ["amplitude", "frequency", "phase", "kind", "offset"])
+    """With `[[signal.channel]]` tables, each gives one channel's amplitude, phase and offset."""
+    own = ["amplitude", "phase", "offset", "offset_imag"]
+    table = top.section("signal", ["frequency", "decay", "kind", "channel", *own])
     frequency = table.values("frequency", NUMBER)
     count = len(frequency)
     if not 1 <= count <= MAX_TERMS:
         raise table.mistake("frequency", f"needs 1 to {MAX_TERMS} entries, not {count}")
-    terms = {
-        "amplitude": table.values("amplitude", NUMBER),
-        "phase": table.values("phase", NUMBER, [0.0] * count),
-        "kind": table.values("kind", one_of(_KINDS), ["cos"] * count),
-    }
-    for key, entries in terms.items():
+
+    def terms(section: Section, key: str, rule: Rule, *default: Any) -> list[Any]:
+        entries = section.values(key, rule, *([x] * count for x in default))
         if len(entries) != count:
-            raise table.mistake(
+            raise section.mistake(
                 key, f"needs one entry for each signal.frequency: {count}, not {len(entries)}"
             )
-    offset = table.value("offset", NUMBER, 0.0)
-    with np.errstate(over="ignore"):  # the caller reports data that is not finite
-        amplitude, frequencies, phase, offset = (
-            np.array(x, dtype) for x in (terms["amplitude"], frequency, terms["phase"], offset)
+        return entries
+
+    channels = table.sections("channel", own)
+    for key in own if channels else ():
+        if key in table:
+            raise table.mistake(key, "belongs in each [[signal.channel]]")
+    rows = [
+        (
+            terms(x, "amplitude", NUMBER),
+            terms(x, "phase", NUMBER, 0.0),
+            *(x.value(key, NUMBER, 0.0) for key in own[2:]),
         )
-    return Signal(amplitude, frequencies, phase, [_KINDS[x] for x in terms["kind"]], offset)
+        for x in channels or [table]
+    ]
+    kind = [_KINDS[x] for x in terms(table, "kind", one_of(_KINDS), "cos")]
+    is_complex = Kind.EXP in kind
+    if is_complex and len(set(kind)) > 1:
+        raise table.mistake("kind", 'must be "exp" for every term or for none')
+    if "decay" in table and {Kind.COSH, Kind.SINH} & set(kind):
+        raise table.mistake("decay", "cannot go with cosh or sinh; write each as two pure decays")
+    with np.errstate(over="ignore", invalid="ignore"):  # the caller reports what is not finite
+        amplitude, phase, offset, imag = (
+            np.array(x if channels else x[0], dtype) for x in zip(*rows, strict=True)
+        )
+        if imag.any() and not is_complex:
+            raise table.mistake("offset_imag", 'needs terms of the kind "exp"')
+        decay = np.array(terms(table, "decay", NUMBER), dtype) if "decay" in table else None
+        offset = offset + 1j * imag if is_complex else offset
+        return Signal(amplitude, np.array(frequency, dtype), phase, kind, offset, decay)
 
 
 def _samples(top: Section, signal: Signal) -> Samples:
@@ -95,11 +126,23 @@ def _coefficients(top: Section, signal: Signal) -> Coefficients:
     else:
         first = int(table.value("first", index, 1))
         indices = np.arange(first, int(table.value("last", whole(first, _MOST_VALUES))) + 1)
-    return Coefficients(signal.coefficients(indices, period), indices, period)
+    return Coefficients(
+        signal.coefficients(indices, period), indices, period, not signal.is_complex
+    )
 
 
-def _solver(top: Section, terms: int, data: Data) -> Solver:
-    table = top.section("solver", ["method", "max_terms", "num_terms", "tol"], {})
+def _solver(top: Section, signal: Signal, data: Data) -> Solver:
+    table = top.section(
+        "solver", ["method", "max_terms", "num_terms", "tol", "damped", "offset"], {}
+    )
+    terms, model = (
+        signal.amplitude.shape[-1],
+        {
+            "damped": table.value("damped", TRUTH, signal.damped),
+            "shared": signal.offset.ndim > 0,
+            "offset": table.value("offset", TRUTH, True),
+        },
+    )
     method = table.value("method", one_of(["estimate", "reconstruct"]), "estimate")
     foreign = "tol" if method == "estimate" else "num_terms"
     if foreign in table:
@@ -107,10 +150,12 @@ def _solver(top: Section, terms: int, data: Data) -> Solver:
     max_terms = int(table.value("max_terms", whole(1, MAX_TERMS), slots_for(terms)))
     if method == "estimate":
         count = table.value("num_terms", whole(0, max_terms), None)
-        return functools.partial(estimate, max_terms=max_terms, num_terms=count and int(count))
+        return functools.partial(
+            estimate, max_terms=max_terms, num_terms=count and int(count), **model
+        )
     if data.mask is not None:
         raise table.mistake("method", 'must be "estimate" when samples.missing is given')
     if "tol" not in table and "max_terms" not in table:
         max_terms = terms  # with no tolerance, noise would fill every spare slot
     tol = table.value("tol", NOT_NEGATIVE, None)
-    return functools.partial(reconstruct, max_terms=max_terms, tol=tol)
+    return functools.partial(reconstruct, max_terms=max_terms, tol=tol, **model)

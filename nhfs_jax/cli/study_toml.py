@@ -30,6 +30,7 @@ def _is_number(x: Any) -> bool:
 NUMBER = Rule("a finite number", _is_number)
 POSITIVE = Rule("a positive number", lambda x: _is_number(x) and x > 0)
 NOT_NEGATIVE = Rule("zero or a positive number", lambda x: _is_number(x) and x >= 0)
+TRUTH = Rule("true or false", lambda x: type(x) is bool)
 
 
 def whole(least: int, most: int) -> Rule:
@@ -77,6 +78,16 @@ class Section:
     def section(self, key: str, keys: list[str], default: Any = _REQUIRED) -> "Section":
         entries = self.value(key, Rule(f"a table, [{key}]", lambda x: type(x) is dict), default)
         return Section(self._file, f"{self._prefix}{key}.", entries, keys)
+
+    def sections(self, key: str, keys: list[str]) -> list["Section"]:
+        rule = Rule(
+            f"tables, each [[{self._prefix}{key}]]",
+            lambda x: type(x) is list and all(type(entry) is dict for entry in x),
+        )
+        return [
+            Section(self._file, f"{self._prefix}{key} {k + 1}: ", entries, keys)
+            for k, entries in enumerate(self.value(key, rule, []))
+        ]
 
     def value(self, key: str, rule: Rule, default: Any = _REQUIRED) -> Any:
         if key in self._entries:

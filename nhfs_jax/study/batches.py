@@ -112,7 +112,11 @@ class _Work:
 
     @classmethod
     def of(cls, plan: Plan) -> "_Work":
-        content = jax.tree.leaves(plan.data), getattr(plan.data, "indices", None)
+        content = (
+            jax.tree.leaves(plan.data),
+            getattr(plan.data, "indices", None),
+            plan.data.is_complex,
+        )
         return cls(digest(content), plan.data, plan.solver)
 
 
@@ -129,7 +133,8 @@ def _steps(lanes: int) -> Array:
 def _drawing(mesh: Mesh, noise_fn: NoiseFunction, lanes: int) -> Callable[..., Array]:
     def draw(clean: Array, level: Array, first: Array, size: Array) -> Array:
         values = noisy_values(noise_fn, clean, level, first, _steps(lanes))
-        return jnp.where((_steps(lanes) < size)[:, None], values, 0)  # the verbs skip zeros
+        wanted = jnp.expand_dims(_steps(lanes) < size, range(1, values.ndim))
+        return jnp.where(wanted, values, 0)  # the verbs skip zeros
 
     return jax.jit(_on_each_device(mesh, draw, *[_SHARED] * 4))
 
@@ -160,7 +165,7 @@ def checked_fit(solver: Callable[[Data], Fit], clean: Data, values: Array) -> Fi
         "status": np.shape(fit.status),
     }
     for name, shape in shapes.items():
-        if shape != values.shape[:1]:
+        if shape != values.shape[:-1]:
             raise ValueError(
                 f"solver was given a batch of {len(values)} signals, but its {name} has the batch "
                 f"shape {shape}. If it takes one signal at a time, pass jax.vmap(solver)"

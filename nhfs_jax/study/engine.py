@@ -34,6 +34,8 @@ def monte_carlo(
     *,
     noise_fn: NoiseFunction | None = None,
     progress: Callable[[Study], object] | None = None,
+    shared: bool | None = None,
+    offset: bool | None = None,
 ) -> Study:
     """Add noise to `data` many times, solve each trial, and compare the results with `signal`.
 
@@ -48,12 +50,15 @@ def monte_carlo(
         noise: the levels: standard deviations of each real number in the data.
         trials: the number at each level.
         solver: a function from a batch of data to its `Fit`. By default `estimate`, which finds
-            the number of terms itself.
+            the number of terms itself, and decays if `signal` carries them.
         batch_size: the trials solved at once, over all devices. It sets the memory in use.
         checkpoint: a file that is kept up to date, and from which the same call resumes.
         noise_fn: `noise_fn(key, clean, level)` gives one trial's noise, shaped like `clean`: the
             samples, or two rows for the real and imaginary parts. By default it is Gaussian.
         progress: called with the study so far, at the start and after each batch.
+        shared: whether `signal` and `data` have one axis of channels that share their terms.
+        offset: False if the offset is held at 0. Both set the default solver and the bound. By
+            default they are those of a `functools.partial` solver, or else those of the verbs.
 
     Example:
         >>> import jax, numpy as np, nhfs_jax as nhfs
@@ -63,7 +68,9 @@ def monte_carlo(
         >>> print((study.rmse.frequency / study.bound.frequency).round().T)
         [[1. 1.]]
     """
-    plan = Plan.checked(key, signal, data, noise, trials, solver, noise_fn)
+    plan = Plan.checked(
+        key, signal, data, noise, trials, solver, noise_fn, shared=shared, offset=offset
+    )
     share = _share(plan, batch_size)
     file = None if checkpoint is None else Checkpoint(checkpoint)
     study = Study(
@@ -71,7 +78,7 @@ def monte_carlo(
         plan.levels,
         plan.trials,
         Parameters.unstacked(plan.bound(plan.levels)),
-        Tally.empty(len(plan.levels), plan.terms),
+        Tally.empty(len(plan.levels), plan.terms, plan.channels, plan.signal.damped),
         _agreed_identity(plan, share) if file or jax.process_count() > 1 else (),
     )
     if file:
@@ -94,7 +101,7 @@ def _share(plan: Plan, batch_size: int | None) -> int:
     """The trials that each process takes of a batch. Their defaults may differ; the first wins."""
     count = jax.process_count()
     if batch_size is None:
-        batch_size = count * batches.default_share(len(plan.data.values))
+        batch_size = count * batches.default_share(plan.data.values.size)
     size = min(whole_number("batch_size", batch_size, 1), plan.trials)
     return -(-int(processes.gathered(size)[0]) // count)
 

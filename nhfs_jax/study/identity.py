@@ -92,7 +92,9 @@ def _data_digest(plan: Plan) -> str:
     unit = (np.abs(values).max() or 1) * float(np.finfo(plan.dtype).eps) ** 0.6
     coarse = np.round(np.stack([values.real, values.imag]) / unit).astype(np.int64)
     layout = data.mask if isinstance(data, Samples) else data.indices
-    return digest((coarse, float(f"{unit:.3e}"), np.asarray(data.window), layout))
+    marks = {"complex": data.is_complex, "no offset": not plan.offset}
+    marked = [name for name, holds in marks.items() if holds]
+    return digest((coarse, float(f"{unit:.3e}"), np.asarray(data.window), layout, *marked))
 
 
 def _by_results(plan: Plan, summary: Callable[[float], np.ndarray]) -> str:
@@ -141,14 +143,16 @@ def _solver_summary(plan: Plan, size: int, at_once: int) -> Callable[[float], np
         where = plan.dtype.type(level), noise.address(plan.seed, level, first)
         values = draw(plan.data.values, *where, np.arange(at_once, dtype=np.int32))
         fit = jax.device_get(batches.checked_fit(plan.solver, plan.data, values))
-        signal, (size_unit, frequency_unit, _) = fit.signal, plan.units
+        signal, (size_unit, frequency_unit, _, decay_unit) = fit.signal, plan.scales
         with np.errstate(invalid="ignore"):
             terms = (
                 signal.amplitude / size_unit,
                 signal.frequency / frequency_unit,
                 np.sin(signal.phase + 1),
                 np.ones(signal.amplitude.shape) + np.asarray(signal.kind),  # counts the slots too
+                np.asarray(signal.decay) / decay_unit,
             )
-        return _mixed(np.stack([*(x.sum(-1) for x in terms), fit.num_terms, fit.status], axis=1))
+        *sums, decay = (x.sum(-1) for x in terms)
+        return _mixed(np.stack([*sums, fit.num_terms, fit.status, decay], axis=1))
 
     return lambda level: np.concatenate([solved(level, k) for k in range(0, size, at_once)])[:size]

@@ -53,7 +53,7 @@ def address(seed: np.ndarray, level: float, trial: int) -> np.ndarray:
 
 
 def real_numbers(values: Any) -> Any:
-    """Samples as they are, and coefficients as two rows: the real and the imaginary parts."""
+    """Real values as they are, and complex ones as two rows: the real and the imaginary parts."""
     return jnp.stack([values.real, values.imag]) if jnp.iscomplexobj(values) else values
 
 

@@ -9,10 +9,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..model.arrays import is_traced, not_negative, whole_number
+from ..model.arrays import is_traced, not_negative, switch, whole_number
 from ..model.data import Data, Samples
 from ..model.fit import Fit
 from ..model.signal import Kind, Signal
+from ..model.weights import is_hyperbolic
 from ..verbs.arguments import matched
 from ..verbs.estimate import estimate
 from ..verbs.reconstruct import reconstruct
@@ -24,6 +25,7 @@ from .scoring import Target
 Solver = Callable[[Any], Fit]
 
 HIT_DEVIATIONS = 5
+_PLAIN_MODEL = {"damped": False, "shared": False, "offset": True}
 _SPARE_SLOTS = 2  # without them a solver could never be seen to find too many terms
 
 
@@ -33,8 +35,8 @@ def slots_for(terms: int) -> int:
 
 
 @functools.cache
-def _default_solver(terms: int) -> Solver:
-    return functools.partial(estimate, max_terms=slots_for(terms))
+def _default_solver(terms: int, **model: bool) -> Solver:
+    return functools.partial(estimate, max_terms=slots_for(terms), **model)
 
 
 def verb_digest(solver: Solver) -> str | None:
@@ -44,7 +46,8 @@ def verb_digest(solver: Solver) -> str | None:
         verb, settings = solver.func, solver.keywords
     if verb is not estimate and verb is not reconstruct:
         return None
-    given = {"max_terms": 8} | {name: x for name, x in settings.items() if x is not None}
+    given = {name: x for name, x in settings.items() if x is not _PLAIN_MODEL.get(name)}
+    given = {"max_terms": 8} | given
     return digest((verb.__name__, {name: np.asarray(x, float) for name, x in given.items()}))
 
 
@@ -59,14 +62,29 @@ class Plan:
     trials: int
     solver: Solver
     noise_fn: NoiseFunction
+    offset: bool = True  # whether the solver fits it
 
     @classmethod
     def checked(
-        cls, key: Any, signal: Any, data: Any, noise: Any, trials: Any, solver: Any, noise_fn: Any
+        cls,
+        key: Any,
+        signal: Any,
+        data: Any,
+        noise: Any,
+        trials: Any,
+        solver: Any,
+        noise_fn: Any,
+        **model: bool | None,
     ) -> "Plan":
         if is_traced((key, signal, data, noise)):
             raise ValueError("monte_carlo runs its own loop: call it outside jit, vmap and grad")
-        truth = _true_terms(signal, data)
+        settings = _PLAIN_MODEL | (solver.keywords if isinstance(solver, functools.partial) else {})
+        settings |= {name: x for name, x in model.items() if x is not None}
+        shared, offset = (switch(name, settings[name]) for name in ("shared", "offset"))
+        truth = _true_terms(signal, data, shared)
+        data = data.with_values(
+            np.broadcast_to(data.values, (*truth.offset.shape, data.values.shape[-1]))
+        )
         if not np.isfinite(observed(data, data.values)).all():
             raise ValueError("data must be the signal's clean data, but a value is not finite")
         # Adding 0.0 turns -0.0, whose bits would seed other noise, into 0.0.
@@ -79,9 +97,11 @@ class Plan:
         for name, function in (("solver", solver), ("noise_fn", noise_fn)):
             if function is not None and not callable(function):
                 raise TypeError(f"{name} must be a function, not {function!r}")
-        solver = _default_solver(len(truth.amplitude)) if solver is None else solver
+        if solver is None:
+            terms = truth.amplitude.shape[-1]
+            solver = _default_solver(terms, damped=truth.damped, shared=shared, offset=offset)
         noise_fn = gaussian if noise_fn is None else noise_fn
-        return cls(seed_of(key), truth, data, levels, trials, solver, noise_fn)
+        return cls(seed_of(key), truth, data, levels, trials, solver, noise_fn, offset)
 
     @property
     def dtype(self) -> np.dtype:
@@ -89,7 +109,11 @@ class Plan:
 
     @property
     def terms(self) -> int:
-        return len(self.signal.amplitude)
+        return self.signal.amplitude.shape[-1]
+
+    @property
+    def channels(self) -> tuple[int, ...]:
+        return self.signal.offset.shape
 
     @functools.cached_property
     def solver_is_traceable(self) -> bool:
@@ -112,9 +136,9 @@ class Plan:
         return set(map(verb_digest, solvers))
 
     def bound(self, levels: np.ndarray) -> np.ndarray:
-        """The Cramér-Rao deviations, shaped (levels, 3, terms)."""
+        """The Cramér-Rao deviations, shaped (levels, parameters, *channels, terms)."""
         with np.errstate(invalid="ignore"):
-            scaled = levels[:, None, None] * self._bound_per_noise
+            scaled = np.multiply.outer(levels, self._bound_per_noise)
         return np.where(np.isinf(self._bound_per_noise), np.inf, scaled)
 
     def target(self, level: float) -> Target:
@@ -125,23 +149,25 @@ class Plan:
         return Target(self.signal, tolerance.astype(self.dtype), self.unit.astype(self.dtype))
 
     @functools.cached_property
-    def units(self) -> np.ndarray:
-        """Powers of two near the natural size of an amplitude, a frequency and a phase."""
-        sizes = np.array([self._size, 1 / float(self.data.window), 1.0])
+    def scales(self) -> np.ndarray:
+        """Powers of two near the natural size of an amplitude, a frequency, a phase and a decay."""
+        rate = 1 / float(np.max(self.data.window))
+        sizes = np.array([self._size, rate, 1.0, rate])
         return np.ldexp(0.5, np.frexp(sizes)[1])
 
     @property
     def unit(self) -> np.ndarray:
-        """The same for each term, shaped (3, terms)."""
-        return np.repeat(self.units[:, None], self.terms, axis=1)
+        """The same for each parameter that the signal has, shaped (parameters, *channels, terms)."""
+        scales = self.scales[: 3 + self.signal.damped]
+        return np.multiply.outer(scales, np.ones(self.signal.amplitude.shape))
 
     def warn_if_unfindable(self) -> None:
         """Such a study is allowed, but a hit rate of zero should not be the only sign of it."""
         data, signal = self.data, jax.device_put(self.signal)
         if isinstance(data, Samples):
-            step = float(data.step)
-            expected = signal((step * np.arange(len(data.values))).astype(self.dtype))
-            cosines = np.abs(self.signal.frequency[np.asarray(signal.kind) == Kind.COS])
+            step = float(np.max(data.step))
+            expected = signal((step * np.arange(data.values.shape[-1])).astype(self.dtype))
+            cosines = np.abs(self.signal.frequency[~is_hyperbolic(self.signal.kind)])
             if np.any(cosines * step > 0.5 + 1e-6):
                 warnings.warn(
                     f"The frequency {cosines.max():g} is above the Nyquist frequency "
@@ -165,27 +191,31 @@ class Plan:
     @functools.cached_property
     def _bound_per_noise(self) -> np.ndarray:
         if not self.terms:
-            return np.zeros((3, 0))
-        errors = standard_errors(self.signal, self.data, self._size)
-        return np.array([errors.amplitude, errors.frequency, errors.phase], np.float64) / self._size
+            return self.unit
+        errors = standard_errors(
+            self.signal, self.data, self._size, bool(self.channels), self.offset
+        )
+        parts = errors.amplitude, errors.frequency, errors.phase, errors.decay
+        return np.array(parts[: len(self.unit)], np.float64) / self._size
 
 
 def observed(data: Data, values: Any) -> np.ndarray:
     return np.asarray(values)[slice(None) if data.mask is None else np.asarray(data.mask)]
 
 
-def _true_terms(signal: Signal, data: Data) -> Signal:
+def _true_terms(signal: Signal, data: Data, shared: bool) -> Signal:
     """The signal on the host, without its empty slots."""
-    truth = jax.tree.map(np.asarray, matched(signal, data)[0])
-    if truth.offset.shape:
+    truth = jax.tree.map(np.asarray, matched(signal, data, shared, True)[0])
+    if truth.offset.ndim > shared:
         raise ValueError(
             f"a study takes one signal and its data, not a batch shaped {truth.offset.shape}: "
-            "call monte_carlo for each"
+            "call monte_carlo for each, or pass shared=True for one axis of channels"
         )
     if data.mask is not None and not np.any(data.mask):
         raise ValueError("the mask of data hides every sample; it is True where one is observed")
-    used = truth.kind != Kind.EMPTY
-    terms = [x[used] for x in (truth.amplitude, truth.frequency, truth.phase, truth.kind)]
-    if not all(np.isfinite(x).all() for x in (*terms, truth.offset)):
+    used = np.atleast_2d(truth.kind)[0] != Kind.EMPTY
+    names = "amplitude", "frequency", "phase", "kind", *["decay"] * truth.damped
+    truth = truth.replacing(**{name: getattr(truth, name)[..., used] for name in names})
+    if not all(np.isfinite(x).all() for x in jax.tree.leaves(truth)):
         raise ValueError("signal has a parameter that is not finite")
-    return Signal.unchecked(*terms, truth.offset)  # type: ignore[call-arg]
+    return truth

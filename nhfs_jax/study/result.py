@@ -17,16 +17,41 @@ from .tally import Tally
 _Z = statistics.NormalDist().inv_cdf(0.975)
 
 
-class Parameters(NamedTuple):
-    """One figure for each parameter, each shaped (levels, terms)."""
-
+class _Three(NamedTuple):
     amplitude: np.ndarray
     frequency: np.ndarray
     phase: np.ndarray
 
+
+@jax.tree_util.register_pytree_node_class
+class Parameters(_Three):
+    """One figure for each parameter, each shaped (levels, *channels, terms).
+
+    It unpacks as three. `decay` is an attribute, and reads as zeros for an undamped signal.
+    """
+
+    _decay: np.ndarray | None = None
+
+    @property
+    def decay(self) -> np.ndarray:
+        return np.zeros_like(self.amplitude) if self._decay is None else self._decay
+
+    @classmethod
+    def of(cls, amplitude: Any, frequency: Any, phase: Any, decay: Any = None) -> "Parameters":
+        figures = cls(amplitude, frequency, phase)
+        figures._decay = decay
+        return figures
+
     @classmethod
     def unstacked(cls, stacked: np.ndarray) -> "Parameters":
-        return cls(*np.moveaxis(stacked, 1, 0))
+        return cls.of(*np.moveaxis(stacked, 1, 0))
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
+        return (*self, self._decay), None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, leaves: Any) -> "Parameters":
+        return cls.of(*leaves)
 
 
 @jax.tree_util.register_dataclass
@@ -80,8 +105,7 @@ class Study:
     @property
     def bias(self) -> Parameters:
         """The mean of estimate - truth over the hits. A cosine's phase error lies within ±π."""
-        some = self.hits[:, None, None] > 0
-        return Parameters.unstacked(np.where(some, self.tally.hit_mean, np.nan))
+        return Parameters.unstacked(np.where(self.hits > 0, self.tally.hit_mean.T, np.nan).T)
 
     @property
     def std(self) -> Parameters:
@@ -91,7 +115,7 @@ class Study:
     @property
     def rmse(self) -> Parameters:
         """The root mean square error over the hits."""
-        return Parameters(*np.hypot(self.bias, self.std))
+        return jax.tree.map(np.hypot, self.bias, self.std)
 
     @property
     def rmse_all(self) -> Parameters:
@@ -113,17 +137,23 @@ class Study:
         return self.tally.term_counts
 
     def table(self) -> dict[str, np.ndarray]:
-        """Named columns with a row for each level and term, as `pandas.DataFrame` takes them."""
-        terms = len(self.signal.amplitude)
-        low, high = self.hit_rate_interval.T
+        """Named columns with a row for each level, channel and term, for `pandas.DataFrame`."""
+        signal, (low, high) = self.signal, self.hit_rate_interval.T
+        *channel, term = np.indices(signal.amplitude.shape).reshape(signal.amplitude.ndim, -1) + 1
+
+        def figures_of(name: str) -> dict[str, Any]:
+            figures = {
+                f"{name}_{x}": getattr(getattr(self, x), name).reshape(len(self.noise), -1)
+                for x in ("rmse", "bias", "bound", "rmse_all")
+            }
+            return {name: getattr(signal, name).ravel(), **figures}
+
         columns: dict[str, Any] = {"noise": self.noise[:, None]}
-        if terms:  # a study of noise alone still has its counts
-            columns["term"] = np.arange(1, terms + 1)
-            columns["kind"] = [Kind(int(kind)).name.lower() for kind in self.signal.kind]
+        if term.size:  # a study of noise alone still has its counts
+            columns["term"] = term
+            columns["kind"] = [Kind(int(kind)).name.lower() for kind in signal.kind.ravel()]
             for name in Parameters._fields:
-                columns[name] = getattr(self.signal, name)
-                for figure in ("rmse", "bias", "bound", "rmse_all"):
-                    columns[f"{name}_{figure}"] = getattr(getattr(self, figure), name)
+                columns |= figures_of(name)
         by_level = {
             "trials": self.completed,
             "hits": self.hits,
@@ -134,7 +164,10 @@ class Study:
             **{f"found_{k}_terms": x for k, x in enumerate(self.num_terms_counts.T)},
         }
         columns |= {name: x[:, None] for name, x in by_level.items()}
-        shape = len(self.noise), max(terms, 1)
+        if term.size:
+            columns |= figures_of("decay") if signal.damped else {}
+            columns |= {"channel": channel[0]} if channel else {}
+        shape = len(self.noise), max(term.size, 1)
         return {name: np.broadcast_to(x, shape).flatten() for name, x in columns.items()}
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
@@ -153,14 +186,17 @@ class Study:
         return cls.from_bytes(storage.read(path), f"'{os.fspath(path)}'")
 
     def to_bytes(self) -> bytes:
-        names = (*Parameters._fields, "kind", "offset")
+        signal, names = self.signal, (*Parameters._fields, *["decay"] * self.signal.damped)
+        offset = {"offset": np.real(signal.offset)}
+        if signal.is_complex:
+            offset["offset_imag"] = np.imag(signal.offset)
         return storage.encode(
             {
-                "signal": {name: np.asarray(getattr(self.signal, name)) for name in names},
+                "signal": {x: np.asarray(getattr(signal, x)) for x in (*names, "kind")} | offset,
                 "precision": self.signal.amplitude.dtype.name,
                 "noise": self.noise,
                 "trials": self.trials,
-                "bound": self.bound._asdict(),
+                "bound": {name: getattr(self.bound, name) for name in names},
                 "tally": self.tally._asdict(),
                 "identity": dict(self.identity),
             }
@@ -170,25 +206,32 @@ class Study:
     def from_bytes(cls, content: bytes, name: str = "the study") -> "Study":
         fields = storage.decode(content, name)
         try:
-            signal, noise = fields["signal"], np.array(fields["noise"], np.float64)
-            amplitude, frequency, phase, offset = (
-                np.array(signal[x], fields["precision"]) for x in (*Parameters._fields, "offset")
-            )
-            kind = np.array(signal["kind"], np.int32)
-            blank = Tally.empty(len(noise), len(kind))._asdict()
+            stored, noise = dict(fields["signal"]), np.array(fields["noise"], np.float64)
+            kind = np.array(stored.pop("kind"), np.int32)
+            parts = {name: np.array(x, fields["precision"]) for name, x in stored.items()}
+            if "offset_imag" in parts:
+                parts["offset"] = np.asarray(parts["offset"] + 1j * parts.pop("offset_imag"))
+            blank = Tally.empty(len(noise), kind.shape[-1])._asdict()
             return cls(
-                Signal.unchecked(amplitude, frequency, phase, kind, offset),
+                Signal.unchecked(kind=kind, **parts),
                 noise,
                 int(fields["trials"]),
-                Parameters(**{k: np.array(x, np.float64) for k, x in fields["bound"].items()}),
+                Parameters.of(**{k: np.array(x, np.float64) for k, x in fields["bound"].items()}),
                 Tally(**{k: np.array(fields["tally"][k], x.dtype) for k, x in blank.items()}),
                 tuple(sorted(fields["identity"].items())),
             )
-        except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+        except (
+            AttributeError,
+            IndexError,
+            KeyError,
+            OverflowError,
+            TypeError,
+            ValueError,
+        ) as error:
             raise InputError(f"{name} is damaged: {error!r}") from None
 
     def __repr__(self) -> str:
-        terms, levels = len(self.signal.amplitude), self.noise.tolist()
+        terms, levels = self.signal.amplitude.shape[-1], self.noise.tolist()
         return f"Study(terms={terms}, noise={levels}, trials={self.trials})"
 
     def __str__(self) -> str:

@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -15,9 +16,9 @@ from .tally import Tally
 class Target(NamedTuple):
     """The true terms and what counts as finding them."""
 
-    signal: Signal  # with no empty slot
-    tolerance: Any  # (terms,), of the frequency
-    unit: Any  # (3, terms); errors in these units can be squared in float32
+    signal: Signal  # with no empty slot; its channels, if any, share their terms
+    tolerance: Any  # (*channels, terms), of the frequency
+    unit: Any  # (parameters, *channels, terms); errors in these units can be squared in float32
 
 
 class _Terms(NamedTuple):
@@ -26,31 +27,36 @@ class _Terms(NamedTuple):
     amplitude: Array
     frequency: Array
     phase: Array
+    decay: Array
     kind: Array
 
 
-def score(target: Target, fit: Fit, counted: Array) -> Tally:
-    """The tally of the trials marked `counted`, with its errors in `target.unit`."""
+def _compared(target: Target, fit: Fit) -> tuple[Array, Array]:
+    """One channel's errors in `target.unit`, and the trials that it counts as hits."""
     count, dtype = len(target.tolerance), target.unit.dtype
     true, found = _terms(target.signal, dtype), _terms(fit.signal, dtype)
     right_count = (jnp.sum(~is_kind(found.kind, Kind.EMPTY), 0) == count) & (fit.num_terms == count)
     paired = _partners(true, found, right_count)
 
-    phase_error = paired.phase - true.phase
-    turns = jnp.where(is_kind(true.kind, Kind.COS), jnp.round(phase_error / (2 * math.pi)), 0)
-    errors = jnp.stack(
-        [
-            paired.amplitude - true.amplitude,
-            paired.frequency - true.frequency,
-            phase_error - 2 * math.pi * turns,
-        ]
-    )
-    close = (paired.kind == true.kind) & (jnp.abs(errors[1]) <= target.tolerance[:, None])
-    hit = counted & right_count & jnp.all(close, axis=0)
-    errors /= target.unit[..., None]
+    amplitude, frequency, phase, decay = (a - b for a, b in zip(paired[:4], true[:4], strict=True))
+    phase -= 2 * math.pi * jnp.where(is_hyperbolic(true.kind), 0, jnp.round(phase / (2 * math.pi)))
+    errors = jnp.stack([amplitude, frequency, phase, decay][: len(target.unit)])
+    close = (paired.kind == true.kind) & (jnp.abs(frequency) <= target.tolerance[:, None])
+    return errors / target.unit[..., None], right_count & jnp.all(close, axis=0)
+
+
+def score(target: Target, fit: Fit, counted: Array) -> Tally:
+    """The tally of the trials marked `counted`, with its errors in `target.unit`."""
+    count, slots, dtype = target.unit.shape[-1], fit.signal.amplitude.shape[-1], target.unit.dtype
+    if target.unit.ndim == 2:
+        (errors, hit), status, num_terms = _compared(target, fit), fit.status, fit.num_terms
+    else:
+        errors, hit = jax.vmap(_compared, (Target(0, 0, 1), 1), (1, 0))(target, fit)  # type: ignore[arg-type]
+        hit, status, num_terms = hit.all(axis=0), fit.status.max(axis=1), fit.num_terms.max(axis=1)
+    hit &= counted
 
     def total(x: Array, among: Array) -> Array:
-        return jnp.sum(jnp.where(among[None, None], x, 0), axis=-1)
+        return jnp.sum(jnp.where(jnp.broadcast_to(among, x.shape), x, 0), axis=-1)
 
     def histogram(x: Array, size: int) -> Array:
         bins = jnp.arange(size, dtype=jnp.int32)[:, None]
@@ -60,8 +66,8 @@ def score(target: Target, fit: Fit, counted: Array) -> Tally:
     mean = total(errors, hit) / jnp.maximum(hits, 1).astype(dtype)
     return Tally(
         hits,
-        histogram(fit.status, len(Status)),
-        histogram(fit.num_terms, max(count, len(found.kind)) + 1),
+        histogram(status, len(Status)),
+        histogram(num_terms, max(count, slots) + 1),
         mean,
         total((errors - mean[..., None]) ** 2, hit),
         total(errors**2, counted),
@@ -69,25 +75,27 @@ def score(target: Target, fit: Fit, counted: Array) -> Tally:
 
 
 def _terms(signal: Signal, dtype: Any) -> _Terms:
-    """One spelling for each term: no negative frequency, and no cosine of negative amplitude.
+    """One spelling for each term: no negative frequency or amplitude that it can do without.
 
     A slot that is not finite counts as empty.
     """
-    amplitude, frequency, phase = (
+    amplitude, frequency, phase, decay = (
         jnp.atleast_2d(x).T.astype(dtype)
-        for x in (signal.amplitude, signal.frequency, signal.phase)
+        for x in (signal.amplitude, signal.frequency, signal.phase, signal.decay)
     )
     kind = jnp.atleast_2d(signal.kind).T.astype(jnp.int32)
-    phase = jnp.where(frequency < 0, -phase, phase)
-    amplitude = jnp.where((frequency < 0) & is_kind(kind, Kind.SINH), -amplitude, amplitude)
-    inverted = is_kind(kind, Kind.COS) & (amplitude < 0)
+    mirrored = (frequency < 0) & ~is_kind(kind, Kind.EXP)
+    phase = jnp.where(mirrored, -phase, phase)
+    amplitude = jnp.where(mirrored & is_kind(kind, Kind.SINH), -amplitude, amplitude)
+    inverted = ~is_hyperbolic(kind) & (amplitude < 0)
     terms = _Terms(
         jnp.where(inverted, -amplitude, amplitude),
-        jnp.abs(frequency),
+        jnp.where(mirrored, -frequency, frequency),
         jnp.where(inverted, phase + math.pi, phase),
+        decay,
         kind,
     )
-    used = jnp.isfinite(amplitude) & jnp.isfinite(frequency) & jnp.isfinite(phase)
+    used = jnp.all(jnp.isfinite(jnp.stack(terms[:4])), axis=0)
     return _Terms(*(jnp.where(used & ~is_kind(kind, Kind.EMPTY), x, 0) for x in terms))
 
 
@@ -96,7 +104,7 @@ def _ranks(terms: _Terms) -> Array:
     group = jnp.where(is_kind(terms.kind, Kind.EMPTY), 2, is_hyperbolic(terms.kind).astype(int))
     slot = jnp.arange(len(group))[:, None]
     before: Any = False
-    for x in (slot, terms.frequency, group):  # the last decides first
+    for x in (slot, terms.decay, terms.frequency, group):  # the last decides first
         before = (x[:, None] < x[None]) | ((x[:, None] == x[None]) & before)
     return jnp.sum(before, axis=0, dtype=jnp.int32)
 
@@ -105,7 +113,7 @@ def _partners(true: _Terms, found: _Terms, right_count: Array) -> _Terms:
     """The found term that stands for each true one, or an empty one if nothing was found.
 
     With the right count they pair off in order, so that no term serves twice. Otherwise each true
-    term takes the nearest in frequency.
+    term takes the nearest in frequency and decay.
     """
     ranks, true_ranks = _ranks(found), _ranks(true)
     shape = len(true.kind), len(right_count)
@@ -116,6 +124,7 @@ def _partners(true: _Terms, found: _Terms, right_count: Array) -> _Terms:
             right_count[None], ranks[slot, None] == true_ranks, ~is_kind(term.kind, Kind.EMPTY)
         )
         distance = jnp.abs(term.frequency - true.frequency)
+        distance += jnp.abs(term.decay - true.decay) / (2 * math.pi)
         nearer = usable & (distance < least)
         best = _Terms(*(jnp.where(nearer, new, old) for new, old in zip(term, best, strict=True)))
         least = jnp.where(nearer, distance, least)  # type: ignore[assignment]

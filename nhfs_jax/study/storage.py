@@ -10,7 +10,7 @@ import numpy as np
 
 from ..files import InputError
 
-FORMAT, VERSION = "nhfs-jax study", 1
+FORMAT, VERSION = "nhfs-jax study", 2  # version 1 lacks decays, complex signals and channels
 _MAX_BYTES = 2**28
 
 
@@ -39,7 +39,9 @@ def decode(content: bytes, name: str) -> dict[str, Any]:
             f"{name} has format version {version}, but this release reads up to version "
             f"{VERSION}: upgrade nhfs-jax"
         )
-    if version != VERSION or document.get("sha256") != _checksum(document.get("study")):
+    if version not in range(1, VERSION + 1) or document.get("sha256") != _checksum(
+        document.get("study")
+    ):
         raise InputError(f"{name} is damaged: its checksum or its version is wrong")
     return document["study"]
 

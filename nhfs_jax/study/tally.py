@@ -8,7 +8,11 @@ from ..model.fit import Status
 
 
 class Tally(NamedTuple):
-    """What some trials found. Errors are shaped (..., 3, terms): amplitude, frequency, phase."""
+    """What some trials found.
+
+    Errors are shaped (..., parameters, *channels, terms): amplitude, frequency, phase, and the decay
+    of a damped signal.
+    """
 
     hits: Any
     status_counts: Any  # (..., statuses)
@@ -18,11 +22,13 @@ class Tally(NamedTuple):
     all_squares: Any  # Σ error² over all trials; no term cancels, and an infinity stays one
 
     @classmethod
-    def empty(cls, levels: int, terms: int) -> "Tally":
+    def empty(
+        cls, levels: int, terms: int, channels: tuple[int, ...] = (), damped: bool = False
+    ) -> "Tally":
         counts = [(levels,), (levels, len(Status)), (levels, terms + 1)]
         return cls(
             *(np.zeros(shape, np.int64) for shape in counts),
-            *(np.zeros((levels, 3, terms)) for _ in range(3)),
+            *(np.zeros((levels, 3 + damped, *channels, terms)) for _ in range(3)),
         )
 
     @property
