@@ -32,7 +32,9 @@ class SampleBatch:
         return cls(recording, np.arange(count), np.zeros(count, int), length, recording.notes)
 
     @classmethod
-    def windows(cls, recording: Recording, window: float, hop: float) -> "SampleBatch":
+    def windows(
+        cls, recording: Recording, window: float, hop: float, shared: bool
+    ) -> "SampleBatch":
         count, total = recording.values.shape
         length = _in_samples("--window", window, recording, _SHORTEST_WINDOW)
         stride = _in_samples("--hop", hop, recording, 1)
@@ -48,12 +50,15 @@ class SampleBatch:
         if left := total - firsts[-1] - length:
             note = f"left out {counted(left, 'sample')} after the last whole window"
             batch = replace(batch, notes=(*batch.notes, note))
-        return batch._without_gaps()
+        return batch._without_gaps(shared)
 
-    def _without_gaps(self) -> "SampleBatch":
+    def _without_gaps(self, shared: bool) -> "SampleBatch":
         """A window inside a gap is no failure; a signal with nothing but gaps is."""
         kept = self.missing < self.length
         kept |= ~np.isin(self.signals, self.signals[kept])
+        if shared:  # a window needs every signal
+            whole = ~np.isin(self.firsts, self.firsts[~kept])
+            kept = whole | ~whole.any()
         if kept.all():
             return self
         note = f"left out {counted(int(np.sum(~kept)), 'window')} with no observed sample"
@@ -72,6 +77,14 @@ class SampleBatch:
     @property
     def time_unit(self) -> str | None:
         return self.recording.time_unit
+
+    @property
+    def is_complex(self) -> bool:
+        return np.iscomplexobj(self.recording.values)
+
+    @property
+    def signal_count(self) -> int:
+        return len(self.recording.names)
 
     @cached_property
     def missing(self) -> np.ndarray:
@@ -104,11 +117,16 @@ class CoefficientBatch:
     coefficients: CoefficientSet
     span: float
     notes: tuple[str, ...]
+    is_complex: bool = False
     hop = None
     time_unit = None
 
     def __len__(self) -> int:
         return len(self.coefficients.names)
+
+    @property
+    def signal_count(self) -> int:
+        return len(self)
 
     @property
     def length(self) -> int:
@@ -126,7 +144,7 @@ class CoefficientBatch:
 
     def data(self, fits: np.ndarray) -> "nhfs.Coefficients":
         values, indices = self.coefficients.values, self.coefficients.indices
-        return nhfs.Coefficients(values[fits], indices, self.span)
+        return nhfs.Coefficients(values[fits], indices, self.span, not self.is_complex)
 
 
 Batch = SampleBatch | CoefficientBatch

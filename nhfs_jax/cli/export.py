@@ -4,7 +4,6 @@ import json
 import math
 from typing import Any
 
-from nhfs_jax import Kind
 from nhfs_jax.cli.batch import Batch, CoefficientBatch
 from nhfs_jax.cli.results import Result, Results, Term
 from nhfs_jax.cli.units import frequency_unit
@@ -12,14 +11,26 @@ from nhfs_jax.files import csv_bytes
 
 _VERSION = 1
 _FIT_FIELDS = ("name", "start", "stop", "missing", "status", "offset", "offset_error", "residual")
-_TERM_FIELDS = (*Term._fields, "period", "slope")
+_TERM_FIELDS = (
+    *(
+        "kind",
+        "frequency",
+        "amplitude",
+        "phase",
+        "frequency_error",
+        "amplitude_error",
+        "phase_error",
+    ),
+    *("period", "slope", "decay", "decay_error", "q", "time_constant"),
+)
+_LAST_FIELDS = ("offset_imag",)
 
 
 def as_json(results: Results) -> str:
     """One line for each fit, so that a large batch is never held as objects."""
     head = {"version": _VERSION, **_source(results.batch), "notes": results.batch.notes}
     fits = (
-        {**_fit(result), "terms": [_term(term, result) for term in result.terms]}
+        {**_fit(result), "terms": [_term(term, result) for term in result.terms], **_last(result)}
         for result in results
     )
     lines = ",\n".join(json.dumps(fit, allow_nan=False) for fit in fits)
@@ -30,11 +41,11 @@ def as_csv(results: Results) -> bytes:
     """One row for each term, and one for a fit that has none."""
     no_term = dict.fromkeys(_TERM_FIELDS)
     rows = (
-        [*_fit(result).values(), *term.values()]
+        [*_fit(result).values(), *term.values(), *_last(result).values()]
         for result in results
         for term in [_term(term, result) for term in result.terms] or [no_term]
     )
-    return csv_bytes((*_FIT_FIELDS, *_TERM_FIELDS), rows)
+    return csv_bytes((*_FIT_FIELDS, *_TERM_FIELDS, *_LAST_FIELDS), rows)
 
 
 def _source(batch: Batch) -> dict[str, Any]:
@@ -53,16 +64,20 @@ def _source(batch: Batch) -> dict[str, Any]:
 
 def _fit(result: Result) -> dict[str, Any]:
     place = result.name, result.start, result.start + result.span, result.missing
-    outcome = result.status.name, result.offset, result.offset_error, result.residual
+    outcome = result.status.name, result.offset.real, result.offset_error, result.residual
     return _fields(_FIT_FIELDS, *place, *outcome)
+
+
+def _last(result: Result) -> dict[str, Any]:
+    return _fields(_LAST_FIELDS, result.offset.imag if isinstance(result.offset, complex) else None)
 
 
 def _term(term: Term, result: Result) -> dict[str, Any]:
     is_trend = term.is_trend(result.span)
-    is_tone = term.kind is Kind.COS and not is_trend and term.frequency > 0
-    period = 1 / term.frequency if is_tone else None
+    period = 1 / abs(term.frequency) if term.oscillates and not is_trend else None
     slope = term.slope(result.span / 2) if is_trend else None
-    return _fields(_TERM_FIELDS, term.kind.name, *term[1:], period, slope)
+    damping = term.decay, term.decay_error, term.quality, term.time_constant
+    return _fields(_TERM_FIELDS, term.kind.name, *term[1:7], period, slope, *damping)
 
 
 def _fields(names: tuple[str, ...], *values: Any) -> dict[str, Any]:

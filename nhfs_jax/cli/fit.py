@@ -5,6 +5,9 @@ import sys
 
 from nhfs_jax.cli.option_types import not_negative, positive, whole_number
 
+# A short form such as --no keeps meaning the older flag that it began.
+NEWER_FLAGS = "--complex", "--damped", "--no-offset", "--shared"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE [options]"
@@ -63,6 +66,11 @@ def _add_data_options(group: argparse._ArgumentGroup) -> None:
         metavar="P",
         help="the file holds Fourier coefficients over (0, P), not samples",
     )
+    add(
+        "--complex",
+        action="store_true",
+        help="columns pair off as real and imaginary parts; with --period, the signal is complex",
+    )
 
 
 def _add_method_options(group: argparse._ArgumentGroup) -> None:
@@ -75,6 +83,9 @@ def _add_method_options(group: argparse._ArgumentGroup) -> None:
         metavar="SIGMA",
         help="the standard deviation of the noise (default: estimated)",
     )
+    add("--damped", action="store_true", help="each term dies away, or grows, at its own rate")
+    add("--shared", action="store_true", help="all signals have the same frequencies and decays")
+    add("--no-offset", action="store_true", help="hold the offset at 0")
     add("--exact", action="store_true", help="the data have no noise: use the modified AAA")
     add("--refine", action="store_true", help="with --exact: then polish by least squares")
     add(

@@ -20,9 +20,11 @@ def load_batch(args: argparse.Namespace) -> Batch:
 def _samples(args: argparse.Namespace, options: dict[str, Any]) -> SampleBatch:
     if args.hop and not args.window:
         raise InputError("--hop is the distance between windows; give --window too")
-    recording = read_samples(args.file, **options, **_given(args, *_FOR_SAMPLES))
+    recording = read_samples(
+        args.file, **options, **_given(args, *_FOR_SAMPLES), complex_pairs=args.complex
+    )
     if args.window:
-        batch = SampleBatch.windows(recording, args.window, args.hop or args.window)
+        batch = SampleBatch.windows(recording, args.window, args.hop or args.window, args.shared)
     else:
         batch = SampleBatch.whole(recording)
     return replace(batch, step_is_given=args.step is not None)
@@ -38,7 +40,7 @@ def _coefficients(args: argparse.Namespace, options: dict[str, Any]) -> Coeffici
     notes = found.notes
     if found.period and not math.isclose(found.period, args.period, rel_tol=1e-9):
         notes += (f"the period is {args.period:.15g}, although the file has {found.period:.15g}",)
-    return CoefficientBatch(found, args.period, notes)
+    return CoefficientBatch(found, args.period, notes, args.complex)
 
 
 def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:

@@ -7,13 +7,24 @@ from itertools import groupby
 
 from nhfs_jax import Kind, Status
 from nhfs_jax.cli.batch import Batch, CoefficientBatch, SampleBatch, with_unit
+from nhfs_jax.cli.fading import dies_away
 from nhfs_jax.cli.results import Result, Results, Term
 from nhfs_jax.cli.typeset import aligned, with_error
 from nhfs_jax.cli.units import frequency_unit, readable_unit, time_unit
 from nhfs_jax.files import printable
 from nhfs_jax.files.errors import counted
 
-_TERM_HEADINGS = ("frequency", "period", "amplitude", "phase", "kind")
+_TERM_HEADINGS = (
+    "frequency",
+    "period",
+    "amplitude",
+    "phase",
+    "decay",
+    "Q",
+    "time constant",
+    "kind",
+)
+_BLANKS = ("",) * (len(_TERM_HEADINGS) - 1)
 # The library's messages name its arguments; these name the command's options.
 _ADVICE = {
     Status.INCOMPLETE: (
@@ -28,6 +39,7 @@ _ADVICE = {
         "a value is not finite, or none is observed. Correct it, or name it with --missing."
     ),
 }
+_IF_DECAYING = " If they die away, try --damped."
 _EXACT_ADVICE = _ADVICE | {
     Status.INCOMPLETE: (
         "this is the best fit found, but misfit is left, or no data are left to confirm it. For "
@@ -38,19 +50,22 @@ _EXACT_ADVICE = _ADVICE | {
 
 def report(results: Results) -> Iterator[str]:
     batch = results.batch
-    yield from _describe(batch)
+    yield from _describe(batch, results.damped)
     if batch.hop:
         for _, windows in groupby(results, key=lambda result: result.name):
             yield from ("", *_track(list(windows), batch))
     else:
-        for result in results:
-            yield from ("", *_signal(result, batch))
+        for k, result in enumerate(results):
+            yield from ("", *_signal(result, batch, results.fits_offset))
+            if not results.damped and dies_away(batch, k, result):
+                yield "  The signal dies away: try --damped."
     for status, advice in (_EXACT_ADVICE if results.exact else _ADVICE).items():
         if status in results.fit.status:
-            yield from ("", f"{status.name}: {advice}")
+            may_decay = not results.damped and status is not Status.INVALID_INPUT
+            yield from ("", f"{status.name}: {advice}{_IF_DECAYING if may_decay else ''}")
 
 
-def _describe(batch: Batch) -> Iterator[str]:
+def _describe(batch: Batch, damped: bool) -> Iterator[str]:
     if isinstance(batch, CoefficientBatch):
         indices = batch.coefficients.indices
         yield (
@@ -75,11 +90,15 @@ def _describe(batch: Batch) -> Iterator[str]:
                 + ("; their starts count from the file's first time" if recording.is_dated else "")
             )
             origin = "the window's start"
-    yield f"A term is amplitude · cos(2π frequency t + phase), with t counted from {origin}."
+    wave = "exp(i (2π frequency t + phase))" if batch.is_complex else "cos(2π frequency t + phase)"
+    envelope = "amplitude · exp(-decay t)" if damped else "amplitude"
+    yield f"A term is {envelope} · {wave}, with t counted from {origin}."
     yield f"Frequencies are in {frequency_unit(batch)}, phases in radians; ± is one standard error."
+    if damped:
+        yield f"Decays are per {time_unit(batch)}, and Q is π |frequency| / decay."
 
 
-def _signal(result: Result, batch: Batch) -> Iterator[str]:
+def _signal(result: Result, batch: Batch, fits_offset: bool) -> Iterator[str]:
     facts = [result.status.name]
     if result.status is not Status.INVALID_INPUT:
         facts += [counted(len(result.terms), "term"), f"residual {result.residual:.4g}"]
@@ -93,8 +112,11 @@ def _signal(result: Result, batch: Batch) -> Iterator[str]:
     if result.trends:
         middle = result.baseline(result.span / 2)
         yield f"  trend: {_slope(result, batch)} and level {middle:.6g} halfway through"
-    elif isinstance(batch, SampleBatch) or 0 in batch.coefficients.indices:
-        yield f"  offset {with_error(result.offset, result.offset_error)}"
+    elif fits_offset and (isinstance(batch, SampleBatch) or 0 in batch.coefficients.indices):
+        real, imag = (
+            with_error(x, result.offset_error) for x in (result.offset.real, result.offset.imag)
+        )
+        yield f"  offset ({real}) + ({imag}) i" if batch.is_complex else f"  offset {real}"
 
 
 def _track(windows: list[Result], batch: Batch) -> Iterator[str]:
@@ -103,8 +125,8 @@ def _track(windows: list[Result], batch: Batch) -> Iterator[str]:
     for window in windows:
         terms = [_cells(term, batch) for term in window.terms if not term.is_trend(window.span)]
         if window.trends:
-            terms.append(("", "", "", "", f"trend: {_slope(window, batch)}"))
-        first, *rest = terms or [("none", "", "", "", "")]
+            terms.append((*_BLANKS, f"trend: {_slope(window, batch)}"))
+        first, *rest = terms or [("none", *_BLANKS)]
         missing = f"{window.missing or ''}"
         rows.append((f"{window.start:.13g}", window.status.name, missing, *first))
         rows += [("", "", "", *cells) for cells in rest]
@@ -118,23 +140,38 @@ def _track(windows: list[Result], batch: Batch) -> Iterator[str]:
         yield f"  The strongest tone lies from {low:.6g} to {high:.6g} {frequency_unit(batch)}."
 
 
-def _cells(term: Term, batch: Batch) -> tuple[str, str, str, str, str]:
-    is_cosine = term.kind is Kind.COS
+def _cells(term: Term, batch: Batch) -> tuple[str, ...]:
     at_nyquist = isinstance(batch, SampleBatch) and math.isclose(
         term.frequency * batch.recording.step, 0.5, rel_tol=1e-12
     )
+    labels = {Kind.COS: "at Nyquist" if at_nyquist else "", Kind.EXP: ""}
+    is_pure_decay = term.kind is Kind.COS and not term.frequency
     return (
-        with_error(term.frequency, term.frequency_error),
-        _period(term, batch) if is_cosine and term.frequency else "",
+        "0" if is_pure_decay else with_error(term.frequency, term.frequency_error),
+        _time(abs(term.frequency), term.frequency_error, batch) if term.oscillates else "",
         with_error(term.amplitude, term.amplitude_error),
-        with_error(term.phase, term.phase_error),
-        ("at Nyquist" if at_nyquist else "") if is_cosine else term.kind.name.lower(),
+        ("π" if term.phase else "0") if is_pure_decay else with_error(term.phase, term.phase_error),
+        *_damping(term, batch),
+        "pure decay" if is_pure_decay else labels.get(term.kind, term.kind.name.lower()),
     )
 
 
-def _period(term: Term, batch: Batch) -> str:
-    period = 1 / term.frequency
-    error = period * (term.frequency_error / term.frequency)
+def _damping(term: Term, batch: Batch) -> tuple[str, str, str]:
+    """The decay; and if it is clearly above 0, Q, or the time constant of a term that barely rings."""
+    if not (term.decay or term.decay_error):
+        return "", "", ""
+    decay = with_error(term.decay, term.decay_error)
+    if term.decay <= 2 * term.decay_error < math.inf or term.decay <= 0:
+        return decay, "", ""
+    if term.quality is None or term.quality < 1:
+        return decay, "", _time(term.decay, term.decay_error, batch)
+    relative = math.hypot(term.decay_error / term.decay, term.frequency_error / term.frequency)
+    return decay, with_error(term.quality, term.quality * relative), ""
+
+
+def _time(rate: float, rate_error: float, batch: Batch) -> str:
+    period = 1 / rate
+    error = period * (rate_error / rate)
     if batch.time_unit != "s":
         return with_error(period, error)
     unit, seconds = readable_unit(period)

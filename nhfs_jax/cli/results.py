@@ -15,6 +15,7 @@ _FUNCTIONS: dict[Kind, tuple[Any, Any]] = {
     Kind.COS: (np.cos, lambda angle: -np.sin(angle)),
     Kind.COSH: (np.cosh, np.sinh),
     Kind.SINH: (np.sinh, np.cosh),
+    Kind.EXP: (lambda angle: np.exp(1j * angle), None),
 }
 _TREND_CYCLES = 0.1
 
@@ -27,9 +28,29 @@ class Term(NamedTuple):
     frequency_error: float
     amplitude_error: float
     phase_error: float
+    decay: float = 0.0
+    decay_error: float = 0.0
 
     def __call__(self, t: Any) -> Any:
-        return self.amplitude * _FUNCTIONS[self.kind][0](self._angle(t))
+        return self.envelope(t) * _FUNCTIONS[self.kind][0](self._angle(t))
+
+    def envelope(self, t: Any) -> Any:
+        return self.amplitude * np.exp(-self.decay * t)
+
+    @property
+    def oscillates(self) -> bool:
+        return self.kind in (Kind.COS, Kind.EXP) and self.frequency != 0
+
+    @property
+    def quality(self) -> float | None:
+        """Q, which is negative for a term that grows."""
+        return (
+            math.pi * abs(self.frequency) / self.decay if self.decay and self.oscillates else None
+        )
+
+    @property
+    def time_constant(self) -> float | None:
+        return 1 / self.decay if self.decay else None
 
     def slope(self, t: float) -> float:
         rate = 2 * math.pi * self.frequency
@@ -37,8 +58,8 @@ class Term(NamedTuple):
 
     def is_trend(self, span: float) -> bool:
         """Whether this is a line or a parabola: so slow that its frequency may as well be 0."""
-        is_slow = self.frequency * span < _TREND_CYCLES
-        return is_slow and not self.frequency_error < self.frequency / 2
+        is_slow = self.frequency * span < _TREND_CYCLES and self.kind is not Kind.EXP
+        return is_slow and not self.decay and not self.frequency_error < self.frequency / 2
 
     def _angle(self, t: Any) -> Any:
         return 2 * math.pi * self.frequency * t + self.phase
@@ -53,7 +74,7 @@ class Result:
     span: float
     missing: int
     status: Status
-    offset: float
+    offset: float | complex
     offset_error: float
     residual: float
     terms: list[Term]
@@ -67,7 +88,7 @@ class Result:
 
     @property
     def tones(self) -> list[Term]:
-        return [t for t in self.terms if t.kind is Kind.COS and not t.is_trend(self.span)]
+        return [t for t in self.terms if t.oscillates and not t.is_trend(self.span)]
 
     @property
     def strongest_tone(self) -> Term | None:
@@ -86,6 +107,11 @@ class Results:
     errors: Any
     """Likewise, its `StandardErrors`."""
     exact: bool
+    fits_offset: bool
+
+    @property
+    def damped(self) -> bool:
+        return bool(self.fit.signal.damped)
 
     @property
     def all_usable(self) -> bool:
@@ -104,6 +130,8 @@ class Results:
             for source in (signal, errors)
             for name in ("frequency", "amplitude", "phase")
         ]
+        if self.damped:
+            columns += [source.decay[k, :count].tolist() for source in (signal, errors)]
         status = Status(self.fit.status[k])
         return Result(
             name=self.batch.name(k),
@@ -111,7 +139,7 @@ class Results:
             span=self.batch.span,
             missing=int(self.batch.missing[k]),
             status=status,
-            offset=math.nan if status is Status.INVALID_INPUT else float(signal.offset[k]),
+            offset=math.nan if status is Status.INVALID_INPUT else signal.offset[k].item(),
             offset_error=float(errors.offset[k]),
             residual=float(self.fit.residual[k]),
             terms=list(map(Term, map(Kind, signal.kind[k, :count].tolist()), *columns)),

@@ -32,6 +32,9 @@ class Method:
     exact: bool
     refine: bool
     tol: float | None
+    damped: bool
+    shared: bool
+    offset: bool
 
     @classmethod
     def from_options(cls, args: argparse.Namespace) -> "Method":
@@ -45,7 +48,8 @@ class Method:
                 f"--terms {args.terms} is above --max-terms {max_terms}; give only one"
             )
         limits.check_terms(max_terms)
-        return cls(max_terms, args.terms, args.noise, args.exact, args.refine, args.tol)
+        model = args.damped, args.shared, not args.no_offset
+        return cls(max_terms, args.terms, args.noise, args.exact, args.refine, args.tol, *model)
 
     def check(self, batch: Batch) -> None:
         limits.check_fit(len(batch), batch.length, self.max_terms)
@@ -54,25 +58,30 @@ class Method:
             raise InputError(f"--exact needs every sample, but '{name}' has gaps; leave it out")
 
     def fit(self, data: Data) -> nhfs.Fit:
+        model = self.damped, self.shared, self.offset
         if not self.exact:
-            return nhfs.estimate(data, self.max_terms, self.num_terms, self.noise)
-        fit = nhfs.reconstruct(data, self.max_terms, self.tol)
+            return nhfs.estimate(data, self.max_terms, self.num_terms, self.noise, *model)
+        fit = nhfs.reconstruct(data, self.max_terms, self.tol, *model)
         if not self.refine:
             return fit
         # Refinement cannot see that terms are lacking, so the first failure stands.
-        refined, first = nhfs.refine(fit.signal, data), fit.status
+        refined = nhfs.refine(fit.signal, data, shared=self.shared, offset=self.offset)
+        first = fit.status
         return replace(
             refined, status=jnp.where(first == int(nhfs.Status.OK), refined.status, first)
         )
 
     def fit_with_errors(self, data: Data) -> tuple[nhfs.Fit, nhfs.StandardErrors]:
         fit = self.fit(data)
-        return fit, nhfs.standard_errors(fit.signal, data, self.noise)
+        return fit, nhfs.standard_errors(fit.signal, data, self.noise, self.shared, self.offset)
 
 
 @interrupt_at_once()
 def solve(batch: Batch, method: Method) -> Results:
-    pieces = _pieces(len(batch), batch.length)
+    fits = np.arange(len(batch))
+    if method.shared:
+        fits = fits.reshape(batch.signal_count, -1).T
+    pieces = [fits[rows] for rows in _pieces(len(fits), batch.length * fits[0].size)]
     found = []
     with tqdm(
         total=len(batch),
@@ -83,9 +92,15 @@ def solve(batch: Batch, method: Method) -> Results:
     ) as progress:
         for piece in pieces:
             found.append(_solve_piece(batch.data(piece), method, alone=len(pieces) == 1))
-            progress.update(len(piece))
-    fit, errors = jax.tree.map(lambda *parts: np.concatenate(parts), *found)
-    return Results(batch, fit, errors, method.exact)
+            progress.update(piece.size)
+
+    def in_order(*parts: np.ndarray) -> np.ndarray:
+        return np.concatenate(parts).reshape(fits.size, *parts[0].shape[fits.ndim :])[
+            fits.argsort(None)
+        ]
+
+    fit, errors = jax.tree.map(in_order, *found)
+    return Results(batch, fit, errors, method.exact, method.offset)
 
 
 def _from_stored_program(data: Data, method: Method, folder: Path) -> Any:
@@ -95,7 +110,9 @@ def _from_stored_program(data: Data, method: Method, folder: Path) -> Any:
         return jax.tree.leaves(method.fit_with_errors(jax.tree.unflatten(structure, leaves)))
 
     found = run_stored(folder, f"{method} {structure}", on_leaves, arrays)
-    return nhfs.Fit(nhfs.Signal.unchecked(*found[:5]), *found[5:8]), nhfs.StandardErrors(*found[8:])
+    end = 5 + method.damped  # of the signal's leaves
+    fit = nhfs.Fit(nhfs.Signal.unchecked(*found[:end]), *found[end : end + 3])
+    return fit, nhfs.StandardErrors(*found[end + 3 :])
 
 
 def _solve_piece(data: Data, method: Method, alone: bool) -> tuple[nhfs.Fit, nhfs.StandardErrors]:

@@ -19,12 +19,23 @@ _COLOURS = 10  # in matplotlib's cycle; beyond them a legend could not tell the 
 
 
 def study_figure(study: Study) -> Figure:
-    figure = Figure(figsize=(10, 7.5), layout="constrained")
-    *error_axes, rate_axes = figure.subplots(2, 2, sharex=True).flat
+    names, frequencies = (
+        [*Parameters._fields, *["decay"] * study.signal.damped],
+        np.atleast_2d(study.signal.frequency)[0],
+    )
+    figure = Figure(figsize=(10, 10 if study.signal.damped else 7.5), layout="constrained")
+    rows = (
+        [names[:2], names[2:], ["hits", "hits"]]
+        if study.signal.damped
+        else [names[:2], [names[2], "hits"]]
+    )
+    panels = figure.subplot_mosaic(rows, sharex=True)  # type: ignore[arg-type]
+    rate_axes = panels.pop("hits")
     order = np.argsort(study.noise)
-    for axes, name in zip(error_axes, Parameters._fields, strict=True):
+    for name, axes in panels.items():
         for statistic, (_, style) in _STYLES.items():
-            for term, errors in enumerate(getattr(getattr(study, statistic), name)[order].T):
+            figures = getattr(getattr(study, statistic), name)[order]
+            for term, errors in enumerate(np.moveaxis(figures, -1, 0)):  # a line for each channel
                 shown = np.where(np.isfinite(errors) & (errors > 0), errors, np.nan)
                 axes.plot(study.noise[order], shown, color=f"C{term}", **style)
         if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
@@ -41,14 +52,14 @@ def study_figure(study: Study) -> Figure:
         rate_axes.set_xlim(-0.2 * positive.min(), 1.3 * positive.max())
     for axes in figure.axes:
         axes.grid(alpha=0.3)
-    for axes in figure.axes[2:]:
+    for axes in figure.axes[-1 if study.signal.damped else 2 :]:
         axes.set_xlabel("noise (standard deviation)")
 
     keys = [Line2D([], [], color="grey", label=label, **style) for label, style in _STYLES.values()]
-    if len(study.signal.frequency) <= _COLOURS:
+    if len(frequencies) <= _COLOURS:
         keys += [
             Line2D([], [], color=f"C{term}", linewidth=5, label=f"frequency {frequency:.6g}")
-            for term, frequency in enumerate(study.signal.frequency)
+            for term, frequency in enumerate(frequencies)
         ]
     figure.legend(handles=keys, loc="outside lower center", ncols=5, frameon=False)
     figure.suptitle(f"{study.trials:,} trials at each level")

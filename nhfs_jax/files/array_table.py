@@ -73,7 +73,7 @@ def _masked(arrays: dict[str, np.ndarray], mask: np.ndarray) -> dict[str, np.nda
         name: np.where(mask, array, np.nan)
         for name, array in arrays.items()
         if mask.dtype.kind in "biu"
-        and array.dtype.kind in "iuf"
+        and array.dtype.kind in "iufc"
         and mask.shape in (array.shape, array.shape[-1:])
         and not _is_time(array)
     }

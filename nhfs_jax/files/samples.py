@@ -9,6 +9,7 @@ import numpy as np
 from nhfs_jax.files import limits
 from nhfs_jax.files.array_table import array_table
 from nhfs_jax.files.arrays import read_arrays, signal_names
+from nhfs_jax.files.complex_signals import as_one_kind
 from nhfs_jax.files.errors import InputError, check_choice, counted
 from nhfs_jax.files.numeric_dates import recognise_numeric_dates
 from nhfs_jax.files.source import Source, detect_format, load
@@ -30,7 +31,7 @@ class Recording:
     names: tuple[str, ...]
     """As in the file; pass them through `printable` before showing them."""
     values: np.ndarray
-    """float64, (signals, samples); 0 where a sample is missing."""
+    """float64 or complex128, (signals, samples); 0 where a sample is missing."""
     mask: np.ndarray
     """True where a sample is observed."""
     step: float
@@ -72,6 +73,7 @@ def read_samples(
     missing: Sequence[str] = (),
     empty_rows: str | None = None,
     layout: str | None = None,
+    complex_pairs: bool = False,
 ) -> Recording:
     """Read delimited text, WAV, .npy or .npz, or raise `InputError`.
 
@@ -91,6 +93,7 @@ def read_samples(
         missing: further cells that mean a missing sample, such as "-999".
         empty_rows: "missing" or "skip", for empty rows where there is no time column.
         layout: "columns" or "rows": which of the two holds one signal.
+        complex_pairs: columns of real numbers pair off as real and imaginary parts.
     """
     options = TextOptions(skip_rows, delimiter, decimal, date_order, encoding, missing)
     check_choice("--empty-rows", empty_rows, "missing", "skip")
@@ -106,6 +109,7 @@ def read_samples(
     choice = choose_time(table, chosen, time, has_step=step is not None)
     notes = table.notes + choice.notes + (choice.column.notes if choice.column else [])
     signals = _choose_signals(table, chosen, choice, notes)
+    signals = as_one_kind(signals, complex_pairs, notes)
     timeline = crop(build_timeline(table, choice, signals, step, empty_rows, notes), start, stop)
     values = _place_on_grid(table, signals, timeline, notes)
 
@@ -194,11 +198,6 @@ def _choose_signals(
         if signal is time.column or signal.calendar:
             raise InputError(f"{signal} is a time, not a signal; choose another with --column")
         signal.require_usable()
-        if np.iscomplexobj(signal.values):
-            raise InputError(
-                f"{signal} holds complex numbers, but samples are real; for Fourier coefficients, "
-                "give --period"
-            )
         notes += signal.notes
     return signals
 
@@ -211,7 +210,9 @@ def _place_on_grid(
     if size < 2:
         raise InputError("one row is not a recording; at least two samples are needed")
     limits.check_samples(len(signals), size)
-    values = np.full((len(signals), size), np.nan)
+    values = np.full(
+        (len(signals), size), np.nan, np.result_type(float, *(x.values for x in signals[:1]))
+    )
     warnings = []
     for signal, row in zip(signals, values, strict=True):
         samples = signal.values[timeline.rows]
@@ -219,7 +220,7 @@ def _place_on_grid(
         if (infinite := np.isinf(samples)).any():
             place = table.rows[timeline.rows[np.argmax(infinite)]]
             warnings.append(f"{signal} is infinite in row {place}, so it cannot be fitted")
-        elif (filler := _filler(samples)) is not None:
+        elif (filler := _filler(samples.real)) is not None:
             warnings.append(
                 f"{signal} holds {filler}, read as data; if it marks a missing sample, give "
                 f"--missing={filler}"

@@ -10,8 +10,8 @@ from ..model.fit import Status
 class Tally(NamedTuple):
     """What some trials found.
 
-    Errors are shaped (..., parameters, *channels, terms): amplitude, frequency, phase, and the decay
-    of a damped signal.
+    Errors are shaped (..., parameters, *channels, terms): amplitude, frequency, phase, and the
+    decay of a damped signal.
     """
 
     hits: Any

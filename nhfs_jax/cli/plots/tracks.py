@@ -30,7 +30,7 @@ def draw_tracks(band: SubFigure, batch: SampleBatch, k: int, windows: list[Resul
         return
     amplitude, frequency, time = np.array(sorted(points)).T  # The strongest are drawn last.
     dots = panels["all"].scatter(time, frequency, 12, amplitude, cmap="viridis_r", norm=LogNorm())
-    panels["all"].set_ylim(0, 1.08 * frequency.max())
+    panels["all"].set_ylim(1.08 * min(frequency.min(), 0), 1.08 * max(frequency.max(), 0))
     band.colorbar(dots, ax=panels["all"], label="amplitude")
 
     strongest = [(middle(w), tone) for w in windows if (tone := w.strongest_tone)]

@@ -1,0 +1,30 @@
+"""Whether a signal that was fitted without decays looks as if it has them."""
+
+import numpy as np
+
+from nhfs_jax.cli.batch import Batch, SampleBatch
+from nhfs_jax.cli.results import Result
+
+_PARTS = 3
+_LEAST_FALL = 1.5  # in variance, from the first part to the last
+_POINTS = 3000
+
+
+def dies_away(batch: Batch, k: int, result: Result) -> bool:
+    """Whether its variance falls from each part to the next, by more than noise would make it."""
+    if not result.terms:
+        return False
+    with np.errstate(all="ignore"):
+        if isinstance(batch, SampleBatch):
+            values, observed = batch.recording.values[k], batch.recording.mask[k]
+            values = (values - result.baseline(batch.recording.step * np.arange(len(values))))[
+                observed
+            ]
+        else:
+            values = result(np.linspace(0, batch.span, _POINTS))
+        if len(values) < 2 * _PARTS:
+            return False
+        variances = [np.var(part) for part in np.array_split(values, _PARTS)]
+        chance = 8 * result.residual * np.sqrt(variances[0] * _PARTS / len(values))
+        least = max(_LEAST_FALL * variances[-1], variances[-1] + chance)
+    return bool(np.all(np.diff(variances) < chance) and variances[0] > least)
