@@ -21,7 +21,7 @@ def coefficients(
     if rng is not None:
         real, imaginary = rng.normal(0, noise, (2, *values.shape))
         values = (values + real + 1j * imaginary).astype(values.dtype)
-    return nhfs.Coefficients(values, indices, 1.0)
+    return nhfs.Coefficients(values, indices, 1.0, not signal.is_complex)
 
 
 def samples(
@@ -30,7 +30,10 @@ def samples(
     """The samples of a window of length 1."""
     values = np.asarray(signal(np.arange(size) / size))
     if rng is not None:
-        values = (values + rng.normal(0, noise, values.shape)).astype(values.dtype)
+        noisy = values + rng.normal(0, noise, values.shape)
+        if signal.is_complex:
+            noisy += 1j * rng.normal(0, noise, values.shape)
+        values = noisy.astype(values.dtype)
     return nhfs.Samples(values, 1 / size, mask)
 
 

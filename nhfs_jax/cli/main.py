@@ -100,7 +100,10 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, (module, summary) in _COMMANDS.items():
         description = f"{summary[0].upper()}{summary[1:]}."
-        module.add_arguments(commands.add_parser(name, help=summary, description=description))
+        newer = getattr(module, "NEWER_FLAGS", ())
+        module.add_arguments(
+            commands.add_parser(name, help=summary, description=description, newer_flags=newer)
+        )
     return parser
 
 

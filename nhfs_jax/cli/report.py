@@ -157,7 +157,7 @@ def _cells(term: Term, batch: Batch) -> tuple[str, ...]:
 
 
 def _damping(term: Term, batch: Batch) -> tuple[str, str, str]:
-    """The decay; and if it is clearly above 0, Q, or the time constant of a term that barely rings."""
+    """The decay. If it is clearly above 0, also Q, or the time constant if it barely rings."""
     if not (term.decay or term.decay_error):
         return "", "", ""
     decay = with_error(term.decay, term.decay_error)

@@ -8,6 +8,7 @@ checks the other.
 
 from nhfs_jax.reference.aaa import Step, modified_aaa, modified_coefficients
 from nhfs_jax.reference.examples import SETTINGS, Setting
+from nhfs_jax.reference.exponentials import Exponentials, reconstruct_exponentials
 from nhfs_jax.reference.poles import partial_fractions
 from nhfs_jax.reference.reconstruction import Reconstruction, reconstruct
 from nhfs_jax.reference.terms import COS, COSH, SINH
@@ -17,6 +18,7 @@ __all__ = [
     "COSH",
     "SETTINGS",
     "SINH",
+    "Exponentials",
     "Reconstruction",
     "Setting",
     "Step",
@@ -24,4 +26,5 @@ __all__ = [
     "modified_coefficients",
     "partial_fractions",
     "reconstruct",
+    "reconstruct_exponentials",
 ]
