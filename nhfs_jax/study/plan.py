@@ -150,7 +150,7 @@ class Plan:
 
     @functools.cached_property
     def scales(self) -> np.ndarray:
-        """Powers of two near the size of an amplitude, a frequency, a phase and a decay."""
+        """Powers of two near a typical amplitude, frequency, phase and decay."""
         rate = 1 / float(np.max(self.data.window))
         sizes = np.array([self._size, rate, 1.0, rate])
         return np.ldexp(0.5, np.frexp(sizes)[1])
