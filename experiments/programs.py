@@ -23,6 +23,10 @@ def samples(precision: str, batch: tuple[int, ...], mask: Any = None) -> nhfs.Sa
     return nhfs.Samples(np.zeros((*batch, 128), precision), 1.0, mask)
 
 
+def complex_channels(precision: str, batch: tuple[int, ...]) -> nhfs.Samples:
+    return samples(np.result_type(precision, np.complex64).name, (batch[0] // 2, 2), mask=True)
+
+
 def tones(precision: str, batch: tuple[int, ...]) -> nhfs.Signal:
     return nhfs.Signal(*np.ones((3, *batch, 4), precision))
 
@@ -73,4 +77,10 @@ PROGRAMS: dict[str, Callable[[str], Program]] = {
 }
 PROGRAMS["estimate, masked samples"] = functools.partial(
     verb, nhfs.estimate, functools.partial(samples, mask=True)
+)
+PROGRAMS["estimate, damped complex channels"] = functools.partial(
+    verb, functools.partial(nhfs.estimate, damped=True, shared=True), complex_channels
+)
+PROGRAMS["reconstruct, damped coefficients"] = functools.partial(
+    verb, functools.partial(nhfs.reconstruct, damped=True), coefficients
 )

@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import re
 from collections.abc import Callable, Iterator
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -17,7 +18,13 @@ import nhfs_jax as nhfs
 from experiments import cases
 from experiments.commits import package_at
 from experiments.report import choose_device, print_machine, seconds, table
-from nhfs_jax.model.families import EXACT_SPREAD, LONG_RECORD, SAMPLED, SAMPLED_CLUSTER
+from nhfs_jax.model.families import (
+    DAMPED_COMPLEX,
+    EXACT_SPREAD,
+    LONG_RECORD,
+    SAMPLED,
+    SAMPLED_CLUSTER,
+)
 
 N = EXACT_SPREAD.indices
 PEER_SIGNALS = 200
@@ -38,12 +45,14 @@ class Inputs(NamedTuple):
     spread: np.ndarray
     cluster: np.ndarray
     record: np.ndarray
+    damped: np.ndarray
 
     @staticmethod
     def draw(count: int, dtype: type) -> "Inputs":
         rng = np.random.default_rng(0)
         truth = EXACT_SPREAD.draw(rng, count, dtype)
-        noisy = (SAMPLED, count, 0.1), (SAMPLED_CLUSTER, count, 0.01), (LONG_RECORD, 1, 0.5)
+        noisy = [(SAMPLED, count, 0.1), (SAMPLED_CLUSTER, count, 0.01), (LONG_RECORD, 1, 0.5)]
+        noisy.append((DAMPED_COMPLEX, count, 0.1))
         data = [cases.samples(x.draw(rng, n, dtype), x.length, noise, rng) for x, n, noise in noisy]
         return Inputs(truth, *(np.asarray(x.values) for x in [cases.coefficients(truth, N), *data]))
 
@@ -62,7 +71,7 @@ def by_scipy(values: np.ndarray) -> Any:
 
 
 def by_hlsvd(values: np.ndarray) -> Any:
-    return hlsvdpropy.hlsvd(values, 8, 1 / len(values))
+    return hlsvdpropy.hlsvd(values, 4 if np.iscomplexobj(values) else 8, 1 / len(values))
 
 
 def peers(inputs: Inputs) -> dict[str, Work]:
@@ -84,6 +93,7 @@ def peers(inputs: Inputs) -> dict[str, Work]:
         "spread": loop(f"{hlsvd}, spread", "spread", by_hlsvd, inputs.spread),
         "cluster": loop(f"{hlsvd}, cluster", "cluster", by_hlsvd, inputs.cluster),
         "record": loop("`nafflib.harmonics(x, 60)`", "record", harmonics, inputs.record),
+        "damped": loop("`hlsvdpropy.hlsvd(x, 4, step)`", "damped", by_hlsvd, inputs.damped),
     }
 
 
@@ -102,7 +112,7 @@ def alone(name: str, peer: str, verb: Callable[[Any], Any], data: Any) -> Work:
 
 def main_work(package: ModuleType, inputs: Inputs) -> Iterator[Work]:
     exact = package.Coefficients(inputs.exact, N, 1.0)
-    spread, cluster, record = (package.Samples(x, 1 / x.shape[-1]) for x in inputs[2:])
+    spread, cluster, record = (package.Samples(x, 1 / x.shape[-1]) for x in inputs[2:5])
     reconstruct, estimate = package.reconstruct, package.estimate
     yield at_once("`reconstruct`, a plain call", "exact", reconstruct, exact)
     yield at_once("the same in `jit(vmap(...))`", "exact", jax.jit(jax.vmap(reconstruct)), exact)
@@ -127,6 +137,8 @@ def further_work(inputs: Inputs) -> Iterator[Work]:
     yield at_once("`refine` from 0.01 cycles away", "exact", refine, data)
     errors = functools.partial(nhfs.standard_errors, truth, noise=0.01)
     yield at_once("`standard_errors`", "exact", errors, data)
+    ringing, estimate = nhfs.Samples(inputs.damped, 1.0), functools.partial(nhfs.estimate, damped=True)
+    yield at_once("`estimate`, damped complex", "damped", estimate, ringing)
 
 
 def measure(works: list[Work]) -> tuple[dict[Work, float], dict[Work, float]]:
@@ -142,12 +154,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--signals", type=int, default=16_384)
     parser.add_argument("--beside", metavar="COMMIT", help="also time the package at this commit")
+    parser.add_argument("--only", metavar="PATTERN", default="", help="time the work so named")
     options, dtype = choose_device(parser)
     print_machine("baryrat", "hlsvdpropy", "nafflib", "scipy")
 
     inputs = Inputs.draw(options.signals, dtype)
     others, ours = peers(inputs), [*main_work(nhfs, inputs), *further_work(inputs)]
     then = list(main_work(package_at(options.beside), inputs)) if options.beside else []
+    ours, then = ([x for x in works if re.search(options.only, x.name)] for works in (ours, then))
+    others = {name: x for name, x in others.items() if x.peer in {work.peer for work in ours}}
     by_name = sorted([*ours, *then], key=lambda work: [x.name for x in ours].index(work.name))
     best, compiling = measure([*others.values(), *by_name])
 

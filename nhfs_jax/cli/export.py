@@ -11,18 +11,7 @@ from nhfs_jax.files import csv_bytes
 
 _VERSION = 1
 _FIT_FIELDS = ("name", "start", "stop", "missing", "status", "offset", "offset_error", "residual")
-_TERM_FIELDS = (
-    *(
-        "kind",
-        "frequency",
-        "amplitude",
-        "phase",
-        "frequency_error",
-        "amplitude_error",
-        "phase_error",
-    ),
-    *("period", "slope", "decay", "decay_error", "q", "time_constant"),
-)
+_TERM_FIELDS = (*Term._fields[:7], "period", "slope", *Term._fields[7:], "q", "time_constant")
 _LAST_FIELDS = ("offset_imag",)
 
 

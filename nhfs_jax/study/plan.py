@@ -157,7 +157,7 @@ class Plan:
 
     @property
     def unit(self) -> np.ndarray:
-        """The same for each parameter that the signal has, shaped (parameters, *channels, terms)."""
+        """The same for each parameter of the signal, shaped (parameters, *channels, terms)."""
         scales = self.scales[: 3 + self.signal.damped]
         return np.multiply.outer(scales, np.ones(self.signal.amplitude.shape))
 
