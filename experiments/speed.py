@@ -137,7 +137,10 @@ def further_work(inputs: Inputs) -> Iterator[Work]:
     yield at_once("`refine` from 0.01 cycles away", "exact", refine, data)
     errors = functools.partial(nhfs.standard_errors, truth, noise=0.01)
     yield at_once("`standard_errors`", "exact", errors, data)
-    ringing, estimate = nhfs.Samples(inputs.damped, 1.0), functools.partial(nhfs.estimate, damped=True)
+    ringing, estimate = (
+        nhfs.Samples(inputs.damped, 1.0),
+        functools.partial(nhfs.estimate, damped=True),
+    )
     yield at_once("`estimate`, damped complex", "damped", estimate, ringing)
 
 

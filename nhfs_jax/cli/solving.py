@@ -78,7 +78,7 @@ class Method:
 
 @interrupt_at_once()
 def solve(batch: Batch, method: Method) -> Results:
-    fits = np.arange(len(batch))
+    fits: np.ndarray = np.arange(len(batch))
     if method.shared:
         fits = fits.reshape(batch.signal_count, -1).T
     pieces = [fits[rows] for rows in _pieces(len(fits), batch.length * fits[0].size)]

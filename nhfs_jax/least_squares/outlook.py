@@ -130,7 +130,7 @@ def assess(
     final = terms.with_parameters(terms.parameters + last)
     shift = contract("ijb,j->ib", each.inside - pulled(basis, each), group.spread(last))
     weights = each.weights - basis.by_slot(each.factor.transposed_times(shift))
-    if terms.decay is not None:  # the functions' constant factor goes with the decay
+    if terms.decay is not None and final.decay is not None:  # the constant factor goes with it
         weights *= group.spread(jnp.exp(math.pi * (abs(final.decay) - abs(terms.decay))))[:, None]
     spread = computed_once(basis.by_slot(each.factor.inverse_diagonal()))
     here = Solution(

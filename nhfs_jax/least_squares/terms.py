@@ -55,7 +55,7 @@ class Spot(NamedTuple):
     def distance(self, domain: Domain, other: "Spot") -> Array:
         """In widths of their peaks."""
         gap = domain.wrapped(self.place - other.place)
-        if self.decay is None:
+        if self.decay is None or other.decay is None:
             return jnp.abs(gap)
         return jnp.sqrt((gap**2 + (self.decay - other.decay) ** 2) / (self.width * other.width))
 
@@ -229,7 +229,7 @@ class Terms(NamedTuple):
         lowest, highest = _decay_range(domain, self.decay)
         inwards = at_margin & (self.has(Shape.DECAY) | domain.is_complex)
         outwards = (self.decay <= 0.999 * lowest) | (self.decay >= 0.999 * highest)
-        if slopes is not None:
+        if slopes is not None and slopes.decay is not None:
             falls = slopes.decay * self.decay > 0
             inwards, outwards = inwards & falls, outwards & ~falls
         return _interleaved(cycles, self.used & ~self.has(Shape.LINE) & ~inwards & ~outwards)

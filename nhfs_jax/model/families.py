@@ -1,6 +1,7 @@
 """Random signals for the demo, the tests and the experiments."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -33,10 +34,12 @@ class Family:
         shape, gaps = (count, self.terms), self.gap * np.arange(self.terms)
         frequency = np.sort(rng.uniform(self.lowest, self.highest - gaps[-1], shape)) + gaps
         parts = rng.uniform(0.5, 2, shape), frequency, rng.uniform(0, 2 * np.pi, shape)
-        decay = None if self.fastest is None else rng.uniform(0, self.fastest, shape).astype(dtype)
+        decay: Any = (
+            None if self.fastest is None else rng.uniform(0, self.fastest, shape).astype(dtype)
+        )
         kind = Kind.EXP if self.is_complex else None
-        amplitude, frequency, phase = (part.astype(dtype) for part in parts)
-        return Signal(amplitude, frequency, phase, kind, decay=decay)
+        terms: Any = np.array(parts, dtype)
+        return Signal(terms[0], terms[1], terms[2], kind, decay=decay)
 
 
 EXACT_SPREAD = Family(6, 0.5, 36, 1)

@@ -35,7 +35,7 @@ def slots_for(terms: int) -> int:
 
 
 @functools.cache
-def _default_solver(terms: int, **model: bool) -> Solver:
+def _default_solver(terms: int, **model: Any) -> Solver:
     return functools.partial(estimate, max_terms=slots_for(terms), **model)
 
 

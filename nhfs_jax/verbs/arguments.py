@@ -103,7 +103,7 @@ def _check_kinds(signal: Signal, data: Data) -> None:
         raise ValueError("a complex signal needs complex Samples, or Coefficients with real=False")
     if is_traced(signal.kind):
         return
-    kind = np.asarray(signal.kind)
+    kind: Any = np.asarray(signal.kind)
     if data.is_complex and np.any((kind != Kind.EXP) & (kind != Kind.EMPTY)):
         raise ValueError("complex data need a signal whose terms have kind=nhfs.Kind.EXP")
     if signal.damped and np.any(is_hyperbolic(kind)):

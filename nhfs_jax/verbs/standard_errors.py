@@ -151,7 +151,7 @@ class _Errors:
             parts = fitted.amplitude, fitted.frequency, fitted.phase, fitted.decay
             return stacked(*(jnp.concatenate([offset, x]) for x in parts[: 2 + terms.per_slot]))
 
-        def change(way: Array) -> Array:
+        def change(way: Any) -> Array:
             """Along u, v, s or δ in every slot."""
             d_weights = jnp.where(along(weights, 1) == way, jnp.ones_like(weights), 0)
             d_parameters = jnp.where(along(per_size) % terms.per_slot == way - 2, per_size, 0)
