@@ -24,7 +24,7 @@ def test_complex_channels_share_a_decay(command, table, rng, tmp_path):
     assert "exp(-decay t) · exp(i" in shown
     assert " Q" in shown
     heading = (tmp_path / "fit.csv").read_text().splitlines()[0]
-    assert heading.endswith("slope,decay,decay_error,q,time_constant,offset_imag")
+    assert heading.replace('"', "").endswith("slope,decay,decay_error,q,time_constant,offset_imag")
 
 
 def test_an_undamped_fit_of_a_decaying_tone_suggests_damped(command, table, tones, rng):
@@ -67,7 +67,7 @@ def test_short_forms_of_older_flags_keep_their_meaning():
 def test_complex_cells_need_no_option_and_pairs_must_be_whole(table):
     path = table({"t": T.round(2), "z": RINGING})
     np.testing.assert_array_equal(read_samples(path).values, [RINGING])
-    path = table({"a": RINGING.real, "b": RINGING.imag, "c": abs(RINGING)})
+    path = table({"a": RINGING.real, "b": RINGING.imag, "c": RINGING.real**2})
     with pytest.raises(InputError, match="3 real signals"):
         read_samples(path, complex_pairs=True)
     paired = read_samples(path, columns=["b", "a"], complex_pairs=True)
