@@ -59,10 +59,11 @@ class Findings(NamedTuple):
         better = computed_once(better & lanes & jnp.isfinite(fit.misfit))
         lowest = lanes & (score < self.lowest)
         merging = fit.collapsed[None] & fit.terms.used & (fit.gaps < MERGING)
+        place = criterion.group.domain.wrapped(fit.terms.place)
         found = Findings(
             *choose(better, (fit, score, faults), (self.best, self.score, self.faults)),
             jnp.where(lowest, score, self.lowest),
             jnp.where(lowest, fit.terms.size > criterion.most, self.overflowed),
-            jnp.where(lowest, min_along(jnp.where(merging, fit.terms.place, jnp.inf)), self.merged),
+            jnp.where(lowest, min_along(jnp.where(merging, place, jnp.inf)), self.merged),
         )
         return found, better

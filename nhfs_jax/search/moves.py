@@ -54,17 +54,19 @@ def drop(
     # The other terms will move to make up for one, so its worth is only an upper bound.
     least_worth = min_along(jnp.where(terms.used, worth, jnp.inf))
     weakest = terms.used & (worth == least_worth[None])
-    hopeful = (criterion.badness(fit.misfit + least_worth / 3) < price) & thrifty
+    hopeful = criterion.badness(fit.misfit + least_worth / 3) < price
     # Among close terms that bound is so loose that only trying tells.
     blurred = is_blurred(criterion, fit) | (
         criterion.badness(fit.misfit + least_worth / 30) < price
     )
     doubtful = jnp.any(weakest & (fit.gaps < 2 * CROWDED), axis=0) & blurred & thorough & thrifty
-    wanted = hopeful | doubtful | fit.collapsed | (count > criterion.most)
+    wanted = (hopeful & thrifty) | doubtful | fit.collapsed | (count > criterion.most)
     wanted = computed_once(wanted & (count > criterion.least) & asked)
 
     def remaining() -> Terms:
-        key = choose(fit.collapsed & ~hopeful, fit.gaps, worth)
+        # The broader a term, the more of it the others can make up for.
+        loss = choose(count > criterion.most, worth / terms.spot.width, worth)
+        key = choose(fit.collapsed & ~hopeful, fit.gaps, loss)
         first = computed_once(_lowest(key, terms.used))
         # Terms far apart do not stand in for one another, so several can go at once.
         order = computed_once(jnp.where(first, -jnp.inf, jnp.where(terms.used, worth, jnp.inf)))

@@ -30,7 +30,7 @@ def _is_murky(criterion: Criterion, fit: Solution) -> Array:
 def lowest_doubt(criterion: Criterion, found: Findings, above: Array) -> Array:
     """The lowest place `above` at which the best fit is in doubt; infinite if there is none."""
     group, fit = criterion.group, found.best
-    domain, place = group.domain, fit.terms.place
+    domain, place = group.domain, group.domain.wrapped(fit.terms.place)
     outlying = (place < domain.lowest) | (place > domain.highest)
     doubtful = (fit.gaps < CROWDED) | outlying | (~fit.converged[None] & (fit.gaps < 2 * CROWDED))
     everywhere = _is_murky(criterion, fit)
@@ -94,7 +94,7 @@ def restart(
     new = rational_terms(domain, data, most, capacity)[0]
     # A pole far from every term is noise, unless the residual peaks there.
     apart = fit.terms.without(~near).distances_to(domain, new.spot)
-    apart = jnp.minimum(min_along(apart), jnp.abs(new.place - found.merged[None]))
+    apart = jnp.minimum(min_along(apart), jnp.abs(domain.wrapped(new.place) - found.merged[None]))
     keeps_all = murky | criterion.is_poor(fit) | (again > 1)
     peaks = _stands_out(domain, left, new.place)
     wanted = within(new) & ((apart < _POLE_REACH) | peaks | keeps_all[None])

@@ -186,12 +186,13 @@ class Search:
         # What such a term leaves would pass for more terms.
         creeping = suits(Move.PIN) & rough & is_best & ~best.converged
         grows_on = may_go_on & ~creeping & _among(state.move, Move.GROW) & (state.stage < _PEAKS)
-        # Close terms are found sooner from poles than by adding one after another.
+        # Close terms are found sooner from poles than by adding one after another. Damped ones
+        # overlap so much that poles misplace them until the peaks have all been taken.
         doubt = lowest_doubt(criterion, found, state.restarted)
         doubtful = rough & may_go_on & (doubt < np.inf) & (Move.RESTART in self.moves)
         poor = criterion.is_poor(best)
         crowded = is_best & jnp.any(best.terms.used & (best.gaps < moves.CROWDED), axis=0)
-        crowded = doubtful & (crowded | last.collapsed) & ~poor
+        crowded = doubtful & ((crowded & (not domain.damped)) | last.collapsed) & ~poor
         grows_on &= poor | ~last.collapsed | (last.terms.size < best.terms.size + 2)
         may_look_again = rough & may_go_on & (state.again < 2) & (state.restarted > -np.inf)
         stuck = may_look_again & is_best & ~best.converged & _among(state.move, Move.SETTLE)
@@ -205,6 +206,8 @@ class Search:
         )
         drop = moves.drop(criterion, last, may_drop, is_best & rough, ~ran_out)
 
+        # One term too many, and then a drop, can part a broad peak into the modes that it holds.
+        may_swap = ~ran_out | domain.damped
         agenda = (
             (Move.PIN, creeping),
             (Move.GROW, grows_on),
@@ -213,7 +216,7 @@ class Search:
             (Move.SETTLE, rough & untried(Move.SETTLE) & ~best.converged),
             (Move.FLIP, suits(Move.FLIP)),
             (Move.PIN, suits(Move.PIN)),
-            (Move.GROW, rough & untried(Move.GROW) & _can_grow(criterion, best) & ~ran_out),
+            (Move.GROW, rough & untried(Move.GROW) & _can_grow(criterion, best) & may_swap),
             (Move.RESTART, may_look_again & unsure),
             (Move.REST, suits(Move.REST) & (~rough | best.polished)),
             (Move.POLISH, lanes & rough & ~best.polished),

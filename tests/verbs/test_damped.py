@@ -152,10 +152,6 @@ def test_phosphocreatine_in_a_brain(recordings):
 def test_the_modes_of_a_hammer_test(recordings):
     arrays = scipy.io.loadmat(recordings / "hammer_case1.mat")
     time, values = (arrays[x].ravel().astype(float) for x in ("Time_domain", "Time_chan_2"))
-    signal = nhfs.estimate(nhfs.Samples(values[30:1054], time[1] - time[0]), damped=True).signal
-    for frequency, decay in ((212.084, 1.138), (579.01, 7.02)):
-        k = np.argmax(
-            np.where(abs(np.asarray(signal.frequency) - frequency) < 1, signal.amplitude, 0)
-        )
-        assert signal.frequency[k] == pytest.approx(frequency, abs=0.02)
-        assert signal.decay[k] == pytest.approx(decay, rel=0.03)
+    signal = nhfs.estimate(nhfs.Samples(values[30:1054], time[1] - time[0]), 3, damped=True).signal
+    np.testing.assert_allclose(signal.frequency, [34.04, 212.084, 579.01], atol=0.005)
+    np.testing.assert_allclose(signal.decay, [0.04, 1.138, 7.02], atol=0.005)
