@@ -1,15 +1,12 @@
 """Find the indices and the coefficients among the columns of a table."""
 
-import re
-
 import numpy as np
 
 from nhfs_jax.files.errors import InputError
+from nhfs_jax.files.parts import pair_by_name, part_named
 from nhfs_jax.files.table import Column, Table, words_of
 
 INDEX_NAMES = ("index", "indices", "n", "k", "idx", "harmonic", "mode", "order")
-_REAL = {"re", "real", "realteil", "reel", "réel"}
-_IMAGINARY = {"im", "imag", "imaginary", "imaginärteil", "imaginaire"}
 _POLAR = {"abs", "mag", "magnitude", "modulus", "amplitude", "phase", "arg", "angle"}
 
 
@@ -20,9 +17,9 @@ def find_index_column(table: Table) -> Column | None:
         for column in usable:
             words = words_of(column.name)
             is_part_of_name = len(name) > 1 and name in words and len(words) == 2
-            if words == [name] or (is_part_of_name and not _part(column)):
+            if words == [name] or (is_part_of_name and not part_named(column)):
                 return column
-    others = [c for c in usable if not _part(c) and not np.iscomplexobj(c.values)]
+    others = [c for c in usable if not part_named(c) and not np.iscomplexobj(c.values)]
     for column in others[:1] + others[-1:]:
         known = column.values[np.isfinite(column.values)]
         if not (known % 1).any() and len(np.unique(known)) == len(known) > 0:
@@ -36,15 +33,13 @@ def find_signals(
 ) -> list[tuple[str, list[Column]]]:
     """Return each signal's name with its one complex column, or its real and imaginary ones."""
     rest = [column for column in table.columns if column is not index]
-    reals = [column for column in rest if _part(column) == "real"]
-    imaginaries = [column for column in rest if _part(column) == "imaginary"]
     usable = [column for column in rest if not (column.skipped or column.calendar)]
     complexes = [column for column in usable if np.iscomplexobj(column.values)]
 
     if complexes:
         signals = [(c.name, [c]) for c in usable if c in complexes or not _is_derived(c)]
-    elif reals or imaginaries:
-        signals = _pair_by_name(reals, imaginaries)
+    elif any(map(part_named, rest)):
+        signals = pair_by_name(rest)
     else:
         signals = _pair_in_order(usable, notes)
     used = {column for _, parts in signals for column in parts}
@@ -56,39 +51,10 @@ def find_signals(
     return [(name or f"signal {k}", parts) for k, (name, parts) in enumerate(signals, 1)]
 
 
-def _part(column: Column) -> str | None:
-    words = words_of(column.name)
-    if _IMAGINARY.intersection(words):
-        return "imaginary"
-    return "real" if _REAL.intersection(words) else None
-
-
 def _is_derived(column: Column) -> bool:
     """Whether a real column beside complex ones is something other than real coefficients."""
     counts_rows = np.array_equal(column.values, np.arange(len(column.values)))
-    return bool(counts_rows or _part(column) or _POLAR.intersection(words_of(column.name)))
-
-
-def _stem(column: Column) -> str:
-    """Return the name without the word for its part: "left" for "left_re"."""
-    name = re.sub(r" \(column \d+\)$", "", column.name)
-    pieces = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
-    return " ".join(p for p in pieces if p.casefold() not in _REAL | _IMAGINARY | {"part"})
-
-
-def _pair_by_name(reals: list[Column], imaginaries: list[Column]) -> list[tuple[str, list[Column]]]:
-    waiting: dict[str, list[Column]] = {}
-    for column in imaginaries:
-        waiting.setdefault(_stem(column).casefold(), []).append(column)
-    signals = []
-    for real in reals:
-        if not (partners := waiting.get(_stem(real).casefold())):
-            raise InputError(f"{real} has no imaginary part named like it; add that column")
-        signals.append((_stem(real), [real, partners.pop(0)]))
-    for partners in waiting.values():
-        if partners:
-            raise InputError(f"{partners[0]} has no real part named like it; add that column")
-    return signals
+    return bool(counts_rows or part_named(column) or _POLAR.intersection(words_of(column.name)))
 
 
 def _pair_in_order(columns: list[Column], notes: list[str]) -> list[tuple[str, list[Column]]]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from nhfs_jax.files.errors import InputError, counted
+from nhfs_jax.files.parts import pair_by_name, part_named
 from nhfs_jax.files.table import Column
 
 
@@ -18,9 +19,14 @@ def as_one_kind(signals: list[Column], in_pairs: bool, notes: list[str]) -> list
                 f"{counted(len(real), 'real signal')}; choose the parts with --column"
             )
         pairs = dict(zip(real[::2], real[1::2], strict=True))
+        if all(map(part_named, real)):
+            pairs = {first: second for _, (first, second) in pair_by_name(real)}
         kept = [signal for signal in signals if signal not in pairs.values()]
         return [_joined(signal, pairs[signal]) if signal in pairs else signal for signal in kept]
-    if len(real) in (0, len(signals)):
+    if len(real) == len(signals):
+        return signals
+    notes.append("the complex values were read as samples; for Fourier coefficients give --period")
+    if not real:
         return signals
     notes.append(
         f"{real[0]} is real, but is fitted as complex like the rest; to fit it as a real signal, "

@@ -25,7 +25,7 @@ from ..search.restart import SPARE_TERMS
 from ..search.search import URGENCY, Search, State, moves_in
 from .arguments import arrays_of, level_for, model_of, usable_level
 
-_FALSE_ALARM_RATE = 0.003
+_FALSE_ALARM_RATE = {False: 0.003, True: 0.005}  # by whether terms decay, which weakens them
 _POLISHING_STEPS = {32: 40, 64: 100}  # by the bits of a number
 _LEAST_CAPACITY = 12  # to tell many tones from noise, even when few are asked for
 
@@ -95,7 +95,8 @@ class _Estimate(Staged):
         problem = prepare(self.domain, series, span, usable_level(options[0]), self.channels)
         variance = self.variance(problem, options)
         group = Group.of(problem, self.channels, variance)
-        price, (least, most) = false_alarm_price(group, _FALSE_ALARM_RATE), group.first(options[1:])
+        price = false_alarm_price(group, _FALSE_ALARM_RATE[self.domain.damped])
+        least, most = group.first(options[1:])
         if variance is not None and self.channels > 1:
             variance = jnp.ones_like(price)  # the group's misfit is a χ² already
         least = jnp.where(group.size > 0, least, 0)

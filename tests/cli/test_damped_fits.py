@@ -66,9 +66,23 @@ def test_short_forms_of_older_flags_keep_their_meaning():
 
 def test_complex_cells_need_no_option_and_pairs_must_be_whole(table):
     path = table({"t": T.round(2), "z": RINGING})
-    np.testing.assert_array_equal(read_samples(path).values, [RINGING])
+    np.save(path.with_suffix(".npy"), RINGING)
+    for found in map(read_samples, (path, path.with_suffix(".npy"))):
+        np.testing.assert_array_equal(found.values, [RINGING])
+        assert "give --period" in found.notes[0]
     path = table({"a": RINGING.real, "b": RINGING.imag, "c": RINGING.real**2})
     with pytest.raises(InputError, match="3 real signals"):
         read_samples(path, complex_pairs=True)
     paired = read_samples(path, columns=["b", "a"], complex_pairs=True)
     np.testing.assert_array_equal(paired.values, [1j * RINGING.conj()])
+
+
+def test_named_parts_pair_off_in_any_order(table):
+    parts = {
+        "a_im": RINGING.imag,
+        "b_im": -RINGING.imag,
+        "a_re": RINGING.real,
+        "b_re": RINGING.real,
+    }
+    found = read_samples(table(parts), complex_pairs=True)
+    np.testing.assert_array_equal(found.values, [RINGING, RINGING.conj()])

@@ -146,7 +146,6 @@ def test_nan_and_a_mask_mark_missing_samples(read):
         (zipped("xl/workbook.xml", b""), "workbook"),
         (np.array(["a", "b"]), "no array"),
         (np.zeros((0, 5)), "no array"),
-        (SIGNALS * 1j, "--period"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

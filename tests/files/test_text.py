@@ -158,7 +158,6 @@ def test_a_quoted_empty_cell_alone_in_its_row_is_a_missing_sample(read):
         ("t,y\n0,1,5\n1,2,5\n2,1,7\n", "row 1 names 2 columns"),
         ("0 1 2\n1 5\n2 3 4\n3 1 1\n", "row 2"),
         ("y\nabout 1.5\n2.5\n1.5\n", "row 2"),
-        ("t,y\n0,1+2i\n1,2-1i\n2,3i\n", "--period"),
         ("time,left\n", "no rows of numbers"),
         ("t,y\n0,1\n", "two"),
         ("", "empty"),

@@ -14,7 +14,7 @@ from nhfs_jax.cli.results import Result, Term
 _CLOSE_UP_CYCLES = 6
 _CLOSE_UP_SAMPLES = (24, 4000)
 _LABELLED_TONES = 8
-_PARTS = (np.real, "", "-"), (np.imag, "imaginary ", ":")
+_PARTS = (np.real, "", "-"), (np.imag, "imaginary", ":")
 _DEPTH = 1e-7  # of the spectrum's axis, below its highest point
 
 
@@ -31,8 +31,10 @@ def draw_samples(band: SubFigure, batch: SampleBatch, k: int, result: Result) ->
     panels["whole"].sharex(panels["misfit"])
     parts = _PARTS[: 1 + batch.is_complex]
     for part, name, line in parts:
-        panels["whole"].plot(x, part(data), line, color=DATA, label=f"{name}data")
-        panels["whole"].plot(x, part(fitted), line, color=FIT, alpha=0.75, label=f"{name}fit")
+        panels["whole"].plot(x, part(data), line, color=DATA, label=name or "data")
+        panels["whole"].plot(
+            x, part(fitted), line, color=FIT, alpha=0.75, label=None if name else "fit"
+        )
         panels["misfit"].plot(x, part(data - fitted), line, color=MISFIT, linewidth=0.7)
     _draw_envelope(panels["whole"], result, t, x)
     panels["whole"].set_title("Data and fit", loc="left")
@@ -107,6 +109,8 @@ def _close_up(result: Result, observed: np.ndarray, step: float) -> slice:
     """A few cycles of the strongest tone, from the middle on, or from the start if it decays."""
     tone = result.strongest_tone
     wanted = _CLOSE_UP_CYCLES / (abs(tone.frequency) * step) if tone else 0
+    if tone and tone.decay > 0:  # it may be gone within one cycle
+        wanted = min(wanted, 1 / (tone.decay * step))
     count = math.ceil(np.clip(wanted, *_CLOSE_UP_SAMPLES))
     middle = 0 if tone and tone.decay > 0 else len(observed) // 2
     first = max(0, min(middle + int(np.argmax(observed[middle:])), len(observed) - count))
