@@ -19,10 +19,10 @@ from jax import Array
 from ..numerics.lanes import computed_once, stacked
 from ..numerics.trig import cos_sin_pi
 
-_SERIES_REACH = 1 / 64  # of u/N; within it angle addition would lose the digits of p
+SERIES_REACH = 1 / 64  # of u/N; within it angle addition would lose the digits of p
 
 
-def inner_products(cycles: Array, live: Array, size: Any) -> tuple[Array, Array, Array]:
+def inner_products(cycles: Array, live: Array, size: Any) -> tuple[Array, ...]:
     """BᵀB, BᵀB′ and B′ᵀB′, each shaped (slots, slots, 2, lanes). Close terms cost digits."""
     angles = stacked(cycles, cycles / size)
     (cos, q), (sin, p) = map(computed_once, cos_sin_pi(angles, jnp.zeros_like(angles, bool)))
@@ -40,7 +40,7 @@ def inner_products(cycles: Array, live: Array, size: Any) -> tuple[Array, Array,
         (cos_u, sin_u), (q_u, p_u) = added(cos, sin), added(q, p)
         angle = u * (math.pi / size)
         series = angle * (1 - angle**2 * (1 / 6 - angle**2 * (1 / 120 - angle**2 * (1 / 5040))))
-        p_u = jnp.where(jnp.abs(u) < _SERIES_REACH * size, series, p_u)
+        p_u = jnp.where(jnp.abs(u) < SERIES_REACH * size, series, p_u)
         inverse = 1 / jnp.where(p_u == 0, jnp.inf, size * p_u)
 
         value = jnp.where(u == 0, 1, sin_u * inverse)
@@ -49,7 +49,7 @@ def inner_products(cycles: Array, live: Array, size: Any) -> tuple[Array, Array,
         return value, slope, jnp.where(u == 0, bend / 3, bend)
 
     both = live[:, None] * live[None] / 2
-    return tuple(  # type: ignore[return-value]
+    return tuple(
         computed_once(stacked(sign * below + above, sign * below - above, axis=2) * both)
         for sign, below, above in zip((1, -1, -1), kernel(-1), kernel(1), strict=True)
     )

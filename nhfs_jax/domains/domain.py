@@ -160,7 +160,7 @@ class Domain(abc.ABC):
             return contract("khr,r->kh", self.columns(table, order, 0), rows[0])
         return contract("khr,hr->kh", self.columns(table, order, 0), rows)
 
-    def inner_products(self, table: Any) -> tuple[Array, Array, Array]:
+    def inner_products(self, table: Any) -> tuple[Array, ...]:
         """BᵀB, BᵀB′ and B′ᵀB′ for the columns B of cosines, in closed form."""
         raise NotImplementedError
 

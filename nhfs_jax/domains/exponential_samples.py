@@ -20,6 +20,7 @@ from ..numerics.lanes import computed_once, divide, resized, stacked
 from ..numerics.pairs import Complex
 from ..numerics.sums import sum_along
 from ..numerics.trig import cos_sin_pi
+from . import complex_dirichlet
 from .domain import NODES_BELOW, Nodes, Stretch
 from .samples import SampleDomain, Table
 
@@ -98,7 +99,13 @@ class ExponentialSamples(SampleDomain):
             behind = stacked(coarse[:, 1], -coarse[:, 0], axis=1)
             coarse = stacked(coarse, behind, axis=3).reshape(len(cycles), 2, -1, cycles.shape[-1])
         coarse, fine = computed_once((coarse, fine))
-        return table._replace(coarse=coarse, fine=fine, damped=decay is not None)
+        return table._replace(coarse=coarse, fine=fine, decay=decay)
+
+    def inner_products(self, table: Table) -> tuple[Array, ...]:
+        decay = jnp.zeros_like(table.cycles) if table.decay is None else table.decay
+        return complex_dirichlet.inner_products(
+            table.cycles, decay, table.live, self.size, self.is_complex
+        )
 
     def _nodes(self, first: Array, count: int) -> tuple[Nodes, Array, Array]:
         """So many nodes from `first`, with their k and cos h. Those that repeat get no weight."""
@@ -142,14 +149,25 @@ class ExponentialSamples(SampleDomain):
         )
 
     def periodogram(self, rows: Array) -> Array:
-        return self._power(self._unfolded(rows)).T
+        samples = self._unfolded(rows)
+        return self._powers(samples, np.ones((1, samples.shape[1]), rows.dtype))[0]
 
-    def _power(self, samples: Array) -> Array:
+    def _powers(self, samples: Array, envelopes: Any) -> Array:
+        """The periodogram of the samples under each envelope."""
+
+        def padded(x: Array) -> Array:
+            return computed_once(resized(x.T, self._padded).T)
+
+        if self.is_complex:  # alternating signs put the negative frequencies first
+            envelopes *= 1 - 2 * (np.arange(samples.shape[1], dtype=envelopes.dtype)[None] % 2)
+        envelopes = padded(jnp.asarray(envelopes))[:, None]
+        real = padded(samples.real)[None] * envelopes
         if self.is_complex:
-            spectrum = jnp.fft.fftshift(jnp.fft.fft(samples, self._padded), axes=-1)
+            spectrum = jnp.fft.fft(lax.complex(real, padded(samples.imag)[None] * envelopes))
         else:
-            spectrum = jnp.fft.rfft(samples, self._padded)
-        return (spectrum.real**2 + spectrum.imag**2) * ((2 - self.is_complex) / self.size**2)
+            spectrum = jnp.fft.rfft(real)
+        power = (spectrum.real**2 + spectrum.imag**2) * ((2 - self.is_complex) / self.size**2)
+        return jnp.swapaxes(power, 1, 2)
 
     def periodograms(self, rows: Array, observed: Array | None) -> Array:
         if not self.damped:
@@ -166,8 +184,7 @@ class ExponentialSamples(SampleDomain):
         energy = sum_along(seen**2, 1)
         # Next to an undamped term, as `periodogram` leaves the share that is observed to others.
         share = divide(energy[:1], jnp.maximum(energy, 0.02 * sum_along(envelope**2, 1)))
-        power = self._power(samples[None] * jnp.swapaxes(envelope, 1, 2).astype(samples.dtype))
-        return jnp.swapaxes(power, 1, 2) * share[:, None]
+        return self._powers(samples, envelope[..., 0]) * share[:, None]
 
     def grid(self, dtype: Any) -> Array:
         if not self.is_complex:

@@ -41,7 +41,7 @@ class Table(NamedTuple):
     sign: Float[Array, "slots lanes"]  # their second derivatives in the angle are sign · themselves
     live: Float[Array, "slots 2 lanes"]
     cycles: Float[Array, "slots lanes"]
-    damped: bool = False
+    decay: Float[Array, "slots lanes"] | None = None
 
     def mixing(self, order: int) -> Float[Array, "slots 2 2 coarse lanes"]:
         """The factor of each fine function in a derivative of each half."""
@@ -50,7 +50,8 @@ class Table(NamedTuple):
         halves = stacked(even, sign * odd, axis=1), stacked(odd, even, axis=1)
         for _ in range(order):
             halves = sign[:, None] * halves[1], halves[0]
-        return stacked(*halves, axis=1) * in_slope(self.live, order, self.damped)[:, :, None, None]
+        live = in_slope(self.live, order, self.decay is not None)
+        return stacked(*halves, axis=1) * live[:, :, None, None]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,7 +71,7 @@ class SampleDomain(Domain):
         padded = (8 if self.masked else 2) * self.capacity
         figures = {
             "blocks": 2 if self._folded else 1,
-            "has_closed_form": self._folded,
+            "has_closed_form": not self.masked,
             "hides_constant": self.has_offset,
             "node_count": self.capacity // 2,
             "support_count": (self.capacity - 1) // 2,
@@ -180,6 +181,8 @@ class SampleDomain(Domain):
     ) -> Table:
         times = computed_once(jnp.concatenate(self._times(cycles.dtype)))[None, :, None]
         cycles, hyperbolic, live = computed_once((cycles, hyperbolic, live))
+        if self.is_exponential:  # a constant lets the compiler leave out those functions
+            hyperbolic = jnp.zeros_like(hyperbolic)
         both = computed_once(cos_sin_pi(2 * times * cycles[:, None], hyperbolic[:, None]))
         coarse, fine = jnp.split(stacked(*both, axis=1), [self._times_shape[0]], axis=2)
         sign = 1 - 2 * (~hyperbolic).astype(cycles.dtype)
@@ -211,7 +214,7 @@ class SampleDomain(Domain):
         mixing = table.mixing(order)
         return contract("khca,khca->kh", jnp.broadcast_to(parts, mixing.shape), mixing)
 
-    def inner_products(self, table: Table) -> tuple[Array, Array, Array]:
+    def inner_products(self, table: Table) -> tuple[Array, ...]:
         return dirichlet.inner_products(table.cycles, table.live, self.size)
 
     def modified(self, rows: Array) -> tuple[Nodes, Array]:
