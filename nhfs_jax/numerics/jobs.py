@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from .control import Index, varying
 from .layout import Layout, tracing_for
 from .plans import Plan, plan_for
+from .programs import make_room
 from .scheduling import Staged, as_lanes, as_rows, in_pool, over_tiles
 
 
@@ -26,6 +27,7 @@ class Job:
 
     def chunk(self, plan: Plan, rows: Any, tiles: Index) -> Any:
         """The results of a chunk's first `tiles` tiles."""
+        make_room()  # what is traced is about to be compiled
         kernel, first = self.kernel, jax.tree.leaves(rows)[0]
         # With x64 on, every Python number would be a float64, which a TPU must emulate.
         is_wide = jnp.finfo(first.dtype).bits == 64

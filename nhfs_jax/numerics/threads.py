@@ -12,6 +12,7 @@ from .cores import usable_cores
 from .jobs import Job, padded, rebatch
 from .layout import Layout
 from .plans import Plan
+from .programs import kept
 
 _WIDEST_VECTORS = {"xla_cpu_prefer_vector_width": 512}  # where the CPU has them
 # Handing one short signal's products to a library's threads takes longer than computing them.
@@ -25,7 +26,7 @@ def on_threads(job: Job, batch: tuple[int, ...], arrays: Any, device: Any) -> An
     first = padded(jax.tree.map(lambda x: x[:1], rows), 1, job.length, np)
     leaves, structure = jax.tree.flatten(first)
     shapes = tuple(((plan.chunk, *x.shape[1:]), x.dtype) for x in leaves)
-    program, outputs = _chunk_program(job, plan, structure, shapes, device, x64)
+    program, outputs = kept(_chunk_program, job, plan, structure, shapes, device, x64)
     if not batch:
         return program(first, np.int32(1))
 
@@ -54,7 +55,6 @@ def on_threads(job: Job, batch: tuple[int, ...], arrays: Any, device: Any) -> An
         return jax.device_put(rebatch(results, (count,), batch), may_alias=True)
 
 
-@functools.lru_cache(maxsize=256)
 def _chunk_program(job: Job, plan: Plan, structure: Any, shapes: tuple, *where: Any) -> Any:
     """One compiled program for every batch size, and the shapes of its results for a chunk.
 

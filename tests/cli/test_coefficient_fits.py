@@ -47,7 +47,7 @@ def test_tol_accepts_rounded_coefficients(command, saved):
 
 
 def test_a_failure_to_refine_is_reported(command, saved, monkeypatch):
-    def stall(signal, data):
+    def stall(signal, data, **options):
         return replace(nhfs.reconstruct(data), status=np.int32([nhfs.Status.NOT_CONVERGED]))
 
     monkeypatch.setattr(nhfs, "refine", stall)

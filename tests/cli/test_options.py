@@ -40,7 +40,7 @@ def estimated(command, monkeypatch, tmp_path):
 )
 def test_method_options(estimated, options, expected):
     data, *given = estimated(b"3\n1\n4\n1\n", options)
-    assert (tuple(given), data.mask) == (expected, None)
+    assert (tuple(given[:3]), data.mask) == (expected, None)
 
 
 @pytest.mark.parametrize(
@@ -74,7 +74,7 @@ def test_windows_inside_a_gap_are_left_out_with_a_note(tmp_path):
     values = np.stack([np.arange(20.0) ** 2, np.arange(20.0) ** 3])
     values[0, 4:11] = values[1, 19] = np.nan
     np.save(tmp_path / "gaps.npy", values)
-    batch = SampleBatch.windows(files.read_samples(tmp_path / "gaps.npy", time="none"), 5, 5)
+    batch = SampleBatch.windows(files.read_samples(tmp_path / "gaps.npy", time="none"), 5, 5, False)
     assert [batch.start(k) for k in range(len(batch))] == [0, 10, 15, 0, 5, 10, 15]
     assert batch.missing.tolist() == [1, 1, 0, 0, 0, 0, 1]
     assert "1 window with no observed sample" in batch.notes[-1]

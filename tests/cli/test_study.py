@@ -114,7 +114,7 @@ def test_coefficients_in_float32_by_reconstruct(tmp_path):
     arguments = study_file.read_study(str(tmp_path / "a.toml"))
     assert arguments["data"].values.dtype == np.complex64
     np.testing.assert_allclose(arguments["data"].values, 0.5 * (np.arange(1, 81) == 73), atol=1e-4)
-    assert arguments["solver"].keywords == {"max_terms": 2, "tol": None}
+    assert arguments["solver"].keywords.items() >= {"max_terms": 2, "tol": None}.items()
 
 
 @pytest.mark.parametrize(

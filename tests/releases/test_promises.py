@@ -77,13 +77,17 @@ def test_every_name_and_argument_stays(release):
 
 
 @each_release
-def test_every_flag_and_its_short_forms_stay(release, command):
+def test_every_flag_and_its_short_forms_stay(release, command, capsys):
+    def complaint(name, flag):
+        assert main.main([name, f"{flag}=?"]) == 2
+        return capsys.readouterr().err
+
     for name, old in json.loads((release / "flags.json").read_text()).items():
-        today = re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", command(name, "--help"))
-        for short in {flag[:end] for flag in old for end in range(3, len(flag) + 1)}:
+        assert {*old} <= {*re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", command(name, "--help"))}
+        for short in {flag[:end] for flag in old for end in range(3, len(flag))}:
             meant = [flag for flag in old if flag.startswith(short)]
-            if short in old or len(meant) == 1:
-                assert short in today or [x for x in today if x.startswith(short)] == meant
+            if len(meant) == 1:
+                assert complaint(name, short) == complaint(name, meant[0])
 
 
 @each_release

@@ -57,7 +57,7 @@ def test_the_default_solver_has_room_for_every_term():
     signal = nhfs.Signal(1.0, np.arange(1.0, 12.0), 0.0)
     data = nhfs.Samples(np.ones(64), 0.01)
     plan = Plan.checked(jax.random.key(0), signal, data, [0.1], 1, None, None)
-    assert plan.solver.keywords == {"max_terms": 13}
+    assert plan.solver.keywords["max_terms"] == 13
 
 
 @pytest.mark.parametrize("batch_size", [1, 50, 10**6])

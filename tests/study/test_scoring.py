@@ -5,7 +5,7 @@ import pytest
 import nhfs_jax as nhfs
 from nhfs_jax.study.scoring import Target, score
 
-EMPTY, COS, COSH, SINH = map(int, nhfs.Kind)
+EMPTY, COS, COSH, SINH = (int(nhfs.Kind[x]) for x in ("EMPTY", "COS", "COSH", "SINH"))
 NOTHING = (0, 0, 0, EMPTY)
 TRUE = [(-2.0, 0.1, 0.5, COSH), (1.0, 5.0, 6.2, COS), (3.0, 5.1, 1.0, COS)]
 GROWTH, LOW, HIGH = TRUE
