@@ -20,6 +20,7 @@ from experiments.phosphorus import FREQUENCY, LENGTH, STEP
 from experiments.report import IMAGES, table
 
 NOISE = (5, 10, 15, 20, 25, 30)
+BICFIT_DRAWS = 40  # each takes it seconds
 
 
 def by_hlsvd(x: np.ndarray) -> np.ndarray:
@@ -52,9 +53,9 @@ def compare(noise: float, count: int) -> dict[str, tuple[float, float]]:
     """Each method's hits and error over the bound."""
     data = phosphorus.noisy(np.random.default_rng(noise), count, noise)
     found, bound = {"nhfs_jax": phosphorus.estimated(data)}, phosphorus.bound(data, noise)
-    for name, peer in {"hlsvdpropy": by_hlsvd, "bicfit": by_bicfit}.items():
-        found[name] = by_peer(peer, np.array(data.values))
-    return {name: cases.hits_and_ratio(x - FREQUENCY, bound) for name, x in found.items()}
+    found["hlsvdpropy"] = by_peer(by_hlsvd, np.array(data.values))
+    found["bicfit"] = by_peer(by_bicfit, np.array(data.values)[:BICFIT_DRAWS])
+    return {name: cases.hits_and_ratio(x - FREQUENCY, bound[: len(x)]) for name, x in found.items()}
 
 
 def main() -> None:
