@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from scipy.io import wavfile
 
+import nhfs_jax as nhfs
+from nhfs_jax.cli.results import Term
+
 
 def column(signal, field):
     return [term[field] for term in signal["terms"]]
@@ -60,6 +63,14 @@ def test_a_failed_signal_sets_the_status_and_spares_the_others(command, table, t
     assert (broken["residual"], broken["offset"], broken["terms"]) == (None, None, [])
     assert "infinite in row 2" in outcome.err
     assert "INVALID_INPUT: a value is not finite" in command("fit", path).out
+
+
+@pytest.mark.parametrize(
+    ("cycles", "error", "is_trend"),
+    [(0.0013, 0.0003, True), (0.005, 1e-9, False), (0.05, 0.01, False), (0.05, 0.03, True)],
+)
+def test_a_trend_is_slow_and_its_frequency_unsure(cycles, error, is_trend):
+    assert Term(nhfs.Kind.COS, cycles, 1.0, 0.0, error, 0.0, 0.0).is_trend(1.0) == is_trend
 
 
 def test_trends_and_other_terms_that_are_no_tones_are_labelled(command, table):
