@@ -13,11 +13,13 @@ _HOMES = {
     "Signal": "model.signal",
     "Fit": "model.fit",
     "Status": "model.fit",
+    "Doubt": "model.doubts",
     "reconstruct": "verbs.reconstruct",
     "refine": "verbs.refine",
     "estimate": "verbs.estimate",
     "StandardErrors": "verbs.standard_errors",
     "standard_errors": "verbs.standard_errors",
+    "without_outliers": "verbs.without_outliers",
     "levenberg_marquardt": "numerics.levenberg_marquardt",
     "monte_carlo": "study.engine",
     "Study": "study.result",
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from . import reference as reference
     from .model.data import Coefficients as Coefficients
     from .model.data import Samples as Samples
+    from .model.doubts import Doubt as Doubt
     from .model.fit import Fit as Fit
     from .model.fit import Status as Status
     from .model.signal import Kind as Kind
@@ -40,6 +43,7 @@ if TYPE_CHECKING:
     from .verbs.refine import refine as refine
     from .verbs.standard_errors import StandardErrors as StandardErrors
     from .verbs.standard_errors import standard_errors as standard_errors
+    from .verbs.without_outliers import without_outliers as without_outliers
 
 
 def __getattr__(name: str) -> Any:

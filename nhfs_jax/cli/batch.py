@@ -7,10 +7,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 import nhfs_jax as nhfs
-from nhfs_jax.files import CoefficientSet, InputError, Recording, limits
+from nhfs_jax.files import CoefficientSet, InputError, Recording, limits, printable
 from nhfs_jax.files.errors import counted
 
 _SHORTEST_WINDOW = 5  # samples: an offset, one tone, and one to spare
+_LISTED = 10  # signals with outliers, and times of each, in the notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,8 @@ class SampleBatch:
     hop: int | None = None
     """The samples from one window to the next; None if the signals are fitted whole."""
     step_is_given: bool = False
+    outliers: np.ndarray | None = None
+    """The samples of each fit that --robust has masked."""
 
     @classmethod
     def whole(cls, recording: Recording) -> "SampleBatch":
@@ -66,6 +69,32 @@ class SampleBatch:
             self, signals=self.signals[kept], firsts=self.firsts[kept], notes=(*self.notes, note)
         )
 
+    def screened(self, kept: np.ndarray) -> "SampleBatch":
+        """With the observed samples that are not `kept` as outliers, and a note of them."""
+        outliers = self._cut(self.recording.mask, np.arange(len(self))) & ~kept
+        fits, places = np.nonzero(outliers)
+        signals, samples = self.signals[fits], self.firsts[fits] + places
+        struck = np.unique(signals)
+        notes = [self._outlier_note(k, np.unique(samples[signals == k])) for k in struck[:_LISTED]]
+        if len(struck) > _LISTED:
+            notes.append(
+                f"--robust masked outliers in {counted(len(struck) - _LISTED, 'more signal')}"
+            )
+        notes = notes or ["--robust found no outlier"]
+        return replace(self, outliers=outliers, notes=(*self.notes, *notes))
+
+    def _outlier_note(self, signal: int, samples: np.ndarray) -> str:
+        times = ", ".join(f"{self._time(k):.13g}" for k in samples[:_LISTED])
+        return (
+            f"--robust masked {counted(len(samples), 'sample')} of "
+            f"'{printable(self.recording.names[signal])}', at t = {times}"
+            + (", ...; --json lists all" if len(samples) > _LISTED else "")
+        )
+
+    def outlier_times(self, k: int) -> list[float]:
+        places = [] if self.outliers is None else np.flatnonzero(self.outliers[k]).tolist()
+        return [self._time(self.firsts[k] + place) for place in places]
+
     def __len__(self) -> int:
         return len(self.signals)
 
@@ -98,16 +127,24 @@ class SampleBatch:
 
     def start(self, k: int) -> float:
         """The time that the phases of fit k refer to, on the scale of --start."""
-        return self.recording.start_time + int(self.firsts[k]) * self.recording.step
+        return self._time(self.firsts[k])
+
+    def _time(self, sample: int) -> float:
+        return self.recording.start_time + int(sample) * self.recording.step
+
+    def _cut(self, array: np.ndarray, fits: np.ndarray) -> np.ndarray:
+        windows = sliding_window_view(array, self.length, axis=1)
+        return windows[self.signals[fits], self.firsts[fits]]
+
+    def fitted(self, k: int) -> np.ndarray:
+        """Which samples of fit k have a part in it."""
+        observed = self._cut(self.recording.mask, np.array(k))
+        return observed if self.outliers is None else observed & ~self.outliers[k]
 
     def data(self, fits: np.ndarray) -> "nhfs.Samples":
-        def cut(array: np.ndarray) -> np.ndarray:
-            windows = sliding_window_view(array, self.length, axis=1)
-            return windows[self.signals[fits], self.firsts[fits]]
-
         # No mask is faster, but it is another program, so all pieces must agree.
-        mask = cut(self.recording.mask) if self.missing.any() else None
-        return nhfs.Samples(cut(self.recording.values), self.recording.step, mask)
+        mask = self._cut(self.recording.mask, fits) if self.missing.any() else None
+        return nhfs.Samples(self._cut(self.recording.values, fits), self.recording.step, mask)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +178,9 @@ class CoefficientBatch:
 
     def start(self, k: int) -> float:
         return 0.0
+
+    def outlier_times(self, k: int) -> list[float]:
+        return []
 
     def data(self, fits: np.ndarray) -> "nhfs.Coefficients":
         values, indices = self.coefficients.values, self.coefficients.indices

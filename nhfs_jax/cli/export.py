@@ -12,7 +12,7 @@ from nhfs_jax.files import csv_bytes
 _VERSION = 1
 _FIT_FIELDS = ("name", "start", "stop", "missing", "status", "offset", "offset_error", "residual")
 _TERM_FIELDS = (*Term._fields[:7], "period", "slope", *Term._fields[7:], "q", "time_constant")
-_LAST_FIELDS = ("offset_imag",)
+_LAST_FIELDS = ("offset_imag", "doubts", "outliers")
 
 
 def as_json(results: Results) -> str:
@@ -30,7 +30,7 @@ def as_csv(results: Results) -> bytes:
     """One row for each term, and one for a fit that has none."""
     no_term = dict.fromkeys(_TERM_FIELDS)
     rows = (
-        [*_fit(result).values(), *term.values(), *_last(result).values()]
+        [*_fit(result).values(), *term.values(), *map(_cell, _last(result).values())]
         for result in results
         for term in [_term(term, result) for term in result.terms] or [no_term]
     )
@@ -58,7 +58,12 @@ def _fit(result: Result) -> dict[str, Any]:
 
 
 def _last(result: Result) -> dict[str, Any]:
-    return _fields(_LAST_FIELDS, result.offset.imag if isinstance(result.offset, complex) else None)
+    imag = result.offset.imag if isinstance(result.offset, complex) else None
+    return _fields(_LAST_FIELDS, imag, [doubt.name for doubt in result.doubts], result.outliers)
+
+
+def _cell(value: Any) -> Any:
+    return " ".join(map(str, value)) if isinstance(value, list) else value
 
 
 def _term(term: Term, result: Result) -> dict[str, Any]:

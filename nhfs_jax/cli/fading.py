@@ -16,7 +16,7 @@ def dies_away(batch: Batch, k: int, result: Result) -> bool:
         return False
     with np.errstate(all="ignore"):
         if isinstance(batch, SampleBatch):
-            values, observed = batch.recording.values[k], batch.recording.mask[k]
+            values, observed = batch.recording.values[k], batch.fitted(k)
             values = (values - result.baseline(batch.recording.step * np.arange(len(values))))[
                 observed
             ]

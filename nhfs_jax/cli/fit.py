@@ -6,7 +6,15 @@ import sys
 from nhfs_jax.cli.option_types import not_negative, positive, whole_number
 
 # A short form such as --no keeps meaning the older flag that it began.
-NEWER_FLAGS = "--complex", "--damped", "--no-offset", "--shared"
+NEWER_FLAGS = (
+    "--coloured",
+    "--colored",
+    "--complex",
+    "--damped",
+    "--no-offset",
+    "--robust",
+    "--shared",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +44,8 @@ def run(args: argparse.Namespace) -> int:
     for note in batch.notes:
         print(f"note: {note}", file=sys.stderr)
     results = solve(batch, method)
+    for note in results.batch.notes[len(batch.notes) :]:
+        print(f"note: {note}", file=sys.stderr)
     outputs.write(args, results)
     return 0 if results.all_usable else 1
 
@@ -86,6 +96,13 @@ def _add_method_options(group: argparse._ArgumentGroup) -> None:
     add("--damped", action="store_true", help="each term dies away, or grows, at its own rate")
     add("--shared", action="store_true", help="all signals have the same frequencies and decays")
     add("--no-offset", action="store_true", help="hold the offset at 0")
+    add(
+        "--coloured",
+        "--colored",
+        action="store_true",
+        help="the noise is louder at some frequencies: test each term against its own level",
+    )
+    add("--robust", action="store_true", help="mask the samples that lie far from the fit")
     add("--exact", action="store_true", help="the data have no noise: use the modified AAA")
     add("--refine", action="store_true", help="with --exact: then polish by least squares")
     add(

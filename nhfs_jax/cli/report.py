@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from nhfs_jax import Kind, Status
+from nhfs_jax.cli.advice import advice
 from nhfs_jax.cli.batch import Batch, CoefficientBatch, SampleBatch, with_unit
 from nhfs_jax.cli.fading import dies_away
 from nhfs_jax.cli.results import Result, Results, Term
@@ -25,27 +26,6 @@ _TERM_HEADINGS = (
     "kind",
 )
 _BLANKS = ("",) * (len(_TERM_HEADINGS) - 1)
-# The library's messages name its arguments; these name the command's options.
-_ADVICE = {
-    Status.INCOMPLETE: (
-        "this is the best fit found, but misfit is left, or no data are left to confirm it. "
-        "Raise --max-terms, or give more data. If the tones drift, try --window."
-    ),
-    Status.NOT_CONVERGED: (
-        "the terms did not settle, or the data cannot tell them apart. Ask for fewer with "
-        "--max-terms, or give more data. If the tones drift, try --window."
-    ),
-    Status.INVALID_INPUT: (
-        "a value is not finite, or none is observed. Correct it, or name it with --missing."
-    ),
-}
-_IF_DECAYING = " If they die away, try --damped."
-_EXACT_ADVICE = _ADVICE | {
-    Status.INCOMPLETE: (
-        "this is the best fit found, but misfit is left, or no data are left to confirm it. For "
-        "noisy or rounded data leave out --exact, or raise --tol. Otherwise raise --max-terms."
-    )
-}
 
 
 def report(results: Results) -> Iterator[str]:
@@ -59,10 +39,8 @@ def report(results: Results) -> Iterator[str]:
             yield from ("", *_signal(result, batch, results.fits_offset))
             if not results.damped and dies_away(batch, k, result):
                 yield "  The signal dies away: try --damped."
-    for status, advice in (_EXACT_ADVICE if results.exact else _ADVICE).items():
-        if status in results.fit.status:
-            may_decay = not results.damped and status is not Status.INVALID_INPUT
-            yield from ("", f"{status.name}: {advice}{_IF_DECAYING if may_decay else ''}")
+    for line in advice(results):
+        yield from ("", line)
 
 
 def _describe(batch: Batch, damped: bool) -> Iterator[str]:
@@ -104,9 +82,13 @@ def _signal(result: Result, batch: Batch, fits_offset: bool) -> Iterator[str]:
         facts += [counted(len(result.terms), "term"), f"residual {result.residual:.4g}"]
     if isinstance(batch, SampleBatch):
         facts.append(f"{counted(result.missing, 'sample')} missing")
+    if result.outliers:
+        facts.append(f"{counted(len(result.outliers), 'outlier')} masked")
     yield f"{printable(result.name)}: {', '.join(facts)}"
     if result.status is Status.INVALID_INPUT:
         return
+    if result.doubts:
+        yield f"  doubts: {', '.join(str(doubt.name) for doubt in result.doubts)}"
     if rows := [_cells(term, batch) for term in result.terms if not term.is_trend(result.span)]:
         yield from aligned([_TERM_HEADINGS, *rows])
     if result.trends:
@@ -135,6 +117,8 @@ def _track(windows: list[Result], batch: Batch) -> Iterator[str]:
     statuses = Counter(window.status.name for window in windows)
     tally = ", ".join(f"{count:,} {name}" for name, count in statuses.most_common())
     yield f"  {counted(len(windows), 'window')}: {tally}"
+    if doubts := Counter(doubt.name for window in windows for doubt in window.doubts):
+        yield f"  doubts: {', '.join(f'{name} in {n:,}' for name, n in doubts.most_common())}"
     if strongest := [tone.frequency for window in windows if (tone := window.strongest_tone)]:
         low, high = min(strongest), max(strongest)
         yield f"  The strongest tone lies from {low:.6g} to {high:.6g} {frequency_unit(batch)}."

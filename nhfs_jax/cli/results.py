@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nhfs_jax import Kind, Status
+from nhfs_jax import Doubt, Kind, Status
 from nhfs_jax.cli.batch import Batch
 
 # Each kind's function and its derivative.
@@ -81,6 +81,8 @@ class Result:
     offset_error: float
     residual: float
     terms: list[Term]
+    doubts: Doubt
+    outliers: list[float]  # their times
 
     def __call__(self, t: Any) -> Any:
         return sum((term(t) for term in self.terms), self.offset + 0 * t)
@@ -146,4 +148,6 @@ class Results:
             offset_error=float(errors.offset[k]),
             residual=float(self.fit.residual[k]),
             terms=list(map(Term, map(Kind, signal.kind[k, :count].tolist()), *columns)),
+            doubts=Doubt(self.fit.doubts[k]),
+            outliers=self.batch.outlier_times(k),
         )

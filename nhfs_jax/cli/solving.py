@@ -18,10 +18,12 @@ from nhfs_jax.cli.results import Results
 from nhfs_jax.cli.runtime import interrupt_at_once
 from nhfs_jax.files import InputError, limits
 from nhfs_jax.model.data import Data
+from nhfs_jax.model.fit import status_of
 
 _DEFAULT_MAX_TERMS = 8
 _VALUES_IN_PIECE = 2**16  # about a second's work, so that the progress bar moves
 _SMALLEST_PIECE = 16  # below this, signals go one by one, which takes the least memory
+_Outcome = tuple[nhfs.Fit, nhfs.StandardErrors, Any]  # with the mask, if outliers were sought
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Method:
     damped: bool
     shared: bool
     offset: bool
+    white: bool
+    robust: bool
 
     @classmethod
     def from_options(cls, args: argparse.Namespace) -> "Method":
@@ -42,13 +46,19 @@ class Method:
             raise InputError("--terms and --noise are for measured data; leave out --exact")
         if not args.exact and (args.refine or args.tol is not None):
             raise InputError("--refine and --tol go with --exact; other fits are always refined")
+        if args.exact and (args.coloured or args.robust):
+            raise InputError("--coloured and --robust are for measured data; leave out --exact")
+        if args.coloured and args.noise is not None:
+            raise InputError("--noise is the one level of white noise; leave it out, or --coloured")
+        if args.robust and args.period is not None:
+            raise InputError("--robust is for samples, not Fourier coefficients; leave it out")
         max_terms = args.max_terms or max(_DEFAULT_MAX_TERMS, args.terms or 0)
         if (args.terms or 0) > max_terms:
             raise InputError(
                 f"--terms {args.terms} is above --max-terms {max_terms}; give only one"
             )
         limits.check_terms(max_terms)
-        model = args.damped, args.shared, not args.no_offset
+        model = args.damped, args.shared, not args.no_offset, not args.coloured, args.robust
         return cls(max_terms, args.terms, args.noise, args.exact, args.refine, args.tol, *model)
 
     def check(self, batch: Batch) -> None:
@@ -60,20 +70,26 @@ class Method:
     def fit(self, data: Data) -> nhfs.Fit:
         model = self.damped, self.shared, self.offset
         if not self.exact:
-            return nhfs.estimate(data, self.max_terms, self.num_terms, self.noise, *model)
+            return nhfs.estimate(
+                data, self.max_terms, self.num_terms, self.noise, *model, self.white
+            )
         fit = nhfs.reconstruct(data, self.max_terms, self.tol, *model)
         if not self.refine:
             return fit
         # Refinement cannot see that terms are lacking, so the first failure stands.
         refined = nhfs.refine(fit.signal, data, shared=self.shared, offset=self.offset)
-        first = fit.status
-        return replace(
-            refined, status=jnp.where(first == int(nhfs.Status.OK), refined.status, first)
-        )
+        doubts = jnp.where(fit.doubts == 0, refined.doubts, fit.doubts)
+        return replace(refined, status=status_of(doubts), doubts=doubts)
 
-    def fit_with_errors(self, data: Data) -> tuple[nhfs.Fit, nhfs.StandardErrors]:
+    def outcome(self, data: Data) -> _Outcome:
+        mask = None
+        if self.robust and isinstance(data, nhfs.Samples):
+            model = {name: getattr(self, name) for name in ("damped", "shared", "offset", "white")}
+            data = nhfs.without_outliers(data, self.max_terms, **model)
+            mask = data.mask
         fit = self.fit(data)
-        return fit, nhfs.standard_errors(fit.signal, data, self.noise, self.shared, self.offset)
+        model = {name: getattr(self, name) for name in ("shared", "offset", "white")}
+        return fit, nhfs.standard_errors(fit.signal, data, self.noise, **model), mask
 
 
 @interrupt_at_once()
@@ -99,7 +115,9 @@ def solve(batch: Batch, method: Method) -> Results:
             fits.argsort(None)
         ]
 
-    fit, errors = jax.tree.map(in_order, *found)
+    fit, errors, mask = jax.tree.map(in_order, *found)
+    if mask is not None and isinstance(batch, SampleBatch):
+        batch = batch.screened(mask)
     return Results(batch, fit, errors, method.exact, method.offset)
 
 
@@ -107,21 +125,21 @@ def _from_stored_program(data: Data, method: Method, folder: Path) -> Any:
     arrays, structure = jax.tree.flatten(data)
 
     def on_leaves(*leaves: jax.Array) -> list[jax.Array]:
-        return jax.tree.leaves(method.fit_with_errors(jax.tree.unflatten(structure, leaves)))
+        return jax.tree.leaves(method.outcome(jax.tree.unflatten(structure, leaves)))
 
     found = run_stored(folder, f"{method} {structure}", on_leaves, arrays)
     end = 5 + method.damped  # of the signal's leaves
-    fit = nhfs.Fit(nhfs.Signal.unchecked(*found[:end]), *found[end : end + 3])
-    return fit, nhfs.StandardErrors(*found[end + 3 :])
+    fit = nhfs.Fit(nhfs.Signal.unchecked(*found[:end]), *found[end : end + 4])
+    return fit, nhfs.StandardErrors(*found[end + 4 :]), None
 
 
-def _solve_piece(data: Data, method: Method, alone: bool) -> tuple[nhfs.Fit, nhfs.StandardErrors]:
+def _solve_piece(data: Data, method: Method, alone: bool) -> _Outcome:
     folder = jax.config.values["jax_compilation_cache_dir"]
     try:
-        # A stored program starts sooner, but runs on one core.
-        if folder and alone and Path(folder).is_dir():
+        # A stored program starts sooner, but runs on one core. A robust one would compile two fits.
+        if folder and alone and not method.robust and Path(folder).is_dir():
             return jax.device_get(_from_stored_program(data, method, Path(folder)))
-        return jax.device_get(method.fit_with_errors(data))
+        return jax.device_get(method.outcome(data))
     except jax.errors.JaxRuntimeError as error:
         if "RESOURCE_EXHAUSTED" in str(error) or "Out of memory" in str(error):
             raise MemoryError from error

@@ -133,7 +133,7 @@ def _coefficients(top: Section, signal: Signal) -> Coefficients:
 
 def _solver(top: Section, signal: Signal, data: Data) -> Solver:
     table = top.section(
-        "solver", ["method", "max_terms", "num_terms", "tol", "damped", "offset"], {}
+        "solver", ["method", "max_terms", "num_terms", "tol", "damped", "offset", "white"], {}
     )
     terms, model = (
         signal.amplitude.shape[-1],
@@ -144,12 +144,13 @@ def _solver(top: Section, signal: Signal, data: Data) -> Solver:
         },
     )
     method = table.value("method", one_of(["estimate", "reconstruct"]), "estimate")
-    foreign = "tol" if method == "estimate" else "num_terms"
-    if foreign in table:
-        raise table.mistake(foreign, f'is not a setting of the method "{method}"')
+    for foreign in ["tol"] if method == "estimate" else ["num_terms", "white"]:
+        if foreign in table:
+            raise table.mistake(foreign, f'is not a setting of the method "{method}"')
     max_terms = int(table.value("max_terms", whole(1, MAX_TERMS), slots_for(terms)))
     if method == "estimate":
         count = table.value("num_terms", whole(0, max_terms), None)
+        model["white"] = table.value("white", TRUTH, True)
         return functools.partial(
             estimate, max_terms=max_terms, num_terms=count and int(count), **model
         )

@@ -247,6 +247,25 @@ class CoefficientDomain(Domain):
     def grid(self, dtype: Any) -> Array:
         return jnp.asarray(self._grid.astype(dtype)[:, None])
 
+    def full_grid(self) -> np.ndarray:
+        return self._grid
+
+    @functools.cached_property
+    def _in_order(self) -> tuple[np.ndarray, np.ndarray]:
+        """The cycles of `sequence`, and their rows."""
+        if not self.is_complex:
+            return self._distinct
+        rows = np.argsort(self._n).astype(np.int32)
+        rows = rows[self._n[rows] != 0]
+        return self._n[rows], rows
+
+    def sequence(self, rows: Array) -> Array:
+        return rows.reshape(2, self.capacity, rows.shape[-1])[:, self._in_order[1]]
+
+    def sequence_share(self, cycles: Array) -> Array:
+        n = self._in_order[0]
+        return jnp.interp(cycles, *np.array([n, (np.arange(len(n)) + 0.5) / len(n)], cycles.dtype))
+
     @functools.cached_property
     def _filters(self) -> tuple[np.ndarray, np.ndarray]:
         """For each grid point, its nearest rows and the unit basis vectors on them."""

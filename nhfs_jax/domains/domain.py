@@ -78,6 +78,8 @@ class Domain(abc.ABC):
     fastest: Any  # the largest δ that the data can show
     trial_decays: tuple[float, ...] = (0.0,)  # the δ of `periodograms`
     grid_step: Any  # of the periodogram, in cycles
+    filled: Any = 1.0  # the share of the capacity that the data take
+    in_time = False  # `sequence` runs along the time, and not along the frequency
 
     @property
     def is_exponential(self) -> bool:
@@ -193,6 +195,26 @@ class Domain(abc.ABC):
     @abc.abstractmethod
     def grid(self, dtype: Any) -> Float[Array, "grid 1"]:
         """The cycles at which `periodogram` looks."""
+
+    @abc.abstractmethod
+    def full_grid(self) -> np.ndarray:
+        """`grid` over `filled`, which is known before tracing."""
+
+    @abc.abstractmethod
+    def sequence(self, rows: Array) -> Float[Array, "parts entries lanes"]:
+        """The distinct values in their order, in units in which the noise of a part is 1 row's."""
+
+    def sequence_share(self, cycles: Array) -> Array:
+        """How far along `sequence` a term lies, from 0 to 1, if that runs along the frequency."""
+        raise NotImplementedError
+
+    def transform(self, rows: Array, decay: Array | None) -> Complex:
+        """Masked rows' inner product with exp(-2πi s t) on the grid, times each lane's decay."""
+        raise NotImplementedError
+
+    def self_products(self, observed: Array, decay: Array | None) -> tuple[Array, Complex]:
+        """Over the observed rows, the sums of |z|² and of z² for those functions z."""
+        raise NotImplementedError
 
 
 def real_or_imaginary(size: Array, square: Array) -> Complex:

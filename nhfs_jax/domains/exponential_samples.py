@@ -191,3 +191,8 @@ class ExponentialSamples(SampleDomain):
             return super().grid(dtype)
         points = lax.broadcasted_iota(dtype, (self._padded, 1), 0)
         return self.grid_step * (points - self._padded // 2)
+
+    def full_grid(self) -> np.ndarray:
+        if not self.is_complex:
+            return super().full_grid()
+        return (np.arange(self._padded) - self._padded // 2) * (self.capacity / self._padded)

@@ -76,6 +76,7 @@ class SampleDomain(Domain):
             "node_count": self.capacity // 2,
             "support_count": (self.capacity - 1) // 2,
             "pieces": pieces,
+            "in_time": True,
             "_times_shape": (pieces * -(-rows // (fine * pieces)), fine),  # spare rows hold zeros
             "_padded": padded,
         }
@@ -86,6 +87,7 @@ class SampleDomain(Domain):
                 "nyquist": self.size / 2,
                 "highest": self.size / 2 - 1.5,
                 "grid_step": self.size / padded,
+                "filled": self.size / self.capacity,
             }
         self.__dict__.update(figures)
 
@@ -273,3 +275,35 @@ class SampleDomain(Domain):
 
     def grid(self, dtype: Any) -> Array:
         return self.grid_step * lax.broadcasted_iota(dtype, (self._padded // 2 + 1, 1), 0)
+
+    def full_grid(self) -> np.ndarray:
+        return np.arange(self._padded // 2 + 1) * (self.capacity / self._padded)
+
+    def sequence(self, rows: Array) -> Array:
+        samples = self._unfolded(rows).T * self.size**-0.5
+        return stacked(samples.real, samples.imag) if self.is_complex else samples[None]
+
+    def _enveloped(self, samples: Array, decay: Array | None) -> Array:
+        if decay is None:
+            return samples
+        time = jnp.minimum(np.arange(samples.shape[1], dtype=decay.dtype) / self.size, 1)
+        exponent = -2 * math.pi * (decay[:, None] * time[None] - jnp.minimum(decay, 0)[:, None])
+        return samples * jnp.exp(exponent).astype(samples.dtype)
+
+    def transform(self, rows: Array, decay: Array | None) -> Complex:
+        samples = self._enveloped(self._unfolded(rows), decay)
+        if self.is_complex:
+            spectrum = jnp.fft.fftshift(jnp.fft.fft(samples, self._padded), axes=1)
+        else:
+            spectrum = jnp.fft.rfft(samples, self._padded)
+        return Complex(spectrum.real.T, spectrum.imag.T).scaled(1 / self.size)
+
+    def self_products(self, observed: Array, decay: Array | None) -> tuple[Array, Complex]:
+        seen = (self._unfolded(observed) != 0).astype(observed.dtype)
+        squares = self._enveloped(seen, decay) ** 2 / self.size
+        energy = jnp.sum(squares, axis=1)
+        if self.is_complex:  # a term's two functions stay at right angles under any mask
+            return energy, Complex(0 * energy[None], 0 * energy[None])
+        doubled = jnp.fft.fft(squares, self._padded // 2).T
+        doubled = jnp.concatenate([doubled, doubled[:1]])
+        return energy, Complex(doubled.real, doubled.imag)

@@ -1,8 +1,8 @@
 """Read evenly spaced samples from a file of any supported format."""
 
-import re
+import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from nhfs_jax.files.array_table import array_table
 from nhfs_jax.files.arrays import read_arrays, signal_names
 from nhfs_jax.files.complex_signals import as_one_kind
 from nhfs_jax.files.errors import InputError, check_choice, counted
+from nhfs_jax.files.marks import blank, marked_numbers, suspect_values
 from nhfs_jax.files.numeric_dates import recognise_numeric_dates
 from nhfs_jax.files.source import Source, detect_format, load
 from nhfs_jax.files.table import Column, Table
@@ -20,8 +21,6 @@ from nhfs_jax.files.time_column import TimeChoice, choose_time
 from nhfs_jax.files.timeline import Bound, Timeline, build_timeline, crop, time_label
 from nhfs_jax.files.wav import read_wav
 from nhfs_jax.files.writing import printable
-
-_USUAL_FILLER = re.compile(r"-?9{3,}(\.9+)?|-99\.9+|-32768")
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,14 +100,31 @@ def read_samples(
     if step is not None and not 1e-300 <= step <= 1e300:  # Beyond, times or frequencies overflow.
         raise InputError(f"--step must be a positive number from 1e-300 to 1e300, not {step}")
 
-    table = _read_table(load(source), options, layout)
-    _blank_numbers(table, missing)
-    if table.may_hold_time and time != "none":
-        recognise_numeric_dates(table)
-    chosen = list(dict.fromkeys(table.find(key) for key in columns))
-    choice = choose_time(table, chosen, time, has_step=step is not None)
+    content, numbers = load(source), marked_numbers(missing)
+
+    def with_time(
+        options: TextOptions, blanked: list[float]
+    ) -> tuple[Table, list[Column], TimeChoice]:
+        table = _read_table(content, options, layout)
+        blank(table.columns, blanked)
+        if table.may_hold_time and time != "none":
+            recognise_numeric_dates(table)
+        chosen = list(dict.fromkeys(table.find(key) for key in columns))
+        return table, chosen, choose_time(table, chosen, time, has_step=step is not None)
+
+    # A number that marks a missing sample may well be a time. It counts as a mark in the time
+    # column only if the file cannot be read otherwise.
+    found = None
+    if numbers:
+        with contextlib.suppress(InputError):
+            words = [cell for cell in missing if not marked_numbers([cell])]
+            found = with_time(replace(options, missing=words), [])
+    if not (found and found[2].grid and not any(x.problem for x in found[1] or found[0].columns)):
+        found = with_time(options, numbers)
+    table, chosen, choice = found
     notes = table.notes + choice.notes + (choice.column.notes if choice.column else [])
     signals = _choose_signals(table, chosen, choice, notes)
+    blank(signals, numbers)
     signals = as_one_kind(signals, complex_pairs, notes)
     timeline = crop(build_timeline(table, choice, signals, step, empty_rows, notes), start, stop)
     values = _place_on_grid(table, signals, timeline, notes)
@@ -161,16 +177,6 @@ def _transposed(table: Table) -> Table:
     return Table(columns, range(1, len(kept) + 1), notes)
 
 
-def _blank_numbers(table: Table, missing: Sequence[str]) -> None:
-    """Apply the markers that are numbers by value, so that -999 also covers -999.00."""
-    numbers = [
-        float(text) for text in missing if re.fullmatch(r"-?[\d]+\.?\d*([eE][-+]?\d+)?", text)
-    ]
-    for column in table.columns if numbers else ():
-        if not column.calendar:
-            column.values = np.where(np.isin(column.values, numbers), np.nan, column.values)
-
-
 def _choose_signals(
     table: Table, chosen: list[Column], time: TimeChoice, notes: list[str]
 ) -> list[Column]:
@@ -220,20 +226,7 @@ def _place_on_grid(
         if (infinite := np.isinf(samples)).any():
             place = table.rows[timeline.rows[np.argmax(infinite)]]
             warnings.append(f"{signal} is infinite in row {place}, so it cannot be fitted")
-        elif (filler := _filler(samples.real)) is not None:
-            warnings.append(
-                f"{signal} holds {filler}, read as data; if it marks a missing sample, give "
-                f"--missing={filler}"
-            )
+        elif remark := suspect_values(samples.real):
+            warnings.append(f"{signal} {remark}")
     notes += warnings[:20]
     return values
-
-
-def _filler(samples: np.ndarray) -> str | None:
-    """Return an extreme like -999 that lies far from all the other samples."""
-    for extreme in (np.fmin.reduce(samples), np.fmax.reduce(samples)):
-        if _USUAL_FILLER.fullmatch(f"{extreme:.15g}"):
-            others = samples[(samples != extreme) & ~np.isnan(samples)]
-            if len(others) and np.abs(others - extreme).min() > np.ptp(others):
-                return f"{extreme:.15g}"
-    return None

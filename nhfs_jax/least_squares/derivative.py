@@ -49,7 +49,8 @@ def least_squares_fit(kernel: Any, series: Series, span: Span, option: Any) -> F
 def _with_counts_as(dtype: Any, fit: Fit) -> Fit:
     """A rule cannot give an integer the tangent that `jax.shard_map` asks for, so it has floats."""
     signal = fit.signal.replacing(kind=fit.signal.kind.astype(dtype))
-    return Fit(signal, fit.num_terms.astype(dtype), fit.status.astype(dtype), fit.residual)
+    count, status, doubts = (x.astype(dtype) for x in (fit.num_terms, fit.status, fit.doubts))
+    return Fit(signal, count, status, fit.residual, doubts)
 
 
 def run_on_groups(kernel: Any, series: Series, span: Span, *others: Any) -> Any:

@@ -60,6 +60,13 @@ class Problem:
         return self.count - self.unsized.has_offset * (1 + self.unsized.is_complex)
 
     @property
+    def share(self) -> Array:
+        """Of the window, that which is observed."""
+        if self.observed is None:
+            return jnp.ones_like(self.size)
+        return self.entries * self.domain.row_variance
+
+    @property
     def whole_size(self) -> Array:
         """That of complete data with their level."""
         constant = self.domain.constant_part(self.target)

@@ -1,11 +1,14 @@
 """Between a tile's terms and the user's `Signal` and `Fit`, all with the lanes last."""
 
+import functools
 import math
+import operator
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..model.fit import Fit, Status
+from ..model.doubts import Causes, Doubt, as_mask
+from ..model.fit import Fit, status_of
 from ..model.signal import Signal
 from ..model.weights import Kind, from_weights, is_hyperbolic, is_kind, to_weights
 from ..numerics.lanes import computed_once, stacked
@@ -82,7 +85,11 @@ def residual_of(problem: Problem, terms: Terms, weights: Array) -> Array:
 
 def misfit_of(problem: Problem, signal: Signal) -> Array:
     """The squared misfit of exactly these parameters."""
-    return total(residual_of(problem, *from_signal(problem, signal)) ** 2) + problem.unfittable
+    return misfit_from(problem, residual_of(problem, *from_signal(problem, signal)))
+
+
+def misfit_from(problem: Problem, residual: Array) -> Array:
+    return total(residual**2) + problem.unfittable
 
 
 def finished_signal(group: Group, fit: Solution, max_terms: int) -> Signal:
@@ -107,20 +114,15 @@ def standard(problem: Problem, terms: Terms, weights: Array) -> tuple[Terms, Arr
     return in_standard_order(terms, weights)
 
 
-def to_fit(
-    group: Group, signal: Signal, misfit: Array, incomplete: Array | bool, converged: Array
-) -> Fit:
-    """The result, from each channel's signal and misfit.
-
-    The first failure in the order of the arguments names the status.
-    """
+def to_fit(group: Group, signal: Signal, misfit: Array, *causes: Causes) -> Fit:
+    """The result, from each channel's signal and misfit, and what the verb doubts in each group."""
     problem, count = group.channels, count_along(~is_kind(signal.kind, Kind.EMPTY))
-    finite = group.all(jnp.isfinite(misfit))
-    unconfirmed = (group.freedom(group.first(count)) < 1) & (group.size > 0)  # no data is left over
-    status = jnp.select(
-        [~group.all(problem.valid), finite & (incomplete | unconfirmed), ~(finite & converged)],
-        [int(Status.INVALID_INPUT), int(Status.INCOMPLETE), int(Status.NOT_CONVERGED)],
-        int(Status.OK),
+    unconfirmed = (group.freedom(group.first(count)) < 1) & (group.size > 0)
+    doubts = functools.reduce(
+        operator.or_, map(as_mask, (*filter(None, causes), {Doubt.NO_DATA_LEFT: unconfirmed}))
     )
+    doubts = jnp.where(group.all(jnp.isfinite(misfit)), doubts, int(Doubt.NOT_SETTLED))
+    doubts = group.spread(jnp.where(group.all(problem.valid), doubts, int(Doubt.INVALID_INPUT)))
     residual = jnp.where(problem.valid, problem.root_mean_square(misfit), jnp.nan)
-    return group.by_channel(Fit(signal, count, group.spread(status.astype(jnp.int32)), residual))
+    doubts = computed_once(doubts)
+    return group.by_channel(Fit(signal, count, status_of(doubts), residual, doubts))

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..least_squares import colour
 from ..least_squares.group import Group
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
@@ -21,32 +22,40 @@ _HELD_DISCOUNT = 0.25
 _POOR = 0.1
 
 
-def false_alarm_price(group: Group, rate: float) -> Array:
+def false_alarm_price(group: Group, rate: float, independent: bool = True) -> Array:
     """The χ² that the best term removes from white noise with this chance.
 
     Summed over C channels, the highest peak of a periodogram over M bins exceeds χ² = 2z with about
     the probability M z^(C - ½) exp(-z) / (C - 1)!. A free decay makes that √z times as likely.
+    Channels that are not `independent` may all hold the same noise.
     """
     count = group.summed(group.channels.count) / group.count
     channels = jnp.full_like(count, group.heard)
-    base, power = jnp.log(jnp.maximum(count, 2) / 2) - math.log(rate), channels - 0.5
-    power += 0.5 * group.domain.damped
-    if group.count == 1:
+    base = jnp.log(jnp.maximum(count, 2) / 2) - math.log(rate)
+    if group.count == 1 or not independent:
         z = base
         for _ in range(2):
-            z = base + power * jnp.log(z)
-        return 2 * z
+            z = base + 0.5 * (1 + group.domain.damped) * jnp.log(z)
+        return 2 * z * channels
+    power = channels - 0.5 * (not group.domain.damped)
     z, base = base + 2 * channels, base - lax.lgamma(channels)
     for _ in range(4):  # Newton's steps
         z -= (z - base - power * jnp.log(z)) / (1 - power / z)
     return 2 * z
 
 
+class Lobes(NamedTuple):
+    """Side lobes of a mask's spectrum, shaped (lobes, lanes)."""
+
+    shift: Array  # in cycles
+    height: Array  # as a share of the main lobe's power
+
+
 class Criterion(NamedTuple):
     """A score that falls by one for each `price`, in χ², that a fit gains, and rises by one a term.
 
     With unknown noise the gain is that of an F test: each term's degrees of freedom times the fall
-    in the log of the misfit.
+    in the log of the misfit. Under coloured noise a term costs more where the noise is louder.
     """
 
     group: Group
@@ -55,6 +64,21 @@ class Criterion(NamedTuple):
     variance: Array | None  # of a row, if known
     least: Array  # the numbers of terms that a result may have
     most: Array
+    lobes: Lobes | None = None
+    loudness: Array | None = None  # of coloured noise over `variance`, at the knots of `colour`
+
+    def loudness_at(self, cycles: Array) -> Array | float:
+        return 1.0 if self.loudness is None else colour.at(self.group, self.loudness, cycles)
+
+    def worth(self, fit: Solution) -> Array:
+        """That of each term, as if the noise at its place were of the common level."""
+        return fit.worth / self.loudness_at(fit.terms.place)
+
+    def uncertainty(self, fit: Solution) -> Array:
+        """The variance of each term's place."""
+        noise = fit.misfit / jnp.maximum(self.group.freedom(fit.terms.size), 1)
+        noise = noise if self.loudness is None or self.variance is None else self.variance
+        return fit.variance * noise[None] * self.loudness_at(fit.terms.place)
 
     def unit(self, count: Array) -> Array:
         """What the last of so many terms adds to the score. `count` may have leading axes."""
@@ -74,9 +98,8 @@ class Criterion(NamedTuple):
             (terms.hyperbolic, _HYPERBOLIC_SURCHARGE),
         )
         prices = sum(price * slots.astype(self.price.dtype) for slots, price in parts)
-        return sum_along(
-            prices * self.unit(positions(terms.shape) + 1 - int(self.group.domain.has_offset))
-        )
+        units = self.unit(positions(terms.shape) + 1 - int(self.group.domain.has_offset))
+        return sum_along(units * prices * self.loudness_at(terms.place))
 
     def badness(self, misfit: Array) -> Array:
         """The misfit's part of the score. `misfit` may have leading axes."""
@@ -105,7 +128,7 @@ class Criterion(NamedTuple):
 
     def is_poor(self, fit: Solution) -> Array:
         """Whether so much is unexplained that what looks like noise may be many tones."""
-        return fit.misfit > _POOR * self.group.size
+        return (fit.misfit > _POOR * self.group.size) & (self.loudness is None)
 
     def room(self, terms: Terms) -> Array:
         """The most terms that fit in the slots and leave a degree of freedom."""

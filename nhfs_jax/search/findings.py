@@ -5,14 +5,18 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..domains.domain import NEAR_EDGE
 from ..least_squares.outlook import Solution
-from ..least_squares.terms import MERGING
+from ..least_squares.terms import MERGING, Terms
+from ..numerics.control import if_any
 from ..numerics.lanes import choose, computed_once
 from ..numerics.sums import min_along
 from .criterion import Criterion
 
 _CLEARLY = 0.4  # of a term's price
 _SAME = 0.02  # of a term's price: closer scores are those of one optimum, reached twice
+_AS_GOOD = 0.25  # of a term's price, about 6 in χ²
+_APART, _DEVIATIONS = 0.25, 4  # in cycles and in standard errors: a term further off is another
 
 
 class Findings(NamedTuple):
@@ -22,12 +26,27 @@ class Findings(NamedTuple):
     lowest: Array  # the lowest score of any fit, allowed or not
     overflowed: Array  # that fit has too many terms
     merged: Array  # the place at which two of its terms have merged; infinite if none have
+    rival: Array | None  # the lowest score of a fit that has one of the best's terms elsewhere
 
     @staticmethod
-    def of(criterion: Criterion, fit: Solution) -> "Findings":
+    def of(criterion: Criterion, fit: Solution, rivals: bool) -> "Findings":
         score = criterion.score(fit)
         no, nowhere = jnp.zeros_like(fit.collapsed), jnp.full_like(score, jnp.inf)
-        return Findings(fit, score, criterion.faults(fit), score, no, nowhere)
+        rival = nowhere if rivals else None
+        return Findings(fit, score, criterion.faults(fit), score, no, nowhere, rival)
+
+    def wanting_more(self, lanes: Array) -> "Findings":
+        """With the best fit ruled out in `lanes`, as having one term too few."""
+        return self._replace(
+            faults=jnp.where(lanes, 2, self.faults), lowest=jnp.where(lanes, jnp.inf, self.lowest)
+        )
+
+    def has_rival(self, criterion: Criterion) -> Array | bool:
+        return self.rival is not None and self.rival < self.rival_limit(criterion)
+
+    def rival_limit(self, criterion: Criterion) -> Array:
+        """The score below which a fit is about as good as the best."""
+        return self.score + _AS_GOOD * criterion.unit(self.best.terms.size)
 
     def spills(self, criterion: Criterion) -> Array:
         """Whether a fit that is not allowed is clearly better than the best that is."""
@@ -37,10 +56,15 @@ class Findings(NamedTuple):
         """Whether the slots are too few. Then the closest fit is best, whatever its terms cost."""
         return self.overflowed & self.spills(criterion)
 
-    def goal(self, criterion: Criterion, fit: Solution) -> Array:
+    def _wants_closest(self, criterion: Criterion) -> Array:
+        """Under coloured noise the closest fit would spend its slots on the loudest noise."""
+        return self.ran_out(criterion) & (criterion.loudness is None)
+
+    def goal(self, criterion: Criterion, fit: Solution, as_rival: Array) -> Array:
         """The misfit that the terms of `fit` must come down to."""
-        goal = criterion.misfit_for(self.score, fit.terms)
-        goal = jnp.where(self.ran_out(criterion), jnp.maximum(goal, self.best.misfit), goal)
+        score = jnp.where(as_rival, self.rival_limit(criterion), self.score)
+        goal = criterion.misfit_for(score, fit.terms)
+        goal = jnp.where(self._wants_closest(criterion), jnp.maximum(goal, self.best.misfit), goal)
         return jnp.where(self.faults > 0, jnp.inf, goal)
 
     def is_like(self, criterion: Criterion, fit: Solution) -> Array:
@@ -54,16 +78,35 @@ class Findings(NamedTuple):
     ) -> tuple["Findings", Array]:
         """The findings with `fit` among them in `lanes`, and whether it is the new best."""
         score, faults = computed_once((criterion.score(fit), criterion.faults(fit)))
-        wins = jnp.where(self.ran_out(criterion), fit.misfit < self.best.misfit, score < self.score)
+        closer = fit.misfit < self.best.misfit
+        wins = jnp.where(self._wants_closest(criterion), closer, score < self.score)
         better = outright | (faults < self.faults) | ((faults == self.faults) & wins)
         better = computed_once(better & lanes & jnp.isfinite(fit.misfit))
         lowest = lanes & (score < self.lowest)
         merging = fit.collapsed[None] & fit.terms.used & (fit.gaps < MERGING)
         place = criterion.group.domain.wrapped(fit.terms.place)
+        new, old = (fit, score, faults), (self.best, self.score, self.faults)
         found = Findings(
-            *choose(better, (fit, score, faults), (self.best, self.score, self.faults)),
+            *choose(better, new, old),
             jnp.where(lowest, score, self.lowest),
             jnp.where(lowest, fit.terms.size > criterion.most, self.overflowed),
             jnp.where(lowest, min_along(jnp.where(merging, place, jnp.inf)), self.merged),
+            self.rival,
         )
-        return found, better
+        if self.rival is None:
+            return found, better
+        loser, losing_score, losing_faults = choose(better, old, new)
+        close = lanes & (losing_faults == 0) & (losing_score < found.rival_limit(criterion))
+        close = computed_once(close & ~outright & (loser.terms.size >= found.best.terms.size))
+        differs = if_any(close, lambda: _lacks_a_term(criterion, loser.terms, found.best), close)
+        rival = jnp.where(close & differs, jnp.minimum(losing_score, self.rival), self.rival)
+        return found._replace(rival=rival), better
+
+
+def _lacks_a_term(criterion: Criterion, terms: Terms, best: Solution) -> Array:
+    """Whether a tone of `best` has no counterpart among `terms`. A trend has many spellings."""
+    domain, spot = criterion.group.domain, best.terms.spot
+    distance = min_along(terms.distances_to(domain, spot))
+    beyond_errors = (distance * spot.width) ** 2 > _DEVIATIONS**2 * criterion.uncertainty(best)
+    tones = best.terms.free & ((spot.place > NEAR_EDGE) | domain.is_complex)
+    return jnp.any(tones & (distance > _APART) & beyond_errors, axis=0)

@@ -1,7 +1,7 @@
-"""Placing new terms across long gaps.
+"""Placing new terms under a mask.
 
-There tones a few cycles apart look alike, and the highest peak is often a fringe between two of
-them. A descent cannot leave a fringe, but a search over all frequencies can.
+There tones at different frequencies look alike, and the highest peak is often a fringe between two
+of them, or a harmonic. A descent cannot leave such a peak, but a search over all frequencies can.
 """
 
 from typing import NamedTuple
@@ -9,15 +9,20 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..domains.domain import Domain
+from ..least_squares import colour
 from ..least_squares.basis import Basis
-from ..least_squares.group import Group
+from ..least_squares.outlook import Solution
 from ..least_squares.projection import best_weights
 from ..least_squares.terms import Terms
 from ..numerics.control import loop, while_loop
-from ..numerics.lanes import at, pick, positions
+from ..numerics.lanes import at, divide, pick, positions
+from ..numerics.pairs import Complex
 from ..numerics.sums import argmax_rows, total
+from .criterion import Criterion
 from .peaks import summits
 
+_LEAST_NEW_PART = 0.02  # of a function's energy; less would take a huge amplitude to show
 _REACH = 8  # cycles over which a long gap lets one term stand in for another
 _GAPPY = 0.9  # with more than this share observed, there are no fringes to speak of
 _MAX_EXCHANGES = 16
@@ -32,11 +37,40 @@ class _Exchange(NamedTuple):
     pending: Array  # the slots still to be placed
 
 
-def exchanged(group: Group, terms: Terms, old: Array, share: Array) -> tuple[Terms, Array]:
-    """Place the terms after the `old` ones, and their neighbours, each where it adds most.
+def _gains(others: Basis, decay: Array | None) -> tuple[Array, Array]:
+    """The misfit that one more term at each grid point would remove, and the misfit without it.
+
+    Only the part z of its complex function that the others do not span counts. With A = Σ |z|²,
+    B = Σ z² and b = Σ z · residual, a real term gains 2 (A |b|² - Re(conj(B) b²)) / (A² - |B|²).
+    """
+    domain: Domain = others.domain
+    factor, observed = others.factor(), others.problem.observed
+    assert observed is not None
+    residual = best_weights(others, factor)[1]
+    energy, squares = domain.self_products(observed, decay)
+    b, parts = domain.transform(residual, decay), 1 + domain.is_complex
+
+    def uncover(j: Array, sums: tuple[Array, Complex]) -> tuple[Array, Complex]:
+        z = domain.transform(others.synthesize(others.by_slot(at(factor.rows, j))), decay)
+        squares = sums[1] if domain.is_complex else sums[1].plus(z.times(z).scaled(-1))
+        return sums[0] - (z.real**2 + z.imag**2) / parts, squares
+
+    whole = jnp.broadcast_to(energy[None], b.real.shape), squares
+    new_part, squares = loop(0, 2 * others.terms.extent, uncover, whole)
+    skew, bb = jnp.sqrt(squares.real**2 + squares.imag**2), b.times(b)
+    new_part = jnp.maximum(new_part, skew + _LEAST_NEW_PART * energy[None])
+    gain = new_part * (b.real**2 + b.imag**2) - squares.real * bb.real - squares.imag * bb.imag
+    return divide(2 / parts * jnp.maximum(gain, 0), new_part**2 - skew**2), total(residual**2)
+
+
+def exchanged(
+    criterion: Criterion, fit: Solution, terms: Terms, share: Array
+) -> tuple[Terms, Array]:
+    """Place the terms after those of `fit`, and their neighbours, each where it adds most.
 
     Also gives the misfit, which is infinite where there was nothing to do.
     """
+    group, old = criterion.group, fit.terms.size
     domain, slots = group.domain, positions(terms.shape)
 
     def exchange(state: _Exchange) -> _Exchange:
@@ -45,37 +79,35 @@ def exchanged(group: Group, terms: Terms, old: Array, share: Array) -> tuple[Ter
         slot = argmax_rows(-jnp.where(state.pending, wait, len(slots)).astype(share.dtype))
         own = slots == slot[None]
         others = Basis(group.channels, group.spread(state.terms.without(own)))
-        factor = others.factor()
-        residual = best_weights(others, factor)[1]
-
-        # Only the part of a tone that the other terms do not span can lower the misfit.
-        def uncover(j: Array, new_part: Array) -> Array:
-            unit_column = others.synthesize(others.by_slot(at(factor.rows, j)))
-            return new_part - domain.periodogram(unit_column) / 2
-
-        power, seen = domain.periodogram(residual), group.spread(share)[None]
-        misfit, weight = group.weigh(total(residual**2))
-        new_part = loop(0, 2 * terms.extent, uncover, jnp.broadcast_to(seen, power.shape))
-        power = group.summed(power / jnp.maximum(new_part, 0.02 * seen), weight)
+        decay = None if terms.decay is None else group.spread(pick(state.terms.decay, slot))
+        power, misfit = _gains(others, decay)
+        misfit, weight = group.weigh(misfit)
+        power = group.summed(power, weight)
+        if criterion.loudness is not None:
+            power /= colour.on_grid(group, criterion.loudness)
         peak, gain = summits(domain, power, argmax_rows(power))
+        # Under coloured noise, in the units in which the new term has the common price.
+        left = misfit - gain if criterion.loudness is None else fit.misfit - gain
 
         moved = jnp.abs(peak - pick(state.terms.cycles, slot)) > _SAME_PEAK
         moved = active & (moved | (state.turns == 0))
-        there = Terms.free_ones(domain, jnp.broadcast_to(peak, own.shape), own & False, own)
+        there = Terms.free_ones(
+            domain, jnp.broadcast_to(peak, own.shape), own & False, own, state.terms.decay
+        )
         near = jnp.abs(domain.wrapped(state.terms.cycles - peak[None])) < _REACH
         near &= state.terms.used if domain.is_complex else state.terms.place > 0.25
         return _Exchange(
             state.turns + 1,
             slot,
             state.terms.where(own & moved[None], there),
-            jnp.where(active, misfit - gain, state.misfit),
+            jnp.where(active, jnp.minimum(left, state.misfit), state.misfit),
             (state.pending | (near & moved[None])) & ~own,
         )
 
     def unfinished(state: _Exchange) -> Array:
         return jnp.any(state.pending) & (state.turns < _MAX_EXCHANGES)
 
-    pending = terms.used & (slots > old[None]) & (share < _GAPPY)[None]
+    pending = terms.used & (slots >= old[None] + int(domain.has_offset)) & (share < _GAPPY)[None]
     start = _Exchange(jnp.int32(0), old, terms, jnp.full_like(share, jnp.inf), pending)
     end = while_loop(unfinished, exchange, start)
     return end.terms, end.misfit

@@ -2,7 +2,9 @@
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
+from ..least_squares import colour
 from ..least_squares.basis import Basis
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
@@ -11,23 +13,27 @@ from ..numerics.sums import sum_along, total
 from .criterion import Criterion
 from .findings import Findings
 from .fringes import exchanged
+from .misfit_checks import audible
 from .moves import CROWDED, Proposal, parted
-from .peaks import clear_peaks
+from .peaks import clear_peaks, is_spiky
 
 _GAIN_ERROR = 0.03  # the share of the misfit within which the heights of peaks tell what is left
 
 
-def grow(criterion: Criterion, found: Findings, fit: Solution) -> Proposal:
-    """`fit` with the residual's peaks, unless the best fit is out of reach that way."""
+def grow(criterion: Criterion, found: Findings, fit: Solution) -> tuple[Proposal, Array]:
+    """`fit` with the residual's peaks, unless the best fit is out of reach that way.
+
+    Also whether the best fit leaves so many peaks that none stands out. Then it must grow anyway.
+    """
     group, count = criterion.group, fit.terms.size
     domain, room = group.domain, criterion.room(fit.terms)
     problem = group.channels
     residual = Basis(problem, group.spread(fit.terms)).residual(group.unfold(fit.weights))
     weight = group.weigh(total(residual**2))[1]
     powers = group.summed(domain.periodograms(residual, problem.observed), weight)
-    share = jnp.ones_like(fit.misfit)
-    if problem.observed is not None:
-        share = group.summed(problem.entries) * domain.row_variance / group.count
+    if criterion.loudness is not None:
+        powers /= colour.on_grid(group, criterion.loudness)[None]
+    share = group.summed(problem.share) / group.count
     # One term too many shows that the slots have run out.
     wanted = jnp.minimum(room - count, jnp.maximum(criterion.most + 1 - count, 1))
     peaks, gain = clear_peaks(domain, powers, fit.terms, share, wanted)
@@ -47,12 +53,15 @@ def grow(criterion: Criterion, found: Findings, fit: Solution) -> Proposal:
     crowded = jnp.any(fit.terms.distances_to(domain, peaks)[:, 0] < 1.5, axis=0)
     hidden = jnp.where(jnp.any(fit.terms.used & (fit.gaps < CROWDED), axis=0), 2.0, 0.5)
     misfit = fit.misfit - gain[0]
-    if problem.observed is not None and not domain.damped:
-        terms, placed = exchanged(group, terms, count, share)
+    if problem.observed is not None:
+        terms, placed = exchanged(criterion, fit, terms, share)
         misfit = jnp.minimum(misfit, placed)
     misfit = jnp.maximum(misfit - jnp.where(crowded, (fit.misfit - misfit) * hidden, 0), 0)
     deficit = criterion.badness(misfit) + criterion.cost(fit.terms) - found.score
     reach = jnp.where(criterion.is_poor(found.best), 1, -0.8) * criterion.unit(count + 1)
-    return Proposal(
-        terms, (count < criterion.least) | (deficit < reach) | jnp.any(pays & (turn > 0), axis=0)
-    )
+    promising = (count < criterion.least) | (deficit < reach) | jnp.any(pays & (turn > 0), axis=0)
+    swamped = jnp.zeros_like(promising)
+    if criterion.variance is None or criterion.loudness is not None:  # else the misfit tells
+        swamped = is_spiky(domain, powers[0], fit.terms, share) & found.is_like(criterion, fit)
+        swamped &= (fit.misfit > audible(group)) & ~jnp.any(pays, axis=0)
+    return Proposal(terms, promising | swamped), swamped

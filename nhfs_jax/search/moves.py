@@ -36,8 +36,7 @@ def parted(criterion: Criterion, fit: Solution, terms: Terms) -> Terms:
 
 def is_blurred(criterion: Criterion, fit: Solution) -> Array:
     """Whether the data barely tell two of the terms apart."""
-    noise = fit.misfit / jnp.maximum(criterion.group.freedom(fit.terms.size), 1)
-    resolved = _RESOLVED**2 * fit.variance * noise[None] < (fit.gaps * fit.terms.spot.width) ** 2
+    resolved = _RESOLVED**2 * criterion.uncertainty(fit) < (fit.gaps * fit.terms.spot.width) ** 2
     return jnp.any(fit.terms.used & (fit.gaps < 2 * CROWDED) & ~resolved, axis=0)
 
 
@@ -48,7 +47,7 @@ def drop(
 
     Unless `thrifty`, terms go only to make the fit allowed. `thorough` also tries close ones.
     """
-    terms, count, worth = fit.terms, fit.terms.size, fit.worth
+    terms, count, worth = fit.terms, fit.terms.size, criterion.worth(fit)
     price = criterion.badness(fit.misfit) + criterion.unit(count)
 
     # The other terms will move to make up for one, so its worth is only an upper bound.

@@ -12,11 +12,13 @@ from ..domains.domain import Domain
 from ..least_squares.terms import Spot, Terms
 from ..numerics.control import repeat
 from ..numerics.lanes import along, computed_once, divide, pick, positions, stacked
-from ..numerics.sums import argmax_rows, max_along, min_along
+from ..numerics.sums import argmax_rows, max_along, min_along, sum_along
 
 _MOST_CANDIDATES = 1024
 _LOBE_MARGIN = 2  # a peak must be this many times as high as stronger ones' side lobes can be
 _APART = 1.4  # cycles from a stronger peak, and a little more from a term
+_BINS_IN_BAND = 16  # over which the spectrum of noise is about level
+_SPIKY_DEVIATIONS = 6
 
 
 class Peaks(NamedTuple):
@@ -95,3 +97,22 @@ def clear_peaks(domain: Domain, powers: Array, terms: Terms, share: Array, wante
     apart = terms.distances_to(domain, peaks)
     usable = (tops >= 0) & ((positions(tops) == 0) | (min_along(apart) > 1.5 * _APART))
     return Peaks(peaks, jnp.where(usable, gain / share[None], 0))
+
+
+def is_spiky(domain: Domain, power: Array, terms: Terms, share: Array) -> Array:
+    """Whether a periodogram varies from bin to bin far more than that of noise of any colour.
+
+    Within a narrow band, the mean square of noise's periodogram is twice the square of its mean.
+    The hole that a fitted term leaves adds to that.
+    """
+    grid = domain.full_grid()
+    stride = max(1, round(0.5 / np.min(np.diff(grid), initial=0.5)))
+    power, size = power[::stride], 2 * _BINS_IN_BAND
+    bands = computed_once(power[: len(power) // size * size]).reshape(-1, size, power.shape[-1])
+    if not len(bands):
+        return jnp.zeros_like(share, bool)
+    sums, squares = computed_once((sum_along(bands, 1), sum_along(bands**2, 1)))
+    ratio = sum_along(divide(size * squares, sums**2)) / len(bands)
+    bins = len(bands) * _BINS_IN_BAND * domain.filled * share
+    holes = 1.5 * terms.size.astype(power.dtype) / bins
+    return ratio * (1 - holes) > 2 + _SPIKY_DEVIATIONS * 1.5 / jnp.sqrt(bins)

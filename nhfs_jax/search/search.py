@@ -9,16 +9,13 @@ Growing and dropping go on from the last fit even if it is worse, since a better
 """
 
 import dataclasses
-import enum
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..domains.domain import Domain
 from ..least_squares import descent
 from ..least_squares.descent import Descent, Limits
 from ..least_squares.outlook import Solution
@@ -31,61 +28,21 @@ from . import moves
 from .criterion import Criterion
 from .findings import Findings
 from .growth import grow
+from .hops import hop
 from .moves import Proposal
 from .restart import lowest_doubt, restart
+from .state import Move, State, among
 
 _PEAKS, _POLES = descent.STAGES, descent.STAGES + 1  # the stages after those of a descent
+STAGES = _POLES + 1
 # Most signals are at the narrowest descent or on their way back to it, and poles are dear.
 URGENCY = {**dict.fromkeys(range(2, descent.STAGES), 3), _PEAKS: 3, _POLES: 0.3}
 _PATIENCE = 0.3  # in χ²: close enough to compare fits, as only the winner is polished
 # Separated tones settle in a few steps, and the others are left to the modified AAA.
 _FIRST_STEPS, _ROUGH_STEPS = 5, 12
-_STEPS_FOR_A_TERM, _LEAST_STEPS = 36, 144  # then a search is most likely going round in circles
 
-
-class Move(enum.IntFlag):
-    GROW = enum.auto()
-    DROP = enum.auto()
-    RESTART = enum.auto()
-    SETTLE = enum.auto()  # more steps for a best fit that has not converged
-    FLIP = enum.auto()
-    PIN = enum.auto()
-    REST = enum.auto()
-    POLISH = enum.auto()
-
-
-_Progress = tuple[Descent, Proposal, Array]  # with the new value of `restarted`
+_Progress = tuple[Descent, Proposal, Array, Array]  # with `restarted`, and whether peaks swamp
 _CHANGES = {Move.FLIP: moves.flip, Move.PIN: moves.pin, Move.REST: moves.rest}
-
-
-def moves_in(domain: Domain) -> Move:
-    """Those that make sense for its terms."""
-    moves = ~Move(0) if domain.stretch_length > 1 else ~Move.RESTART
-    if domain.is_exponential:
-        moves &= ~(Move.FLIP | Move.REST)
-    return moves & ~Move.PIN if domain.is_complex else moves
-
-
-def _among(bits: Array, moves: Move) -> Array:
-    return bits & int(moves) != 0
-
-
-class State(NamedTuple):
-    stage: Array
-    move: Array  # the one under way
-    descent: Descent
-    found: Findings
-    tried: Array  # the moves that the best fit has had
-    polishing: Array  # the terms are chosen, and descents now go all the way
-    restarted: Array  # the cycles up to which the modified AAA has looked
-    again: Array  # how often it has begun anew, with another number of poles
-    steps_made: Array  # other than those that polish
-
-    @property
-    def exhausted(self) -> Array:
-        """Whether the search has used up its steps, and may have missed a better fit."""
-        terms = self.found.best.terms.size
-        return self.steps_made >= jnp.maximum(_STEPS_FOR_A_TERM * terms, _LEAST_STEPS)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,7 +52,7 @@ class Search:
     under_noise: bool  # then Newton's steps are worth their cost
 
     def _blank(self, criterion: Criterion, fit: Solution) -> State:
-        zero, found = jnp.zeros_like(criterion.most), Findings.of(criterion, fit)
+        zero, found = jnp.zeros_like(criterion.most), Findings.of(criterion, fit, self.under_noise)
         start, nowhere = (
             Descent.start(criterion.group, fit.terms),
             jnp.full_like(fit.misfit, -jnp.inf),
@@ -108,8 +65,7 @@ class Search:
             zero,
             zero > 0,
             nowhere,
-            zero,
-            zero,
+            *[zero] * 4,
         )
 
     def from_terms(self, criterion: Criterion, terms: Terms) -> State:
@@ -124,8 +80,26 @@ class Search:
         stage = jnp.where(_can_grow(criterion, fit), _PEAKS, state.stage + DONE)
         return state._replace(stage=stage, move=state.move + int(Move.GROW))
 
+    def again_from(self, criterion: Criterion, state: State) -> State:
+        """Search on from the best fit, under another criterion."""
+        fit = state.found.best
+        state = self._blank(criterion, fit)
+        going = Descent.start(criterion.group, fit.terms)
+        settles = fit.terms.size > 0  # a descent that is over at once leads to all other moves
+        stage = jnp.where(settles, going.stage(criterion.group.domain), _PEAKS)
+        move = jnp.where(settles, np.int32(Move.SETTLE), np.int32(Move.GROW))
+        return state._replace(stage=stage, move=move, descent=choose(settles, going, state.descent))
+
+    def current(self, criterion: Criterion, state: State) -> tuple[Criterion, State]:
+        """With what the search has learned about the number of terms."""
+        if not self.under_noise:
+            return criterion, state
+        least = jnp.maximum(criterion.least, jnp.minimum(state.needed, criterion.most))
+        return criterion._replace(least=least), state
+
     def advance(self, stage: Array, criterion: Criterion, state: State) -> State:
         """A step of the descent, or a proposal that needs the data; then what follows from it."""
+        criterion = self.current(criterion, state)[0]
 
         def descend(stage: Index, criterion: Criterion, state: State) -> _Progress:
             group, going, limits = (
@@ -135,7 +109,8 @@ class Search:
             )
             outlook = descent.look(group, going, stage, limits, self.under_noise, False)
             nothing = Proposal(going.best.terms, jnp.zeros_like(going.running))
-            return descent.step(group.domain, going, outlook, limits), nothing, state.restarted
+            going = descent.step(group.domain, going, outlook, limits)
+            return going, nothing, state.restarted, nothing.wanted
 
         proposers = (Move.GROW, _from_peaks), (Move.RESTART, _from_poles)
         stages = descent.branches(criterion.group.domain, state.descent, stage)
@@ -143,7 +118,11 @@ class Search:
         work += [proposer for move, proposer in proposers if move in self.moves]
         index = sum((stage > x).astype(np.int32) for x in [*stages[:-1], _PEAKS - 1, _PEAKS])
         progress = switch_on_tiles(index, work, criterion, state)
-        going, offer, restarted = computed_once(progress)
+        going, offer, restarted, swamped = computed_once(progress)
+        if self.under_noise:
+            count = state.found.best.terms.size
+            found = state.found.wanting_more(swamped & (count < criterion.most))
+            state = state._replace(found=found, needed=jnp.where(swamped, count + 1, state.needed))
 
         ended = ~going.running & ~offer.wanted
         state = state._replace(descent=going, restarted=restarted)
@@ -155,13 +134,17 @@ class Search:
         return state._replace(stage=stage, descent=going)
 
     def _limits(self, criterion: Criterion, state: State) -> Limits:
-        early = _among(state.move, Move.GROW) & (state.restarted == -jnp.inf)
+        early = among(state.move, Move.GROW) & (state.restarted == -jnp.inf)
         steps = jnp.where(
             state.polishing, self.polishing_steps, jnp.where(early, _FIRST_STEPS, _ROUGH_STEPS)
         )
-        goal = state.found.goal(criterion, state.descent.best)
+        goal = state.found.goal(criterion, state.descent.best, among(state.move, Move.HOP))
         patience = _PATIENCE * (~state.polishing).astype(goal.dtype)
-        return Limits(steps, patience, jnp.where(_among(state.move, Move.POLISH), jnp.inf, goal))
+        if criterion.loudness is not None and criterion.variance is not None:
+            # The χ² that counts is that of the quietest place.
+            mean = state.found.best.misfit / criterion.group.freedom(0)
+            patience *= jnp.fmin(criterion.variance / mean, 1)
+        return Limits(steps, patience, jnp.where(among(state.move, Move.POLISH), jnp.inf, goal))
 
     def _propose(self, criterion: Criterion, state: State, lanes: Array) -> tuple[State, Proposal]:
         """The next move of `lanes`, with its terms unless it needs a stage of its own for them."""
@@ -171,7 +154,7 @@ class Search:
         is_best, ran_out = computed_once((found.is_like(criterion, last), found.ran_out(criterion)))
 
         def untried(move: Move) -> Array:
-            return may_go_on & ~_among(state.tried, move)
+            return may_go_on & ~among(state.tried, move)
 
         near = moves.near_edge(criterion, best)
         changes = {
@@ -185,7 +168,7 @@ class Search:
 
         # What such a term leaves would pass for more terms.
         creeping = suits(Move.PIN) & rough & is_best & ~best.converged
-        grows_on = may_go_on & ~creeping & _among(state.move, Move.GROW) & (state.stage < _PEAKS)
+        grows_on = may_go_on & ~creeping & among(state.move, Move.GROW) & (state.stage < _PEAKS)
         # Close terms are found sooner from poles than by adding one after another. Damped ones
         # overlap so much that poles misplace them until the peaks have all been taken.
         doubt = lowest_doubt(criterion, found, state.restarted)
@@ -195,19 +178,26 @@ class Search:
         crowded = doubtful & ((crowded & (not domain.damped)) | last.collapsed) & ~poor
         grows_on &= poor | ~last.collapsed | (last.terms.size < best.terms.size + 2)
         may_look_again = rough & may_go_on & (state.again < 2) & (state.restarted > -np.inf)
-        stuck = may_look_again & is_best & ~best.converged & _among(state.move, Move.SETTLE)
+        stuck = may_look_again & is_best & ~best.converged & among(state.move, Move.SETTLE)
         unsure = moves.is_blurred(criterion, best) & (state.again == 0)
         unsure |= ~best.converged | (found.merged < np.inf)
         grows_on = computed_once(grows_on & _can_grow(criterion, last) & ~ran_out & ~crowded)
-        drops_on = may_go_on & _among(state.move, Move.GROW | Move.RESTART | Move.DROP)
+        drops_on = may_go_on & among(state.move, Move.GROW | Move.RESTART | Move.DROP | Move.HOP)
         drops_on &= poor | ~criterion.is_poor(last) | (last.terms.size >= best.terms.size)
         may_drop = (
             jnp.where(is_best, untried(Move.DROP), drops_on) & ~creeping & ~grows_on & ~crowded
+        )
+        # Two terms that cancel must go, however long the search has taken.
+        may_drop |= (
+            lanes & state.exhausted & is_best & best.collapsed & ~among(state.tried, Move.DROP)
         )
         drop = moves.drop(criterion, last, may_drop, is_best & rough, ~ran_out)
 
         # One term too many, and then a drop, can part a broad peak into the modes that it holds.
         may_swap = ~ran_out | domain.damped
+        hopped, hops = Proposal(best.terms, lanes & False), state.hops
+        if Move.HOP in self.moves:
+            hopped, hops = hop(criterion, best, state.hops)
         agenda = (
             (Move.PIN, creeping),
             (Move.GROW, grows_on),
@@ -217,6 +207,7 @@ class Search:
             (Move.FLIP, suits(Move.FLIP)),
             (Move.PIN, suits(Move.PIN)),
             (Move.GROW, rough & untried(Move.GROW) & _can_grow(criterion, best) & may_swap),
+            (Move.HOP, rough & may_go_on & hopped.wanted & ~ran_out),
             (Move.RESTART, may_look_again & unsure),
             (Move.REST, suits(Move.REST) & (~rough | best.polished)),
             (Move.POLISH, lanes & rough & ~best.polished),
@@ -242,28 +233,35 @@ class Search:
             state.descent._replace(best=choose(lanes & ~grows_on, best, last)),
             found,
             jnp.where(move == int(Move.POLISH), 0, tried),
-            state.polishing | _among(move, Move.POLISH | Move.REST),
+            state.polishing | among(move, Move.POLISH | Move.REST),
             jnp.where(again, -np.inf, state.restarted),
             state.again + again.astype(np.int32),
-            state.steps_made + (state.move != int(Move.POLISH)).astype(np.int32),
+            state.steps_made + (~among(state.move, Move.POLISH | Move.HOP)).astype(np.int32),
+            jnp.where(move == int(Move.HOP), hops, state.hops),
+            state.needed,
         )
+        if Move.HOP in self.moves:
+            terms = choose(move == int(Move.HOP), hopped.terms, terms)
         terms = choose(move == int(Move.DROP), drop.terms, terms)
         return state, Proposal(terms, (move != 0) & (stage == DONE))
 
 
 def _from_peaks(criterion: Criterion, state: State) -> _Progress:
-    return state.descent, grow(criterion, state.found, state.descent.best), state.restarted
+    offer, swamped = grow(criterion, state.found, state.descent.best)
+    return state.descent, offer, state.restarted, swamped
 
 
 def _from_poles(criterion: Criterion, state: State) -> _Progress:
-    return state.descent, *restart(criterion, state.found, state.restarted, state.again)
+    offer, restarted = restart(criterion, state.found, state.restarted, state.again)
+    return state.descent, offer, restarted, jnp.zeros_like(offer.wanted)
 
 
 def _accept(criterion: Criterion, state: State, lanes: Array) -> State:
-    fit, outright = state.descent.best, _among(state.move, Move.POLISH)
+    fit, outright = state.descent.best, among(state.move, Move.POLISH)
     found, better = state.found.accepting(criterion, fit, lanes, outright)
     is_new = better & ~state.found.is_like(criterion, fit)
-    return state._replace(found=computed_once(found), tried=jnp.where(is_new, 0, state.tried))
+    tried, hops = (jnp.where(is_new, 0, x) for x in (state.tried, state.hops))
+    return state._replace(found=computed_once(found), tried=tried, hops=hops)
 
 
 def _can_grow(criterion: Criterion, fit: Solution) -> Array:

@@ -163,6 +163,7 @@ def checked_fit(solver: Callable[[Data], Fit], clean: Data, values: Array) -> Fi
         "signal": np.shape(fit.signal.amplitude)[:-1],
         "num_terms": np.shape(fit.num_terms),
         "status": np.shape(fit.status),
+        "doubts": np.shape(fit.doubts),
     }
     for name, shape in shapes.items():
         if shape != values.shape[:-1]:
@@ -175,10 +176,12 @@ def checked_fit(solver: Callable[[Data], Fit], clean: Data, values: Array) -> Fi
 
 def _on_host(tally: Tally, size: int, unit: np.ndarray) -> Tally:
     """The rows in 64 bits and in the user's units."""
-    hits, statuses, terms, mean, scatter, squares = (np.asarray(x) for x in tally)
+    hits, statuses, terms, mean, scatter, squares, doubts = (np.asarray(x) for x in tally)
     if statuses.sum() != size:
         raise ValueError("solver returned a status that is not a Status")
     if terms.sum() != size:
         raise ValueError("solver returned a num_terms that is negative or exceeds its slots")
     counts = hits.astype(np.int64), statuses.astype(np.int64), terms.astype(np.int64)
-    return Tally(*counts, mean * unit, scatter * unit**2, squares * unit**2)
+    return Tally(
+        *counts, mean * unit, scatter * unit**2, squares * unit**2, doubts.astype(np.int64)
+    )

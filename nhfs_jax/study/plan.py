@@ -25,7 +25,7 @@ from .scoring import Target
 Solver = Callable[[Any], Fit]
 
 HIT_DEVIATIONS = 5
-_PLAIN_MODEL = {"damped": False, "shared": False, "offset": True}
+_PLAIN_MODEL = {"damped": False, "shared": False, "offset": True, "white": True}
 _SPARE_SLOTS = 2  # without them a solver could never be seen to find too many terms
 
 

@@ -9,7 +9,8 @@ import jax
 import numpy as np
 
 from ..files import InputError, csv_bytes, write_atomically
-from ..model.fit import Status
+from ..model.doubts import Doubt
+from ..model.fit import PLAINEST_DOUBT, Status
 from ..model.signal import Kind, Signal
 from . import storage
 from .tally import Tally
@@ -132,6 +133,11 @@ class Study:
         return self.tally.status_counts
 
     @property
+    def doubt_counts(self) -> dict[Doubt, np.ndarray]:
+        """`doubt_counts[doubt][level]` trials had that `Doubt`. One trial may have several."""
+        return dict(zip(Doubt, self.tally.doubt_counts.T, strict=True))
+
+    @property
     def num_terms_counts(self) -> np.ndarray:
         """`num_terms_counts[level, k]` trials found k terms."""
         return self.tally.term_counts
@@ -167,6 +173,9 @@ class Study:
         if term.size:
             columns |= figures_of("decay") if signal.damped else {}
             columns |= {"channel": channel[0]} if channel else {}
+        columns |= {
+            f"doubt_{str(x.name).lower()}": n[:, None] for x, n in self.doubt_counts.items()
+        }
         shape = len(self.noise), max(term.size, 1)
         return {name: np.broadcast_to(x, shape).flatten() for name, x in columns.items()}
 
@@ -212,12 +221,14 @@ class Study:
             if "offset_imag" in parts:
                 parts["offset"] = np.asarray(parts["offset"] + 1j * parts.pop("offset_imag"))
             blank = Tally.empty(len(noise), kind.shape[-1])._asdict()
+            tally = {"doubt_counts": _plainest_doubts(fields["tally"]["status_counts"])}
+            tally |= fields["tally"]
             return cls(
                 Signal.unchecked(kind=kind, **parts),
                 noise,
                 int(fields["trials"]),
                 Parameters.of(**{k: np.array(x, np.float64) for k, x in fields["bound"].items()}),
-                Tally(**{k: np.array(fields["tally"][k], x.dtype) for k, x in blank.items()}),
+                Tally(**{k: np.array(tally[k], x.dtype) for k, x in blank.items()}),
                 tuple(sorted(fields["identity"].items())),
             )
         except (
@@ -254,7 +265,16 @@ class Study:
                 f"{f'{low:.2%} to {high:.2%}':>18} {failed:>9,} {rmse:>11} {excess:>8} "
                 f"{overall:>11}"
             )
-        return "\n".join(lines)
+        raised = [f"{x.name} {n.sum():,}" for x, n in self.doubt_counts.items() if n.any()]
+        return "\n".join(
+            [*lines, *[f"Doubts, over all levels: {', '.join(raised)}"] * bool(raised)]
+        )
+
+
+def _plainest_doubts(status_counts: Any) -> np.ndarray:
+    """The counts for trials of which only the status is known, as a `Fit` would derive them."""
+    implies = [[PLAINEST_DOUBT.get(status) is doubt for doubt in Doubt] for status in Status]
+    return np.array(status_counts, np.int64) @ np.array(implies, np.int64)
 
 
 def _per(total: np.ndarray, count: np.ndarray) -> np.ndarray:

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from ..model.fit import Fit, Status
+from ..model.doubts import Doubt
+from ..model.fit import Fit, Status, doubts_of, status_of
 from ..model.signal import Signal
 from ..model.weights import Kind, is_hyperbolic, is_kind
 from .tally import Tally
@@ -62,6 +64,11 @@ def score(target: Target, fit: Fit, counted: Array) -> Tally:
         bins = jnp.arange(size, dtype=jnp.int32)[:, None]
         return jnp.sum((x.astype(jnp.int32)[None] == bins) & counted[None], axis=-1)
 
+    doubts = fit.doubts.astype(jnp.int32).reshape(len(status), -1)
+    own = fit.status.astype(jnp.int32).reshape(doubts.shape)
+    # A solver may have replaced the status of a verb's fit, and left the doubts as they were.
+    doubts = jnp.where(status_of(doubts) == own, doubts, doubts_of(own))
+    raised = jnp.any(doubts[None] & np.array(list(Doubt), np.int32)[:, None, None] != 0, axis=2)
     hits = jnp.sum(hit)
     mean = total(errors, hit) / jnp.maximum(hits, 1).astype(dtype)
     return Tally(
@@ -71,6 +78,7 @@ def score(target: Target, fit: Fit, counted: Array) -> Tally:
         mean,
         total((errors - mean[..., None]) ** 2, hit),
         total(errors**2, counted),
+        jnp.sum(raised & counted[None], axis=-1),
     )
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..files import InputError
 
-FORMAT, VERSION = "nhfs-jax study", 2  # version 1 lacks decays, complex signals and channels
+# Version 2 lacks the counts of doubts, and version 1 also decays, complex signals and channels.
+FORMAT, VERSION = "nhfs-jax study", 3
 _MAX_BYTES = 2**28
 
 

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.doubts import Doubt
 from ..model.fit import Status
 
 
@@ -20,16 +21,16 @@ class Tally(NamedTuple):
     hit_mean: Any
     hit_scatter: Any  # Σ (error - mean)² over the hits
     all_squares: Any  # Σ error² over all trials; no term cancels, and an infinity stays one
+    doubt_counts: Any  # (..., doubts)
 
     @classmethod
     def empty(
         cls, levels: int, terms: int, channels: tuple[int, ...] = (), damped: bool = False
     ) -> "Tally":
-        counts = [(levels,), (levels, len(Status)), (levels, terms + 1)]
-        return cls(
-            *(np.zeros(shape, np.int64) for shape in counts),
-            *(np.zeros((levels, 3 + damped, *channels, terms)) for _ in range(3)),
-        )
+        shapes = (levels,), (levels, len(Status)), (levels, terms + 1), (levels, len(Doubt))
+        hits, statuses, counts, doubts = (np.zeros(shape, np.int64) for shape in shapes)
+        mean, scatter, squares = np.zeros((3, levels, 3 + damped, *channels, terms))
+        return cls(hits, statuses, counts, mean, scatter, squares, doubts)
 
     @property
     def trials(self) -> Any:
@@ -49,6 +50,7 @@ class Tally(NamedTuple):
             )
         merged.hits[level] += part.hits
         merged.status_counts[level] += part.status_counts
+        merged.doubt_counts[level] += part.doubt_counts
         merged.term_counts[level, : len(part.term_counts)] += part.term_counts
         merged.all_squares[level] += part.all_squares
         if part.hits:

@@ -120,6 +120,12 @@ def level_for(name: str, level: Any, arrays: Arrays) -> Any:
     )
 
 
+def is_white(white: Any, noise: Any) -> bool:
+    if not switch("white", white) and noise is not None:
+        raise ValueError("noise is the one level of white noise: with white=False, leave it out")
+    return bool(white)
+
+
 def usable_level(level: Array | None) -> Array | bool:
     """The check of `level_for` on a tile, for levels that were traced."""
     return True if level is None else jnp.isfinite(level) & (level >= 0)

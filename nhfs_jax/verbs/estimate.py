@@ -12,20 +12,28 @@ from ..least_squares.derivative import least_squares_fit
 from ..least_squares.group import Group, side_by_side
 from ..least_squares.outlook import Solution
 from ..least_squares.problem import Problem, Series, Span, prepare
-from ..least_squares.result import finished_signal, misfit_of, to_fit
+from ..least_squares.result import finished_signal, from_signal, misfit_from, residual_of, to_fit
 from ..least_squares.terms import Terms
 from ..model.arrays import whole_number
 from ..model.data import Data
+from ..model.doubts import Doubt
 from ..model.fit import Fit
-from ..numerics.lanes import divide, positions, stacked
+from ..numerics.lanes import computed_once, divide, positions, stacked
 from ..numerics.scheduling import Staged
 from ..numerics.sums import total
+from ..search.coloured import ColouredSearch
 from ..search.criterion import Criterion, false_alarm_price
+from ..search.drift import drifts
+from ..search.hops import lobes_of
+from ..search.misfit_checks import misfit_doubts
 from ..search.restart import SPARE_TERMS
-from ..search.search import URGENCY, Search, State, moves_in
-from .arguments import arrays_of, level_for, model_of, usable_level
+from ..search.search import URGENCY, Search
+from ..search.state import moves_in
+from ..search.verdict import search_doubts
+from .arguments import arrays_of, is_white, level_for, model_of, usable_level
 
 _FALSE_ALARM_RATE = {False: 0.003, True: 0.005}  # by whether terms decay, which weakens them
+_COLOURED_LEEWAY = 2  # since the margin on an estimated level already costs weak terms
 _POLISHING_STEPS = {32: 40, 64: 100}  # by the bits of a number
 _LEAST_CAPACITY = 12  # to tell many tones from noise, even when few are asked for
 
@@ -38,11 +46,13 @@ def estimate(
     damped: bool = False,
     shared: bool = False,
     offset: bool = True,
+    white: bool = True,
 ) -> Fit:
     """Fit each signal's terms to measured data by least squares, with no starting guess.
 
-    Starts come from the residual's peaks and from the modified AAA. A term is kept if white noise
-    alone would seldom give one as strong: in under 1% of signals.
+    Starts come from the residual's peaks and from the modified AAA. A term is kept if noise
+    alone would seldom give one as strong: in under 1% of signals. The fit is doubted if its misfit
+    does not look like that noise, or if another fit is about as good.
 
     Args:
         data: `Coefficients` or `Samples`, which may be masked.
@@ -53,6 +63,8 @@ def estimate(
         damped: whether each term has a decay to find.
         shared: whether the last batch axis holds channels with the same frequencies and decays.
         offset: False holds the offset at 0.
+        white: False if the noise has an unknown smooth spectrum. Each term is then tested against
+            the level about its own frequency.
 
     Example:
         >>> import numpy as np, nhfs_jax as nhfs
@@ -74,7 +86,7 @@ def estimate(
     least, most = (np.broadcast_to(np.int32(x), data.batch_shape) for x in counts)
     options = level_for("noise", noise, arrays), least, most
     model = model_of(data, arrays, damped, shared, offset).for_nearby_lengths()
-    return least_squares_fit(_Estimate(*model, max_terms), *arrays, options)
+    return least_squares_fit(_Estimate(*model, max_terms, is_white(white, noise)), *arrays, options)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,6 +94,7 @@ class _Estimate(Staged):
     domain: Domain
     channels: int
     max_terms: int
+    white: bool
 
     urgency = URGENCY
 
@@ -90,43 +103,45 @@ class _Estimate(Staged):
         noise = options[0]
         return None if noise is None else jnp.where(problem.valid, problem.variance(noise), 0)
 
-    def start(self, series: Series, span: Span, options: tuple) -> tuple[Criterion, State]:  # type: ignore[override]
+    def start(self, series: Series, span: Span, options: tuple) -> tuple[Criterion, Any]:  # type: ignore[override]
         series, span, options = side_by_side(self.channels, (series, span, options))
         problem = prepare(self.domain, series, span, usable_level(options[0]), self.channels)
         variance = self.variance(problem, options)
         group = Group.of(problem, self.channels, variance)
-        price = false_alarm_price(group, _FALSE_ALARM_RATE[self.domain.damped])
+        rate = _FALSE_ALARM_RATE[self.domain.damped] * (1 if self.white else _COLOURED_LEEWAY)
+        price = false_alarm_price(group, rate, self.white)
         least, most = group.first(options[1:])
         if variance is not None and self.channels > 1:
             variance = jnp.ones_like(price)  # the group's misfit is a χ² already
         least = jnp.where(group.size > 0, least, 0)
-        criterion = Criterion(group, price, group.exact, variance, least, most)
+        criterion = Criterion(group, price, group.exact, variance, least, most, lobes_of(group))
 
         numbers = self.domain.capacity * (2 if jnp.iscomplexobj(series.values) else 1)
         capacity = min(max(self.max_terms + SPARE_TERMS, _LEAST_CAPACITY), numbers // 3 + 1)
         nothing = _offset_alone(group, series, capacity)
         return criterion, self._search(criterion).from_nothing(criterion, nothing)
 
-    def _search(self, criterion: Criterion) -> Search:
+    def _search(self, criterion: Criterion) -> Any:
         steps = _POLISHING_STEPS[jnp.finfo(criterion.price.dtype).bits]
-        return Search(moves_in(self.domain), steps, under_noise=True)
+        search = Search(moves_in(self.domain, criterion.lobes is not None), steps, under_noise=True)
+        return search if self.white else ColouredSearch(search)
 
-    def advance(self, stage: Array, criterion: Criterion, state: State) -> State:
+    def advance(self, stage: Array, criterion: Criterion, state: Any) -> Any:
         return self._search(criterion).advance(stage, criterion, state)
 
-    def finish(self, criterion: Criterion, state: State) -> Fit:
-        group, best = criterion.group, state.found.best
-        count = best.terms.size
-        incomplete = state.found.spills(criterion) | (count < criterion.least)
-        # With no room to test one more term, misfit of an unknown level proves nothing.
-        if criterion.variance is None:
-            incomplete |= (group.freedom(count + 1) < 1) & (best.misfit > group.exact)
-        else:
-            allowed = 2 * jnp.maximum(group.freedom(count), 1) + 2 * criterion.price
-            incomplete |= best.misfit > group.exact + criterion.variance * allowed
+    def finish(self, given: Criterion, state: Any) -> Fit:
+        criterion, state = self._search(given).current(given, state)
+        group, problem, best = given.group, given.group.channels, state.found.best
         signal = finished_signal(group, best, self.max_terms)
-        converged = best.converged & ~best.collapsed & ~state.exhausted
-        return to_fit(group, signal, misfit_of(group.channels, signal), incomplete, converged)
+        terms, weights = from_signal(problem, signal)
+        residual = computed_once(residual_of(problem, terms, weights))
+        misfit = misfit_from(problem, residual)
+        variance = given.variance if self.channels == 1 else group.unfold(group.variance)
+        flaws = dict(misfit_doubts(group, terms, residual, variance, self.white))
+        if self.domain.in_time and not self.domain.damped:
+            flaws[Doubt.DRIFT] = drifts(criterion, best, misfit) & best.converged
+        causes = search_doubts(given, criterion, state, self.max_terms, flaws)
+        return to_fit(group, signal, misfit, flaws, causes)
 
 
 def _offset_alone(group: Group, series: Series, capacity: int) -> Solution:

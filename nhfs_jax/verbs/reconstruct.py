@@ -15,13 +15,15 @@ from ..least_squares.result import finished_signal, misfit_of, to_fit
 from ..least_squares.terms import Shape, Terms
 from ..model.arrays import is_traced, whole_number
 from ..model.data import Data, Samples
+from ..model.doubts import Doubt
 from ..model.fit import Fit
 from ..numerics.lanes import epsilon
 from ..numerics.scheduling import Staged
 from ..numerics.sums import max_along
 from ..search.criterion import Criterion
 from ..search.poles import Modified, pole_count, poles_for_a_term, rational_terms
-from ..search.search import Move, Search, State, moves_in
+from ..search.search import Search
+from ..search.state import Move, State, moves_in
 from .arguments import arrays_of, level_for, model_of, usable_level
 
 # Exact data need one step or two; a few more keep slightly noisy data at their optimum.
@@ -128,5 +130,12 @@ class _Reconstruct(Staged):
         # The fit hides the rounding of the strongest rows, but a missed term shows as misfit.
         blur = 9 * epsilon(misfit) ** 2 * group.size + 4 * jnp.minimum(best.misfit, group.exact)
         determined = max_along(best.variance) * blur <= _TRUSTED_CYCLES**2
-        incomplete = unconfirmed | (~fits & (~is_rational | state.found.ran_out(criterion)))
-        return to_fit(group, signal, misfit, incomplete, fits & determined & ~best.collapsed)
+        lacking = ~fits & (~is_rational | state.found.ran_out(criterion))
+        causes = {
+            Doubt.MISFIT_LEFT: lacking,
+            Doubt.SLOTS_FULL: lacking & (best.terms.size >= self.max_terms),
+            Doubt.NO_DATA_LEFT: unconfirmed,
+            Doubt.NOT_SETTLED: ~fits & ~lacking,
+            Doubt.UNRESOLVED: (~determined | best.collapsed) & ~lacking,
+        }
+        return to_fit(group, signal, misfit, causes)

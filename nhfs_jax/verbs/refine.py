@@ -19,6 +19,7 @@ from ..least_squares.result import from_signal, misfit_of, standard, to_fit, to_
 from ..least_squares.terms import Shape, Terms, in_standard_order
 from ..model.arrays import whole_number
 from ..model.data import Data
+from ..model.doubts import Doubt
 from ..model.fit import Fit
 from ..model.signal import Signal
 from ..model.weights import Kind, is_hyperbolic, is_kind
@@ -129,7 +130,8 @@ class _Refine(Staged):
         improved = group.spread(group.weigh(misfit)[0] <= group.weigh(given_misfit)[0])
         signal, misfit = choose(improved, (signal, misfit), (given, given_misfit))
         determined = jnp.all(jnp.isfinite(best.variance), axis=0) & ~best.collapsed
-        return to_fit(group, signal, misfit, False, best.converged & determined)
+        causes = {Doubt.NOT_SETTLED: ~best.converged, Doubt.UNRESOLVED: ~determined}
+        return to_fit(group, signal, misfit, causes)
 
 
 def _tidied(problem: Problem, given: Signal) -> Signal:

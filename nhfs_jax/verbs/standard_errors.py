@@ -10,20 +10,21 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from ..domains.domain import Domain
+from ..least_squares import colour
 from ..least_squares.basis import Basis
 from ..least_squares.derivative import run_on_groups
 from ..least_squares.group import Group, side_by_side
 from ..least_squares.problem import prepare
 from ..least_squares.projection import restricted
 from ..least_squares.result import from_signal, to_signal
-from ..least_squares.terms import Shape
+from ..least_squares.terms import Shape, Terms
 from ..model.data import Data
 from ..model.signal import Signal
 from ..model.weights import Kind, is_kind
 from ..numerics.lanes import along, computed_once, divide, epsilon, stacked
 from ..numerics.linalg import Factor, factorise
 from ..numerics.sums import contract, count_along, max_along, sum_along, total
-from .arguments import level_for, matched, usable_level, usable_signal
+from .arguments import is_white, level_for, matched, usable_level, usable_signal
 
 
 @jax.tree_util.register_dataclass
@@ -47,11 +48,16 @@ class StandardErrors:
 
 
 def standard_errors(
-    signal: Signal, data: Data, noise: Any = None, shared: bool = False, offset: bool = True
+    signal: Signal,
+    data: Data,
+    noise: Any = None,
+    shared: bool = False,
+    offset: bool = True,
+    white: bool = True,
 ) -> StandardErrors:
     """The square roots of the diagonal of noise² (JᵀJ)⁻¹, the inverse Fisher information.
 
-    At a fitted signal these are its error bars under white noise; at the true signal they are the
+    At a fitted signal these are its error bars; at the true signal they are the
     Cramér-Rao bound. They are constants to `jax.grad`.
 
     Args:
@@ -61,6 +67,8 @@ def standard_errors(
             from the misfit of `signal`.
         shared: whether the last batch axis holds channels with the same frequencies and decays.
         offset: False holds the offset at 0.
+        white: False if the noise has an unknown smooth spectrum. Each term's errors then follow
+            the level of the misfit about its own frequency.
 
     Example:
         >>> import numpy as np, nhfs_jax as nhfs
@@ -73,7 +81,7 @@ def standard_errors(
     level = level_for("noise", 0 if noise is None else noise, arrays)
     is_given = np.broadcast_to(noise is not None, level.shape)
     given = jax.tree.map(_constant, (*arrays, signal, level))
-    return run_on_groups(_Errors(*model, bool(offset)), *given, is_given)
+    return run_on_groups(_Errors(*model, bool(offset), is_white(white, noise)), *given, is_given)
 
 
 def _constant(x: Any) -> Any:
@@ -93,6 +101,7 @@ class _Errors:
     domain: Domain
     channels: int
     fits_offset: bool
+    white: bool
 
     def __call__(self, *arrays: Any) -> StandardErrors:
         series, span, signal, noise, is_given = side_by_side(self.channels, arrays)
@@ -104,7 +113,8 @@ class _Errors:
         common = terms.per_slot / group.spread(jnp.full_like(group.size, group.heard))
         spent = (2 + common) * count_along(used).astype(noise.dtype)
         freedom = problem.spare - spent + (1 + common / 2) * count_along(decays).astype(noise.dtype)
-        variance = divide(total(basis.residual(weights) ** 2), freedom)
+        residual = basis.residual(weights)
+        variance = divide(total(residual**2), freedom)
         deviation = jnp.where(
             is_given,
             noise / problem.scale * problem.domain.row_variance**0.5,
@@ -117,6 +127,9 @@ class _Errors:
 
         # The parameters are scaled to unit amplitude, so a weak term is resolved like any other.
         size = jnp.hypot(weights[:, 0], weights[:, 1])
+        own_colour, common_colour = 1.0, 1.0
+        if not self.white:
+            own_colour, common_colour = _colours(group, terms, residual, variance, size, weight)
         if weight is not None:
             size = group.spread(jnp.sqrt(group.summed(size**2, weight)))
         per_size = jnp.where(terms.adjustable, terms.by_parameter(divide(1.0, size)), 0)
@@ -137,12 +150,13 @@ class _Errors:
             in_slot = along(rest) // terms.per_slot == along(rest, 1)
             rest += jnp.where(in_slot, direct.reshape(len(rest), 1, -1), 0)
             variance = sum_along(sum_along(first**2), 1) * own_variance[None]
-            variance += sum_along(contract("ij,jk->ik", of_cycles.rows, rest) ** 2)
+            by_cycles = sum_along(contract("ij,jk->ik", of_cycles.rows, rest) ** 2)
             # A parameter that changes along a direction which the data do not see is undetermined.
             unseen = sum_along(sum_along(basis.onto_slots(_unseen(factor), by_weights) ** 2), 1)
             unseen *= own_variance[None]
             unseen += sum_along(contract("ij,jk->ik", _unseen(of_cycles), rest) ** 2)
-            known = unseen < epsilon(weights) * variance
+            known = unseen < epsilon(weights) * (variance + by_cycles)
+            variance = variance * own_colour + by_cycles * common_colour
             return jnp.where(known, deviation[None] * length * jnp.sqrt(variance), jnp.inf)
 
         def results(parameters: Array, weights: Array) -> Array:
@@ -170,6 +184,20 @@ class _Errors:
         )
         offset = jnp.where(problem.valid, offset, jnp.nan)
         return group.by_channel(StandardErrors(amplitude, frequency, phase, offset, *decay))
+
+
+def _colours(
+    group: Group, terms: Terms, residual: Array, variance: Array, size: Array, weight: Array | None
+) -> tuple[Any, Any]:
+    """The noise's level at each slot over its mean: in each channel, and as its terms pool it."""
+    problem = group.channels
+    level = colour.level(
+        group, problem.domain.periodogram(residual), terms, problem.share, variance >= 0
+    )
+    widened = level.variance * (1 + 1.5 * level.scatter)  # as Student's t is wider than a Gaussian
+    own = divide(colour.at(group, widened, terms.place), variance[None])
+    say = size**2 + float(jnp.finfo(size.dtype).tiny) ** 0.5
+    return own, group.spread(divide(group.summed(own * say, weight), group.summed(say, weight)))
 
 
 def _unseen(factor: Factor) -> Array:

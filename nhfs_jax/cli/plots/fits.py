@@ -22,7 +22,7 @@ def draw_samples(band: SubFigure, batch: SampleBatch, k: int, result: Result) ->
     panels = band.subplot_mosaic([["whole", "spectrum"], ["misfit", "close"]])
     recording = batch.recording
     t = recording.step * np.arange(batch.length)
-    observed = recording.mask[k] & np.isfinite(recording.values[k])
+    observed = batch.fitted(k) & np.isfinite(recording.values[k])
     data, fitted = np.where(observed, recording.values[k], np.nan), result(t)
 
     time = TimeAxis.of(batch)

@@ -1,0 +1,77 @@
+"""The remedy for each doubt. The library's messages name its arguments, and these the options."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nhfs_jax import Doubt
+from nhfs_jax.cli.batch import SampleBatch
+from nhfs_jax.cli.results import Results
+
+
+def advice(results: Results) -> Iterator[str]:
+    """One line for each doubt that some fit has."""
+    remedies = _remedies(results)
+    for doubt in Doubt(np.bitwise_or.reduce(results.fit.doubts)):
+        yield f"{doubt.name}: {remedies[doubt]}"
+
+
+def _remedies(results: Results) -> dict[Doubt, str]:
+    batch = results.batch
+    is_sampled = isinstance(batch, SampleBatch)
+    windows = "a shorter --window" if batch.hop else "--window" if is_sampled else "a shorter time"
+    if_decaying = "" if results.damped else " If the terms die away, try --damped."
+    was_screened = isinstance(batch, SampleBatch) and batch.outliers is not None
+    return {
+        Doubt.MISFIT_LEFT: (
+            "the misfit is above the tolerance. For noisy or rounded data leave out --exact, or "
+            "raise --tol."
+            if results.exact
+            else "the misfit is far above --noise. Raise it, or leave it out."
+        )
+        + if_decaying,
+        Doubt.NOT_SETTLED: (
+            f"the terms did not settle. Ask for fewer. If the tones drift, try {windows}."
+            + if_decaying
+        ),
+        Doubt.INVALID_INPUT: (
+            "a value is not finite, or none is observed. Correct it, or name it with --missing."
+        ),
+        Doubt.SLOTS_FULL: (
+            f"every slot is taken, and the data hold more terms. Raise --max-terms.{if_decaying}"
+        ),
+        Doubt.WRONG_COUNT: (
+            "the data clearly favour another number of terms. Change --terms, or leave it out."
+        ),
+        Doubt.NO_DATA_LEFT: (
+            "no data are left over to confirm the fit. Give more data, or ask for fewer terms."
+        ),
+        Doubt.DRIFT: (
+            "close terms seem to stand for one tone whose frequency or amplitude changes. Try "
+            f"{windows}.{if_decaying}"
+        ),
+        Doubt.UNRESOLVED: (
+            "the data cannot tell some terms apart. Ask for fewer, or give a longer record."
+            f"{if_decaying}"
+        ),
+        Doubt.NOT_WHITE: (
+            "the misfit is not white, so terms may be false or hidden, and error bars wrong. If "
+            "the noise is louder at some frequencies, give --coloured."
+        ),
+        Doubt.OUTLIERS: (
+            "a few samples lie far from the rest, and may hide terms or bend them. "
+            + ("Name them with --missing." if was_screened else "Give --robust to mask them.")
+        ),
+        Doubt.JUMP: (
+            "the level jumps, and slow terms may only mimic that. Fit each side of the jump on its "
+            "own, with --start and --stop."
+        ),
+        Doubt.CHANGING_NOISE: (
+            "the size of the misfit changes along the record, so the error bars are off. Try "
+            f"{windows}, or leave out the noisy part with --start and --stop.{if_decaying}"
+        ),
+        Doubt.RIVAL: (
+            "a fit with other frequencies is about as good. Give more data, above all within any "
+            "gaps."
+        ),
+    }

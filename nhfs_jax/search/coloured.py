@@ -1,0 +1,101 @@
+"""The search under coloured noise.
+
+    repeat:
+        review     measure the noise's level at each frequency, in the residual of the best fit
+        search     on from that fit, with each term priced by the level at its place
+
+A tone that is still in the residual raises the level about itself, and could pass for noise. So a
+*lenient* review, with a level that is too low, lets in all that may be a tone. *Strict* ones follow
+until the number of terms stays as it is. If it has risen, more may now show, and all begins again.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..least_squares import colour
+from ..least_squares.basis import Basis
+from ..least_squares.outlook import Solution
+from ..numerics.control import cond
+from ..numerics.lanes import epsilon
+from ..numerics.scheduling import DONE
+from ..numerics.sums import min_along, total
+from .criterion import Criterion
+from .search import STAGES, Search
+from .state import State
+
+_REVIEW = STAGES
+_MOST_REVIEWS = 8
+_WIDEST_MARGIN = 4.0  # its log
+
+
+class ColouredState(NamedTuple):
+    stage: Array
+    search: State
+    variance: Array  # that of the criterion, as is the next
+    loudness: Array
+    terms: Array  # their number at the last review
+    proven: Array  # and at the last lenient one
+    strict: Array  # the last review was, or the one that is due is to be
+    reviews: Array
+
+
+@dataclasses.dataclass(frozen=True)
+class ColouredSearch:
+    search: Search
+
+    def from_nothing(self, criterion: Criterion, fit: Solution) -> ColouredState:
+        state, one = self.search.from_nothing(criterion, fit), jnp.ones_like(fit.misfit)
+        loudness = jnp.broadcast_to(one, (colour.knot_count(criterion.group), len(one)))
+        stage, zero = jnp.where(state.stage == DONE, state.stage, _REVIEW), 0 * state.stage
+        return ColouredState(stage, state, one, loudness, zero, zero, zero > 0, zero)
+
+    def current(self, criterion: Criterion, state: ColouredState) -> tuple[Criterion, State]:
+        return self.search.current(_priced(criterion, state), state.search)
+
+    def advance(self, stage: Array, criterion: Criterion, state: ColouredState) -> ColouredState:
+        def go_on() -> ColouredState:
+            inner = self.search.advance(stage, _priced(criterion, state), state.search)
+            count, ended = inner.found.best.terms.size, inner.stage == DONE
+            strict = (count != state.terms) | (~state.strict & (count > 0))
+            due = ended & (strict | (count > state.proven))
+            due &= state.reviews < _MOST_REVIEWS + 2 * strict.astype(np.int32)
+            return state._replace(
+                stage=jnp.where(due, _REVIEW, inner.stage),
+                search=inner,
+                strict=jnp.where(due, strict, state.strict),
+            )
+
+        return cond(stage == _REVIEW, lambda: self._review(criterion, state), go_on)
+
+    def _review(self, criterion: Criterion, state: ColouredState) -> ColouredState:
+        group, fit = criterion.group, state.search.found.best
+        problem = group.channels
+        residual = Basis(problem, group.spread(fit.terms)).residual(group.unfold(fit.weights))
+        weight, heard = group.weigh(total(residual**2))[1], group.heard + 0 * fit.misfit
+        power = group.summed(group.domain.periodogram(residual), weight) / heard[None]
+        share, count = group.summed(problem.share) / group.count, fit.terms.size
+        level, scatter = colour.level(group, power, fit.terms, share, state.strict)
+        # A level that is only estimated lets more noise through, as in an F test.
+        margin = jnp.exp(jnp.minimum(scatter * (criterion.price / heard / 7)[None], _WIDEST_MARGIN))
+        level = jnp.where(state.strict[None], level * margin, level)
+        level = jnp.maximum(level, (criterion.floor / criterion.price)[None])
+        # Scores are in units of the cheapest term, unless they would then lose their digits.
+        mean = fit.misfit / jnp.maximum(group.freedom(0), 1)
+        variance = jnp.maximum(min_along(level), epsilon(level) ** 0.4 * mean)
+        state = state._replace(variance=variance, loudness=level / variance[None])
+        inner = self.search.again_from(_priced(criterion, state), state.search)
+        return state._replace(
+            stage=inner.stage,
+            search=inner,
+            terms=count,
+            proven=jnp.where(state.strict, state.proven, count),
+            reviews=state.reviews + 1,
+        )
+
+
+def _priced(criterion: Criterion, state: ColouredState) -> Criterion:
+    return criterion._replace(variance=state.variance, loudness=state.loudness)

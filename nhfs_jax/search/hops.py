@@ -1,0 +1,85 @@
+"""The move to a neighbouring fringe.
+
+Under a mask a tone looks much like one that lies a side lobe of the mask's spectrum away. Two close
+tones can be on the wrong fringes together, so that neither gains by moving alone. Each hop is tried
+in turn: it finds a better fit, or a rival, or it fails within a step or two.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..least_squares.group import Group
+from ..least_squares.outlook import Solution
+from ..least_squares.terms import Terms
+from ..numerics.lanes import along, computed_once, divide, pick, positions, stacked
+from ..numerics.sums import argmax_rows, count_along, max_along, min_along
+from .criterion import Criterion, Lobes
+from .moves import Proposal
+from .peaks import summits
+
+_NEAR = 8  # cycles; nearer lobes come from a long gap, and further ones from gaps that recur
+_LEAST_HEIGHT = 0.2  # of a lobe that can mislead, as a share of the main lobe's power
+_SLACK = 0.1  # of a term's worth: what other terms, and the grid of peaks, may have hidden
+# In steps of the near lobe for a term and for its neighbour, then of the far lobe for the term.
+_HOPS = np.array(
+    [(1, 0, 0), (-1, 0, 0), (0, 0, 1), (0, 0, -1), (1, 1, 0), (-1, -1, 0), (1, -1, 0), (-1, 1, 0)]
+)
+
+
+def lobes_of(group: Group) -> Lobes | None:
+    """The highest near side lobe of the mask, and the highest far one."""
+    problem, domain = group.channels, group.domain
+    if problem.observed is None:
+        return None
+    power = group.summed(domain.periodogram(problem.observed))
+    cycles = domain.grid(power.dtype)
+    power = computed_once(divide(power, max_along(power)[None]))
+    padded = jnp.pad(power, ((1, 1), (0, 0)))
+    tops = (power >= padded[:-2]) & (power >= padded[2:]) & (jnp.abs(cycles) > 0.5)
+    bands = (jnp.abs(cycles) < _NEAR, jnp.abs(cycles) >= _NEAR)
+    heights = computed_once([jnp.where(tops & band, power, 0) for band in bands])
+    shift = summits(domain, power, stacked(*map(argmax_rows, heights)))[0]
+    return Lobes(jnp.abs(shift), stacked(*map(max_along, heights)))
+
+
+def hop(criterion: Criterion, fit: Solution, first: Array) -> tuple[Proposal, Array]:
+    """The hop that is next from the number `first`, and the number after it."""
+    domain, terms, lobes = criterion.group.domain, fit.terms, criterion.lobes
+    assert lobes is not None
+    tones = terms.free & ~terms.hyperbolic
+    distances = jnp.where(tones[:, None], terms.distances(domain), jnp.inf)
+    nearest, gaps = computed_once((argmax_rows(-distances), min_along(distances)))
+    paired = gaps < _NEAR
+    # Of two that are each other's neighbours, one takes the hops of both.
+    leads = paired & ((pick(nearest, nearest) != along(nearest)) | (nearest > along(nearest)))
+    # A lone tone is on its best fringe already, and the next matters only if it is nearly as good.
+    loss = criterion.worth(fit)[:, None] * (1 - _SLACK - lobes.height[None])
+    unit = criterion.unit(terms.size)[None, None]
+    close = (
+        criterion.badness(fit.misfit[None, None] + loss) - criterion.badness(fit.misfit[None, None])
+        < unit
+    )
+    high = tones[:, None] & (lobes.height > _LEAST_HEIGHT)[None]
+    kinds = (
+        high[:, 0] & (paired | close[:, 0]),
+        high[:, 1] & (close[:, 1] | (terms.size > 1)[None]),
+        high[:, 0] & leads,
+    )
+    kind = np.where(_HOPS[:, 1] != 0, 2, _HOPS[:, 2] != 0)
+    suits = stacked(*kinds, axis=1)[:, kind].reshape(-1, len(first))
+    suits = computed_once(suits & (positions(suits) >= first[None]))
+    number = argmax_rows(suits.astype(gaps.dtype))
+
+    slot, steps = (
+        number // len(_HOPS),
+        pick(_HOPS.T[..., None].astype(gaps.dtype), number % len(_HOPS)),
+    )
+    own, other = (positions(gaps) == x[None] for x in (slot, pick(nearest, slot)))
+    shift = jnp.where(own, (steps[0] * lobes.shift[0] + steps[2] * lobes.shift[1])[None], 0)
+    shift += jnp.where(other, (steps[1] * lobes.shift[0])[None], 0)
+    cycles = terms.cycles + shift
+    if not domain.is_complex:
+        cycles = domain.nyquist - jnp.abs(domain.nyquist - jnp.abs(cycles))
+    there = Terms.free_ones(domain, cycles, tones & False, tones, terms.decay)
+    return Proposal(terms.where(shift != 0, there), count_along(suits) > 0), number + 1

@@ -1,0 +1,178 @@
+"""Whether what a fit leaves looks like the noise that was assumed.
+
+Each test holds under any mask and for tails as heavy as Laplace's, and fires on such noise in about
+one signal of a thousand.
+"""
+
+import functools
+import math
+from collections.abc import Iterable
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from ..least_squares.group import Group
+from ..least_squares.terms import Terms
+from ..model.doubts import Causes, Doubt
+from ..numerics.lanes import computed_once, divide, positions, resized, stacked
+from ..numerics.sums import max_along, sum_along, total
+from ..numerics.trig import cos_sin_pi
+
+# Of the data's size. Below it lies the rounding of numbers that were printed or held in float32.
+INAUDIBLE = 1e-12
+_LEAST_FREEDOM = 16
+_LAGS = 4
+_COLOUR_LIMIT = 20  # of χ² with a degree of freedom for each lag
+_SPIKE_LIMIT = 7.5  # beyond the log of the count, in units of the scale of Laplace's distribution
+_STEP_LIMIT = 7.0  # likewise, of half a squared deviation
+_BLOCKS, _COARSER = 4, 3  # on each side of a step, and the growth of a block from scale to scale
+STEEPEST = 0.5  # the fall in the log of an undamped term from one sample to the next
+
+Sequence = Float[Array, "parts entries lanes"]
+
+
+def audible(group: Group) -> Array:
+    """The least misfit that says something about the noise."""
+    return jnp.maximum(group.exact, INAUDIBLE * group.size)
+
+
+def misfit_doubts(
+    group: Group, terms: Terms, residual: Array, variance: Array | None, white: bool
+) -> Causes:
+    """For each channel's terms and residual, and the `variance` of a row if it was given."""
+    problem, domain = group.channels, group.domain
+    if domain.capacity < _LEAST_FREEDOM // 2:
+        return {}
+    misfit = total(residual**2)
+    freedom = problem.spare - (2 + terms.per_slot) * terms.size.astype(misfit.dtype)
+    telling = misfit > jnp.maximum(problem.exact, INAUDIBLE * problem.size)
+    telling &= freedom >= _LEAST_FREEDOM
+    if variance is not None:
+        telling &= misfit > variance * freedom / 2
+    unit = jnp.sqrt(divide(jnp.maximum(freedom, 0), misfit))
+    x, extra = computed_once(domain.sequence(residual) * unit[None, None]), math.log(group.count)
+
+    if not domain.in_time:
+        tilted = sum_along(_tilts(group, terms, x) ** 2) > _COLOUR_LIMIT + 2.5 * extra
+        return {Doubt.NOT_WHITE: group.any(tilted & telling)} if white else {}
+
+    everywhere = (positions(residual[..., :1]) == 0).astype(x.dtype)  # the even block alone
+    seen = domain.sequence(everywhere if problem.observed is None else problem.observed)[0]
+    seen, tries = computed_once((seen != 0).astype(x.dtype)), jnp.log(problem.count) + extra
+    coloured = jnp.ones_like(telling)
+    if white:
+        coloured = (
+            sum_along(_correlations(group, terms, x, seen) ** 2) > _COLOUR_LIMIT + 2.5 * extra
+        )
+    spiked = _spike(x, problem.count) > tries + _SPIKE_LIMIT
+    jump, swell = (z / 2 > tries + _STEP_LIMIT for z in _steps(x, seen, problem.count, coloured))
+    # Each of these faults would pass for the later ones as well.
+    causes = {
+        Doubt.OUTLIERS: spiked | jnp.any(fits_an_end(terms, domain.nyquist), axis=0),
+        Doubt.JUMP: jump & ~spiked & (coloured | ~swell),
+        Doubt.NOT_WHITE: coloured & ~spiked & white,
+        Doubt.CHANGING_NOISE: swell & ~spiked & ~coloured,
+    }
+    return {doubt: group.any(lanes & telling) for doubt, lanes in causes.items()}
+
+
+def fits_an_end(terms: Terms, nyquist: Array) -> Array:
+    """The hyperbolic terms so steep that they only take up a first or last sample."""
+    return terms.hyperbolic & (math.pi * terms.cycles > STEEPEST * nyquist)
+
+
+def _taken_out(terms: Terms, half_turns: Array, sine: bool = False) -> Float[Array, "lags lanes"]:
+    """Σ cos(lag · angle) over the parameters, each of which takes one variance from the noise."""
+    angles = np.arange(1, _LAGS + 1, dtype=half_turns.dtype)[None, :, None] * half_turns[:, None]
+    wave = cos_sin_pi(angles, jnp.zeros_like(angles, bool))[sine]
+    parameters = jnp.where(terms.free, 2 + terms.per_slot, (terms.shape > 0).astype(np.int32))
+    return sum_along(wave * parameters.astype(wave.dtype)[:, None])
+
+
+def _correlations(
+    group: Group, terms: Terms, x: Sequence, seen: Array
+) -> Float[Array, "lags lanes"]:
+    """Of the samples at short lags, each over its own deviation."""
+    domain = group.domain
+
+    def later(values: Array) -> list[Array]:
+        padded = computed_once(resized(values, len(values) + _LAGS))
+        return [padded[lag : lag + len(values)] for lag in range(1, _LAGS + 1)]
+
+    place = jnp.where(terms.hyperbolic, 0, terms.cycles) / domain.nyquist
+    paired = stacked(*(sum_along(seen * y) for y in later(seen))) / group.channels.entries[None]
+    bias, lagged = _taken_out(terms, place) * paired, list(zip(*map(later, x), strict=True))
+    even = _over_deviation([_added(map(jnp.multiply, x, y)) for y in lagged], bias)
+    if not domain.is_complex:
+        return even
+    # The noise may be louder at one sign of the frequency. Twice the figures need a higher limit.
+    bias = _taken_out(terms, place, sine=True) * paired
+    odd = _over_deviation([x[0] * y[1] - x[1] * y[0] for y in lagged], bias)
+    return 0.85 * jnp.concatenate([even, odd])
+
+
+def _tilts(group: Group, terms: Terms, x: Sequence) -> Float[Array, "lags lanes"]:
+    """The same from coefficients, whose squares are the spectrum."""
+    energy, count = computed_once(sum_along(x**2)), x.shape[1]
+    waves = np.cos(np.pi * np.outer(np.arange(1, _LAGS + 1), np.arange(count) + 0.5) / count)
+    energy -= sum_along(energy)[None] / count
+    bias = _taken_out(terms.without(~terms.used), group.domain.sequence_share(terms.place))
+    return _over_deviation([energy * wave[:, None] for wave in waves.astype(x.dtype)], bias)
+
+
+def _over_deviation(summands: list[Array], bias: Array) -> Array:
+    sums, squares = (
+        stacked(*computed_once([sum_along(x**power) for x in summands])) for power in (1, 2)
+    )
+    return divide(sums + bias, jnp.sqrt(squares + (bias / 4) ** 2))
+
+
+def _spike(x: Sequence, count: Array) -> Array:
+    """The largest value over a scale that even many spikes barely raise."""
+    scale = (total(jnp.sqrt(jnp.abs(x))) / count / math.gamma(1.5)) ** 2
+    return divide(max_along(jnp.abs(x).reshape(-1, x.shape[-1])), scale)
+
+
+def _steps(x: Sequence, seen: Array, count: Array, coloured: Array) -> tuple[Array, Array]:
+    """The largest squared step, in deviations, in the mean of `x` and in that of |x|.
+
+    Means on both sides of each place are compared, over ever longer runs. Noise that is `coloured`
+    has larger steps everywhere, so there they are measured by their own usual size.
+    """
+    size = total(jnp.abs(x)) / count
+    spread = jnp.sqrt(jnp.maximum(total(x**2) / count - size**2, 0.1) * len(x))
+    swell = sum_along(jnp.abs(x) - size[None, None] * seen[None]) / spread[None]
+    jump = most_swell = jnp.zeros_like(size)
+    sums = computed_once([*x, swell, seen])
+    for scale in range(int(math.log(max(len(seen) / (2 * _BLOCKS), 1), _COARSER)) + 1):
+        if scale:
+            sums = computed_once([_pooled(part) for part in sums])
+        *sides, (before, after) = computed_once([_sides(part) for part in sums])
+        weight = divide(1.0, before * after * (before + after))
+        *parts, swell = [(b * before - a * after) ** 2 * weight for a, b in sides]
+        squares, fewer = _added(parts), jnp.minimum(before, after)
+        # A mean of few numbers has the heavy tails of the numbers themselves.
+        jumps = max_along(squares * (fewer / (fewer + 2)))
+        usual = (sum_along(jnp.sqrt(squares)) / jnp.maximum(sum_along(jnp.sign(fewer)), 1)) ** 2
+        jump = jnp.maximum(jump, jumps / jnp.where(coloured, jnp.maximum(2 * usual, 1), 1))
+        if scale:
+            most_swell = jnp.maximum(most_swell, max_along(swell * (fewer / (fewer + 12))))
+    return jump, most_swell
+
+
+def _added(arrays: Iterable[Array]) -> Array:
+    return functools.reduce(jnp.add, arrays)
+
+
+def _pooled(x: Array) -> Array:
+    blocks = resized(x, -(-len(x) // _COARSER) * _COARSER).reshape(-1, _COARSER, x.shape[-1])
+    return _added(blocks[:, k] for k in range(_COARSER))
+
+
+def _sides(x: Array) -> tuple[Array, Array]:
+    """The sums of the blocks before and after each border."""
+    padded = jnp.pad(x, ((_BLOCKS - 1, _BLOCKS - 1), (0, 0)))
+    runs = _added(padded[k : k + len(x) + _BLOCKS - 1] for k in range(_BLOCKS))
+    return runs[:-_BLOCKS], runs[_BLOCKS:]

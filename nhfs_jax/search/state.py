@@ -1,0 +1,59 @@
+"""Where the search of each lane stands."""
+
+import enum
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..domains.domain import Domain
+from ..least_squares.descent import Descent
+from .findings import Findings
+
+_STEPS_FOR_A_TERM, _LEAST_STEPS = 36, 144  # then a search is most likely going round in circles
+
+
+class Move(enum.IntFlag):
+    GROW = enum.auto()
+    DROP = enum.auto()
+    RESTART = enum.auto()
+    SETTLE = enum.auto()  # more steps for a best fit that has not converged
+    FLIP = enum.auto()
+    PIN = enum.auto()
+    REST = enum.auto()
+    POLISH = enum.auto()
+    HOP = enum.auto()
+
+
+def moves_in(domain: Domain, masked: bool = False) -> Move:
+    """Those that make sense for its terms."""
+    moves = ~Move(0) if domain.stretch_length > 1 else ~Move.RESTART
+    if domain.is_exponential:
+        moves &= ~(Move.FLIP | Move.REST)
+    if not masked:
+        moves &= ~Move.HOP
+    return moves & ~Move.PIN if domain.is_complex else moves
+
+
+def among(bits: Array, moves: Move) -> Array:
+    return bits & int(moves) != 0
+
+
+class State(NamedTuple):
+    stage: Array
+    move: Array  # the one under way
+    descent: Descent
+    found: Findings
+    tried: Array  # the moves that the best fit has had
+    polishing: Array  # the terms are chosen, and descents now go all the way
+    restarted: Array  # the cycles up to which the modified AAA has looked
+    again: Array  # how often it has begun anew, with another number of poles
+    steps_made: Array  # other than those that polish or hop
+    hops: Array  # the number of the next that the best fit is to have
+    needed: Array  # the terms that the data surely hold, whether or not each pays for itself
+
+    @property
+    def exhausted(self) -> Array:
+        """Whether the search has used up its steps, and may have missed a better fit."""
+        terms = self.found.best.terms.size
+        return self.steps_made >= jnp.maximum(_STEPS_FOR_A_TERM * terms, _LEAST_STEPS)

@@ -1,0 +1,42 @@
+"""The doubts that follow from how a search has ended."""
+
+import functools
+
+import jax.numpy as jnp
+
+from ..model.doubts import Causes, Doubt
+from .criterion import Criterion
+from .state import State
+
+
+def search_doubts(
+    given: Criterion, last: Criterion, state: State, max_terms: int, flaws: Causes
+) -> Causes:
+    """For the criterion as it was `given` and as it was at `last`, and the `flaws` of the data."""
+    group, found, best = given.group, state.found, state.found.best
+    count, told = best.terms.size, given.least == given.most
+    unconfirmed, above_noise = count < given.least, jnp.zeros_like(told)
+    if given.variance is None:
+        # With no room to test one more term, misfit of an unknown level proves nothing.
+        unconfirmed |= (group.freedom(count + 1) < 1) & (best.misfit > group.exact)
+    else:
+        allowed = 2 * jnp.maximum(group.freedom(count), 1) + 2 * given.price
+        above_noise = best.misfit > group.exact + given.variance * allowed
+
+    # A fit that is not allowed was clearly better: it had another count, or terms that merged.
+    spills, swamped = found.spills(last), state.needed > given.most
+    more = (spills & found.overflowed) | swamped
+    full = more & (count >= max_terms)
+    miscounted = told & (more | (spills & (found.merged == jnp.inf)))
+    # On flawed data a search goes round in circles, and its terms have rivals. Blame the flaw.
+    flawed = functools.reduce(jnp.logical_or, flaws.values(), jnp.zeros_like(told))
+    return {
+        Doubt.MISFIT_LEFT: above_noise,
+        Doubt.SLOTS_FULL: full & ~told,
+        Doubt.WRONG_COUNT: miscounted & ~unconfirmed,
+        Doubt.DRIFT: (spills | swamped) & ~full & ~miscounted & ~unconfirmed,
+        Doubt.NO_DATA_LEFT: unconfirmed,
+        Doubt.NOT_SETTLED: ~best.converged | (state.exhausted & ~flawed),
+        Doubt.UNRESOLVED: best.collapsed,
+        Doubt.RIVAL: ~(spills | swamped | flawed) & found.has_rival(last),
+    }
