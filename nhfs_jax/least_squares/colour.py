@@ -75,8 +75,8 @@ def _knots(unsized: Domain) -> _Knots:
     return _Knots(*(np.array(x).T for x in zip(*knots, strict=True)))
 
 
-def knot_count(group: Group) -> int:
-    return len(_knots(group.folded.unsized).cycles)
+def knot_cycles(group: Group) -> np.ndarray:
+    return _knots(group.folded.unsized).cycles
 
 
 class Level(NamedTuple):

@@ -18,6 +18,7 @@ from jax import Array
 
 from ..least_squares import colour
 from ..least_squares.basis import Basis
+from ..least_squares.group import Group
 from ..least_squares.outlook import Solution
 from ..numerics.control import cond
 from ..numerics.lanes import epsilon
@@ -30,6 +31,7 @@ from .state import State
 _REVIEW = STAGES
 _MOST_REVIEWS = 8
 _WIDEST_MARGIN = 4.0  # its log
+_LOWEST_OCTAVE = 48  # cycles; all below count as one
 
 
 class ColouredState(NamedTuple):
@@ -49,7 +51,7 @@ class ColouredSearch:
 
     def from_nothing(self, criterion: Criterion, fit: Solution) -> ColouredState:
         state, one = self.search.from_nothing(criterion, fit), jnp.ones_like(fit.misfit)
-        loudness = jnp.broadcast_to(one, (colour.knot_count(criterion.group), len(one)))
+        loudness = jnp.broadcast_to(one, (len(colour.knot_cycles(criterion.group)), len(one)))
         stage, zero = jnp.where(state.stage == DONE, state.stage, _REVIEW), 0 * state.stage
         return ColouredState(stage, state, one, loudness, zero, zero, zero > 0, zero)
 
@@ -79,8 +81,7 @@ class ColouredSearch:
         power = group.summed(group.domain.periodogram(residual), weight) / heard[None]
         share, count = group.summed(problem.share) / group.count, fit.terms.size
         level, scatter = colour.level(group, power, fit.terms, share, state.strict)
-        # A level that is only estimated lets more noise through, as in an F test.
-        margin = jnp.exp(jnp.minimum(scatter * (criterion.price / heard / 7)[None], _WIDEST_MARGIN))
+        margin = _margin(group, criterion.price / (2 * heard), scatter)
         level = jnp.where(state.strict[None], level * margin, level)
         level = jnp.maximum(level, (criterion.floor / criterion.price)[None])
         # Scores are in units of the cheapest term, unless they would then lose their digits.
@@ -95,6 +96,19 @@ class ColouredSearch:
             proven=jnp.where(state.strict, state.proven, count),
             reviews=state.reviews + 1,
         )
+
+
+def _margin(group: Group, z: Array, scatter: Array) -> Array:
+    """The factor on the level at each knot, for a term that must stand `z` times as high.
+
+    A level that is only estimated lets more noise through, as in an F test. And since coloured
+    noise has its structure by octaves, half of the false alarms are shared out by octaves too.
+    """
+    cycles = np.abs(colour.knot_cycles(group))
+    span = max(cycles.max() / _LOWEST_OCTAVE, 1)
+    by_octaves = span / (1 + np.log(span)) / np.maximum(cycles / _LOWEST_OCTAVE, 1)
+    relief = np.log((1 + by_octaves) / 2).astype(z.dtype)[:, None]
+    return jnp.exp(jnp.minimum(scatter * z[None] / 3.5, _WIDEST_MARGIN)) * (1 - relief / z[None])
 
 
 def _priced(criterion: Criterion, state: ColouredState) -> Criterion:

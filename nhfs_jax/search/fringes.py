@@ -16,13 +16,13 @@ from ..least_squares.outlook import Solution
 from ..least_squares.projection import best_weights
 from ..least_squares.terms import Terms
 from ..numerics.control import loop, while_loop
-from ..numerics.lanes import at, divide, pick, positions
+from ..numerics.lanes import at, computed_once, divide, pick, positions
 from ..numerics.pairs import Complex
 from ..numerics.sums import argmax_rows, total
 from .criterion import Criterion
-from .peaks import summits
 
 _LEAST_NEW_PART = 0.02  # of a function's energy; less would take a huge amplitude to show
+_MOST_HIDDEN = 2.5  # the height of a summit over that of the grid point beside it
 _REACH = 8  # cycles over which a long gap lets one term stand in for another
 _GAPPY = 0.9  # with more than this share observed, there are no fringes to speak of
 _MAX_EXCHANGES = 16
@@ -63,6 +63,25 @@ def _gains(others: Basis, decay: Array | None) -> tuple[Array, Array]:
     return divide(2 / parts * jnp.maximum(gain, 0), new_part**2 - skew**2), total(residual**2)
 
 
+def _highest_summit(domain: Domain, power: Array) -> tuple[Array, Array]:
+    """Its cycles, and the height that it surely has.
+
+    A mask that follows a tone's own phase makes its peak narrower than the grid's step, so that a
+    harmonic seems higher. But the reciprocal of such a peak is still a parabola.
+    """
+    inverse = computed_once(divide(1.0, jnp.pad(power, ((1, 1), (0, 0)), "edge")))
+    below, here, above = inverse[:-2], inverse[1:-1], inverse[2:]
+    is_top = (here <= below) & (here <= above)
+    shift = jnp.where(is_top, divide(below - above, 2 * (below + above - 2 * here)), 0)
+    least = jnp.maximum(here - (below - above) * shift / 4, here / _MOST_HIDDEN)
+    shift, height = computed_once((shift, divide(1.0, least)))
+    top = argmax_rows(height)
+    cycles = pick(domain.grid(power.dtype), top) + pick(shift, top) * domain.grid_step
+    if not domain.is_complex:
+        cycles = jnp.clip(cycles, 0.25, domain.nyquist - 0.25)
+    return cycles, pick(power, top)
+
+
 def exchanged(
     criterion: Criterion, fit: Solution, terms: Terms, share: Array
 ) -> tuple[Terms, Array]:
@@ -85,7 +104,7 @@ def exchanged(
         power = group.summed(power, weight)
         if criterion.loudness is not None:
             power /= colour.on_grid(group, criterion.loudness)
-        peak, gain = summits(domain, power, argmax_rows(power))
+        peak, gain = _highest_summit(domain, power)
         # Under coloured noise, in the units in which the new term has the common price.
         left = misfit - gain if criterion.loudness is None else fit.misfit - gain
 

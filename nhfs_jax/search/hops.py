@@ -54,18 +54,10 @@ def hop(criterion: Criterion, fit: Solution, first: Array) -> tuple[Proposal, Ar
     # Of two that are each other's neighbours, one takes the hops of both.
     leads = paired & ((pick(nearest, nearest) != along(nearest)) | (nearest > along(nearest)))
     # A lone tone is on its best fringe already, and the next matters only if it is nearly as good.
-    loss = criterion.worth(fit)[:, None] * (1 - _SLACK - lobes.height[None])
-    unit = criterion.unit(terms.size)[None, None]
-    close = (
-        criterion.badness(fit.misfit[None, None] + loss) - criterion.badness(fit.misfit[None, None])
-        < unit
-    )
-    high = tones[:, None] & (lobes.height > _LEAST_HEIGHT)[None]
-    kinds = (
-        high[:, 0] & (paired | close[:, 0]),
-        high[:, 1] & (close[:, 1] | (terms.size > 1)[None]),
-        high[:, 0] & leads,
-    )
+    loss = criterion.worth(fit) * (1 - _SLACK - lobes.height[:1])
+    rise = criterion.badness(fit.misfit[None] + loss) - criterion.badness(fit.misfit)[None]
+    near, far = (tones & (height > _LEAST_HEIGHT)[None] for height in lobes.height)
+    kinds = near & (paired | (rise < criterion.unit(terms.size)[None])), far, near & leads
     kind = np.where(_HOPS[:, 1] != 0, 2, _HOPS[:, 2] != 0)
     suits = stacked(*kinds, axis=1)[:, kind].reshape(-1, len(first))
     suits = computed_once(suits & (positions(suits) >= first[None]))

@@ -207,7 +207,7 @@ class Search:
             (Move.FLIP, suits(Move.FLIP)),
             (Move.PIN, suits(Move.PIN)),
             (Move.GROW, rough & untried(Move.GROW) & _can_grow(criterion, best) & may_swap),
-            (Move.HOP, rough & may_go_on & hopped.wanted & ~ran_out),
+            (Move.HOP, rough & may_go_on & hopped.wanted),
             (Move.RESTART, may_look_again & unsure),
             (Move.REST, suits(Move.REST) & (~rough | best.polished)),
             (Move.POLISH, lanes & rough & ~best.polished),

@@ -33,7 +33,7 @@ from ..search.verdict import search_doubts
 from .arguments import arrays_of, is_white, level_for, model_of, usable_level
 
 _FALSE_ALARM_RATE = {False: 0.003, True: 0.005}  # by whether terms decay, which weakens them
-_COLOURED_LEEWAY = 2  # since the margin on an estimated level already costs weak terms
+_COLOURED_LEEWAY = 4  # since the margin on an estimated level already costs weak terms
 _POLISHING_STEPS = {32: 40, 64: 100}  # by the bits of a number
 _LEAST_CAPACITY = 12  # to tell many tones from noise, even when few are asked for
 
