@@ -1,10 +1,11 @@
 """The move to a neighbouring fringe.
 
 Under a mask a tone looks much like one that lies a side lobe of the mask's spectrum away. Two close
-tones can be on the wrong fringes together, so that neither gains by moving alone. Each hop is tried
-in turn: it finds a better fit, or a rival, or it fails within a step or two.
+tones can be on the wrong fringes together, so that neither gains by moving alone, and one term
+between them can stand in for both. Each hop is tried in turn: it finds a better fit, or a rival, or it fails within a step or two.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -20,10 +21,18 @@ from .peaks import summits
 
 _NEAR = 8  # cycles; nearer lobes come from a long gap, and further ones from gaps that recur
 _LEAST_HEIGHT = 0.2  # of a lobe that can mislead, as a share of the main lobe's power
+_SPLITTING_HEIGHT = 0.5  # of one that can hide a second tone
 _SLACK = 0.1  # of a term's worth: what other terms, and the grid of peaks, may have hidden
-# In steps of the near lobe for a term and for its neighbour, then of the far lobe for the term.
+_REACH = 12  # cycles within which two tones may be on the wrong fringes together
+_ALONE, _FAR, _PAIR, _SPLIT = range(4)
+# The kind, and the steps of a term and of its partner: its neighbour, or else a copy of itself.
 _HOPS = np.array(
-    [(1, 0, 0), (-1, 0, 0), (0, 0, 1), (0, 0, -1), (1, 1, 0), (-1, -1, 0), (1, -1, 0), (-1, 1, 0)]
+    [
+        *((_ALONE, step, 0) for step in (1, -1, 2, -2)),
+        *((_FAR, step, 0) for step in (1, -1)),
+        *((_PAIR, one, other) for one in (1, -1) for other in (1, -1)),
+        *((_SPLIT, *steps) for steps in ((-1, 1), (-1, 2), (-2, 1))),
+    ]
 )
 
 
@@ -50,28 +59,31 @@ def hop(criterion: Criterion, fit: Solution, first: Array) -> tuple[Proposal, Ar
     tones = terms.free & ~terms.hyperbolic
     distances = jnp.where(tones[:, None], terms.distances(domain), jnp.inf)
     nearest, gaps = computed_once((argmax_rows(-distances), min_along(distances)))
-    paired = gaps < _NEAR
+    paired = gaps < _REACH
     # Of two that are each other's neighbours, one takes the hops of both.
     leads = paired & ((pick(nearest, nearest) != along(nearest)) | (nearest > along(nearest)))
     # A lone tone is on its best fringe already, and the next matters only if it is nearly as good.
     loss = criterion.worth(fit) * (1 - _SLACK - lobes.height[:1])
     rise = criterion.badness(fit.misfit[None] + loss) - criterion.badness(fit.misfit)[None]
     near, far = (tones & (height > _LEAST_HEIGHT)[None] for height in lobes.height)
-    kinds = near & (paired | (rise < criterion.unit(terms.size)[None])), far, near & leads
-    kind = np.where(_HOPS[:, 1] != 0, 2, _HOPS[:, 2] != 0)
-    suits = stacked(*kinds, axis=1)[:, kind].reshape(-1, len(first))
+    alone = paired | (rise < criterion.unit(terms.size)[None])
+    may_split = (terms.size < jnp.minimum(criterion.room(terms), criterion.most)) & (
+        (fit.misfit > criterion.floor) & (lobes.height[0] > _SPLITTING_HEIGHT)
+    )
+    kinds = stacked(near & alone, far, near & leads, near & may_split[None], axis=1)
+    suits = kinds[:, _HOPS[:, 0]].reshape(-1, len(first))
     suits = computed_once(suits & (positions(suits) >= first[None]))
     number = argmax_rows(suits.astype(gaps.dtype))
 
-    slot, steps = (
-        number // len(_HOPS),
-        pick(_HOPS.T[..., None].astype(gaps.dtype), number % len(_HOPS)),
-    )
-    own, other = (positions(gaps) == x[None] for x in (slot, pick(nearest, slot)))
-    shift = jnp.where(own, (steps[0] * lobes.shift[0] + steps[2] * lobes.shift[1])[None], 0)
-    shift += jnp.where(other, (steps[1] * lobes.shift[0])[None], 0)
+    slot, table = number // len(_HOPS), _HOPS.T[..., None].astype(gaps.dtype)
+    kind, own_steps, other_steps = computed_once(pick(table, number % len(_HOPS)))
+    step, splits = jnp.where(kind == _FAR, lobes.shift[1], lobes.shift[0]), kind == _SPLIT
+    partner = jnp.where(splits, terms.size + int(domain.has_offset), pick(nearest, slot))
+    own, other = (positions(gaps) == x[None] for x in (slot, partner))
+    terms = terms.where(other & splits[None], jax.tree.map(lambda x: pick(x, slot)[None], terms))
+    shift = jnp.where(own, own_steps[None], jnp.where(other, other_steps[None], 0)) * step[None]
     cycles = terms.cycles + shift
     if not domain.is_complex:
-        cycles = domain.nyquist - jnp.abs(domain.nyquist - jnp.abs(cycles))
-    there = Terms.free_ones(domain, cycles, tones & False, tones, terms.decay)
+        cycles = jnp.minimum(jnp.abs(cycles), 2 * domain.nyquist - cycles)
+    there = Terms.free_ones(domain, cycles, own & False, shift != 0, terms.decay)
     return Proposal(terms.where(shift != 0, there), count_along(suits) > 0), number + 1

@@ -115,4 +115,4 @@ def is_spiky(domain: Domain, power: Array, terms: Terms, share: Array) -> Array:
     ratio = sum_along(divide(size * squares, sums**2)) / len(bands)
     bins = len(bands) * _BINS_IN_BAND * domain.filled * share
     holes = 1.5 * terms.size.astype(power.dtype) / bins
-    return ratio * (1 - holes) > 2 + _SPIKY_DEVIATIONS * 1.5 / jnp.sqrt(bins)
+    return ratio * (1 - holes) > 2 + _SPIKY_DEVIATIONS * 1.5 / jnp.sqrt(bins) / share

@@ -40,6 +40,7 @@ URGENCY = {**dict.fromkeys(range(2, descent.STAGES), 3), _PEAKS: 3, _POLES: 0.3}
 _PATIENCE = 0.3  # in χ²: close enough to compare fits, as only the winner is polished
 # Separated tones settle in a few steps, and the others are left to the modified AAA.
 _FIRST_STEPS, _ROUGH_STEPS = 5, 12
+_STEPS_AFTER_HOPS = 150  # further ones, as each hop that succeeds starts the other moves anew
 
 _Progress = tuple[Descent, Proposal, Array, Array]  # with `restarted`, and whether peaks swamp
 _CHANGES = {Move.FLIP: moves.flip, Move.PIN: moves.pin, Move.REST: moves.rest}
@@ -65,7 +66,10 @@ class Search:
             zero,
             zero > 0,
             nowhere,
-            *[zero] * 4,
+            zero,
+            zero - _STEPS_AFTER_HOPS * (Move.HOP in self.moves),
+            zero,
+            zero,
         )
 
     def from_terms(self, criterion: Criterion, terms: Terms) -> State:
@@ -207,7 +211,7 @@ class Search:
             (Move.FLIP, suits(Move.FLIP)),
             (Move.PIN, suits(Move.PIN)),
             (Move.GROW, rough & untried(Move.GROW) & _can_grow(criterion, best) & may_swap),
-            (Move.HOP, rough & may_go_on & hopped.wanted),
+            (Move.HOP, may_go_on & hopped.wanted),
             (Move.RESTART, may_look_again & unsure),
             (Move.REST, suits(Move.REST) & (~rough | best.polished)),
             (Move.POLISH, lanes & rough & ~best.polished),
