@@ -21,6 +21,8 @@ from experiments.report import table
 from nhfs_jax.numerics.cores import usable_cores
 
 PRECISIONS = {"cuda": ("float32", "float64"), "tpu": ("float32",)}
+# The precision changes little but the constants, so by default only these get both.
+IN_BOTH = "reconstruct, coefficients", "estimate, samples", "a gradient, samples"
 # The published figures of the H100 SXM, in the fields of XLA's GpuTargetConfigProto.
 H100 = """
 platform_name: "CUDA"
@@ -100,6 +102,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("platform", choices=PRECISIONS)
     parser.add_argument("--only", default="", help="the programs whose name holds this text")
+    parser.add_argument("--all", action="store_true", help="each program in each precision")
     parser.add_argument("--one", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.one:
@@ -120,6 +123,7 @@ def main() -> None:
 
     with ThreadPoolExecutor(min(usable_cores(), 4)) as pool:
         jobs = [(precision, name) for precision in PRECISIONS[options.platform] for name in names]
+        jobs = [x for x in jobs if options.all or x[0] == "float32" or x[1] in IN_BOTH]
         heading = f"For {options.platform}", "Precision", "Compiling, s", "Working kB a signal"
         table(heading, pool.map(row, jobs))
     if failed or not jobs:

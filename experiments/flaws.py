@@ -150,7 +150,7 @@ FLAWS: dict[str, Callable[[Rng, int], Draw]] = {
     **{f"{x:.0%} of the window missing": gap(x) for x in (0.5, 0.7)},
     "clipped peaks, masked": masked_where(lambda x: abs(x) > 0.6),
     "the negative half masked": masked_where(lambda x: x < 0),
-    **{f"a chirp over {x} cycles": chirp(x) for x in (1, 3, 10)},
+    **{f"a chirp over {x} cycle{'s' * (x > 1)}": chirp(x) for x in (1, 3, 10)},
     "amplitude modulation": modulation,
     "a tone that fades to a third": fading,
     "quantisation to 17 levels": quantised,

@@ -78,6 +78,9 @@ PROGRAMS: dict[str, Callable[[str], Program]] = {
 PROGRAMS["estimate, masked samples"] = functools.partial(
     verb, nhfs.estimate, functools.partial(samples, mask=True)
 )
+PROGRAMS["without_outliers, coloured noise"] = functools.partial(
+    verb, functools.partial(nhfs.without_outliers, white=False), samples
+)
 PROGRAMS["estimate, damped complex channels"] = functools.partial(
     verb, functools.partial(nhfs.estimate, damped=True, shared=True), complex_channels
 )

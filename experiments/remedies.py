@@ -62,6 +62,7 @@ COLOURS = {
     "AR(2), resonant at 0.1 a sample with radius 0.95": Colour(
         _autoregression(1.9 * np.cos(0.2 * np.pi), -(0.95**2))
     ),
+    "a random walk": Colour(_autoregression(1.0)),
     "AR(1) of 0.95, a gap of 20%": Colour(RED, abs(TIME - 0.45) > 0.1),
     "AR(1) of 0.95, 10% missing at random": Colour(
         RED, np.random.default_rng(0).random(SIZE) > 0.1

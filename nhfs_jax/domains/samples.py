@@ -281,6 +281,10 @@ class SampleDomain(Domain):
 
     def sequence(self, rows: Array) -> Array:
         samples = self._unfolded(rows).T * self.size**-0.5
+        if self._folded:
+            start = len(samples) // 2 - jnp.asarray(self._first).astype(np.int32)
+            padded = resized(samples, len(samples) + self.capacity)
+            samples = lax.dynamic_slice_in_dim(padded, start, self.capacity)
         return stacked(samples.real, samples.imag) if self.is_complex else samples[None]
 
     def _enveloped(self, samples: Array, decay: Array | None) -> Array:

@@ -19,6 +19,7 @@ from .lanes import computed_once, positions, resized
 _RUN = 64
 _FUSED_ROWS = 32
 _FOLDED_ROWS = 320  # longer reductions are worth the library
+_LONGEST_MAXIMUM = 2048  # rows; more are folded first, as the library is slow at maxima
 _FUSED_PRODUCTS = 2**12  # for each lane; more are worth a matrix product
 _FUSED_PRODUCTS_ALONE = 2**10  # a single lane fills no vector
 
@@ -63,7 +64,12 @@ _jitted_sum = jax.jit(_sum, static_argnums=1)
 
 @functools.partial(jax.jit, static_argnums=1)
 def _max(x: Array, axis: int) -> Array:
-    return _reduce(lax.stop_gradient(x), (axis,), lax.max, -math.inf)
+    x = lax.stop_gradient(x)
+    if axis == 0 and len(x) > _LONGEST_MAXIMUM:
+        run = len(x) // _FUSED_ROWS
+        runs = x[: run * _FUSED_ROWS].reshape(_FUSED_ROWS, run, *x.shape[1:])
+        x = lax.max(_reduce(runs, (0,), lax.max, -math.inf), x[-run:])
+    return _reduce(x, (axis,), lax.max, -math.inf)
 
 
 def sum_along(x: Array, axis: int = 0) -> Array:

@@ -46,7 +46,10 @@ class Findings(NamedTuple):
 
     def rival_limit(self, criterion: Criterion) -> Array:
         """The score below which a fit is about as good as the best."""
-        return self.score + _AS_GOOD * criterion.unit(self.best.terms.size)
+        return self.score + self._margin(criterion)
+
+    def _margin(self, criterion: Criterion) -> Array:
+        return _AS_GOOD * criterion.unit(self.best.terms.size)
 
     def spills(self, criterion: Criterion) -> Array:
         """Whether a fit that is not allowed is clearly better than the best that is."""
@@ -60,9 +63,11 @@ class Findings(NamedTuple):
         """Under coloured noise the closest fit would spend its slots on the loudest noise."""
         return self.ran_out(criterion) & (criterion.loudness is None)
 
-    def goal(self, criterion: Criterion, fit: Solution, as_rival: Array) -> Array:
+    def goal(self, criterion: Criterion, fit: Solution, as_rival: Array | None) -> Array:
         """The misfit that the terms of `fit` must come down to."""
-        score = jnp.where(as_rival, self.rival_limit(criterion), self.score)
+        score = self.score
+        if as_rival is not None:
+            score = jnp.where(as_rival, self.rival_limit(criterion), score)
         goal = criterion.misfit_for(score, fit.terms)
         goal = jnp.where(self._wants_closest(criterion), jnp.maximum(goal, self.best.misfit), goal)
         return jnp.where(self.faults > 0, jnp.inf, goal)
@@ -95,12 +100,17 @@ class Findings(NamedTuple):
         )
         if self.rival is None:
             return found, better
-        loser, losing_score, losing_faults = choose(better, old, new)
-        close = lanes & (losing_faults == 0) & (losing_score < found.rival_limit(criterion))
-        close = computed_once(close & ~outright & (loser.terms.size >= found.best.terms.size))
-        differs = if_any(close, lambda: _lacks_a_term(criterion, loser.terms, found.best), close)
-        rival = jnp.where(close & differs, jnp.minimum(losing_score, self.rival), self.rival)
-        return found._replace(rival=rival), better
+        close = lanes & ~outright & (jnp.abs(score - self.score) < self._margin(criterion))
+
+        def rival() -> Array:
+            loser, losing_score, losing_faults = choose(better, old, new)
+            counts = close & (losing_faults == 0) & (loser.terms.size >= found.best.terms.size)
+            counts &= _lacks_a_term(criterion, loser.terms, found.best) & (
+                losing_score < self.rival
+            )
+            return jnp.where(counts, losing_score, self.rival)  # type: ignore[arg-type]
+
+        return found._replace(rival=if_any(close, rival, self.rival)), better
 
 
 def _lacks_a_term(criterion: Criterion, terms: Terms, best: Solution) -> Array:

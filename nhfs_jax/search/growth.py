@@ -8,7 +8,8 @@ from ..least_squares import colour
 from ..least_squares.basis import Basis
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
-from ..numerics.lanes import positions
+from ..numerics.control import if_any
+from ..numerics.lanes import computed_once, positions
 from ..numerics.sums import sum_along, total
 from .criterion import Criterion
 from .findings import Findings
@@ -62,6 +63,9 @@ def grow(criterion: Criterion, found: Findings, fit: Solution) -> tuple[Proposal
     promising = (count < criterion.least) | (deficit < reach) | jnp.any(pays & (turn > 0), axis=0)
     swamped = jnp.zeros_like(promising)
     if criterion.variance is None or criterion.loudness is not None:  # else the misfit tells
-        swamped = is_spiky(domain, powers[0], fit.terms, share) & found.is_like(criterion, fit)
-        swamped &= (fit.misfit > audible(group)) & ~jnp.any(pays, axis=0)
+        asked = ~jnp.any(pays, axis=0) & (fit.misfit > audible(group))
+        asked = computed_once(asked & found.is_like(criterion, fit))
+        swamped = asked & if_any(
+            asked, lambda: is_spiky(domain, powers[0], fit.terms, share), asked
+        )
     return Proposal(terms, promising | swamped), swamped

@@ -10,13 +10,14 @@ from collections.abc import Iterable
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float
 
 from ..least_squares.group import Group
 from ..least_squares.terms import Terms
 from ..model.doubts import Causes, Doubt
-from ..numerics.lanes import computed_once, divide, positions, resized, stacked
+from ..numerics.control import if_any
+from ..numerics.lanes import along, computed_once, divide, resized, stacked
 from ..numerics.sums import max_along, sum_along, total
 from ..numerics.trig import cos_sin_pi
 
@@ -58,9 +59,11 @@ def misfit_doubts(
         tilted = sum_along(_tilts(group, terms, x) ** 2) > _COLOUR_LIMIT + 2.5 * extra
         return {Doubt.NOT_WHITE: group.any(tilted & telling)} if white else {}
 
-    everywhere = (positions(residual[..., :1]) == 0).astype(x.dtype)  # the even block alone
-    seen = domain.sequence(everywhere if problem.observed is None else problem.observed)[0]
-    seen, tries = computed_once((seen != 0).astype(x.dtype)), jnp.log(problem.count) + extra
+    if problem.observed is None:
+        seen = computed_once((along(x[0]).astype(x.dtype) < problem.entries[None]).astype(x.dtype))
+    else:
+        seen = computed_once((domain.sequence(problem.observed)[0] != 0).astype(x.dtype))
+    tries = jnp.log(problem.count) + extra
     coloured = jnp.ones_like(telling)
     if white:
         coloured = (
@@ -102,7 +105,11 @@ def _correlations(
         return [padded[lag : lag + len(values)] for lag in range(1, _LAGS + 1)]
 
     place = jnp.where(terms.hyperbolic, 0, terms.cycles) / domain.nyquist
-    paired = stacked(*(sum_along(seen * y) for y in later(seen))) / group.channels.entries[None]
+    if group.channels.observed is None:
+        pairs = group.channels.entries[None] - np.arange(1, _LAGS + 1, dtype=x.dtype)[:, None]
+    else:
+        pairs = stacked(*(sum_along(seen * y) for y in later(seen)))
+    paired = pairs / group.channels.entries[None]
     bias, lagged = _taken_out(terms, place) * paired, list(zip(*map(later, x), strict=True))
     even = _over_deviation([_added(map(jnp.multiply, x, y)) for y in lagged], bias)
     if not domain.is_complex:
@@ -141,25 +148,37 @@ def _steps(x: Sequence, seen: Array, count: Array, coloured: Array) -> tuple[Arr
     Means on both sides of each place are compared, over ever longer runs. Noise that is `coloured`
     has larger steps everywhere, so there they are measured by their own usual size.
     """
-    size = total(jnp.abs(x)) / count
-    spread = jnp.sqrt(jnp.maximum(total(x**2) / count - size**2, 0.1) * len(x))
-    swell = sum_along(jnp.abs(x) - size[None, None] * seen[None]) / spread[None]
-    jump = most_swell = jnp.zeros_like(size)
-    sums = computed_once([*x, swell, seen])
-    for scale in range(int(math.log(max(len(seen) / (2 * _BLOCKS), 1), _COARSER)) + 1):
-        if scale:
-            sums = computed_once([_pooled(part) for part in sums])
-        *sides, (before, after) = computed_once([_sides(part) for part in sums])
-        weight = divide(1.0, before * after * (before + after))
-        *parts, swell = [(b * before - a * after) ** 2 * weight for a, b in sides]
-        squares, fewer = _added(parts), jnp.minimum(before, after)
-        # A mean of few numbers has the heavy tails of the numbers themselves.
-        jumps = max_along(squares * (fewer / (fewer + 2)))
-        usual = (sum_along(jnp.sqrt(squares)) / jnp.maximum(sum_along(jnp.sign(fewer)), 1)) ** 2
-        jump = jnp.maximum(jump, jumps / jnp.where(coloured, jnp.maximum(2 * usual, 1), 1))
-        if scale:
-            most_swell = jnp.maximum(most_swell, max_along(swell * (fewer / (fewer + 12))))
-    return jump, most_swell
+    *parts, sizes, seen = computed_once([_pooled(y) for y in (*x, _added(jnp.abs(x)), seen)])
+    size = sum_along(sizes) / count
+    spread = lax.rsqrt(jnp.maximum(1 - size**2, 0.1) * len(x))
+    swells = (sizes - (len(x) * size)[None] * seen) * spread[None]
+    sums = computed_once(stacked(*parts, swells, seen, axis=1))
+    scales = [sums]
+    while len(scales[-1]) >= 2 * _BLOCKS * _COARSER:
+        scales.append(computed_once(_pooled(scales[-1])))
+    # Laid end to end, with room between them, all scales take one pass.
+    ends = np.cumsum([len(sums) + _BLOCKS for sums in scales])
+    spaced = jnp.concatenate([resized(sums, len(sums) + _BLOCKS) for sums in scales])
+    before, after = _sides(computed_once(spaced))
+    a, b = before[:, -1], after[:, -1]
+    weight, fewer = divide(1.0, a * b * (a + b)), jnp.minimum(a, b)
+    *parts, swells = ((after[:, k] * a - before[:, k] * b) ** 2 * weight for k in range(len(x) + 1))
+    jumps, swells, fewer = computed_once((_added(parts), swells, fewer))
+
+    def among_their_like() -> Array:
+        own = (slice(start, end) for start, end in zip([0, *ends], ends, strict=False))
+        return functools.reduce(jnp.maximum, (_over_usual(jumps[k], fewer[k]) for k in own))
+
+    # A mean of few numbers has the heavy tails of the numbers themselves.
+    jump = max_along(jumps * (fewer / (fewer + 2)))
+    asked = coloured & (jump > 2 * _STEP_LIMIT)
+    jump = jnp.where(asked, if_any(asked, among_their_like, jump), jump)
+    return jump, max_along(swells * (fewer / (fewer + 24)))
+
+
+def _over_usual(squares: Array, counts: Array) -> Array:
+    usual = divide(sum_along(jnp.sqrt(squares)), sum_along(jnp.sign(counts))) ** 2
+    return max_along(squares * (counts / (counts + 2))) / jnp.maximum(2 * usual, 1)
 
 
 def _added(arrays: Iterable[Array]) -> Array:
@@ -167,12 +186,12 @@ def _added(arrays: Iterable[Array]) -> Array:
 
 
 def _pooled(x: Array) -> Array:
-    blocks = resized(x, -(-len(x) // _COARSER) * _COARSER).reshape(-1, _COARSER, x.shape[-1])
+    blocks = resized(x, -(-len(x) // _COARSER) * _COARSER).reshape(-1, _COARSER, *x.shape[1:])
     return _added(blocks[:, k] for k in range(_COARSER))
 
 
 def _sides(x: Array) -> tuple[Array, Array]:
-    """The sums of the blocks before and after each border."""
-    padded = jnp.pad(x, ((_BLOCKS - 1, _BLOCKS - 1), (0, 0)))
-    runs = _added(padded[k : k + len(x) + _BLOCKS - 1] for k in range(_BLOCKS))
+    """The sums of the blocks before and after the end of each."""
+    padded = jnp.pad(x, ((_BLOCKS - 1, _BLOCKS), (0, 0), (0, 0)))
+    runs = computed_once(_added(padded[k : k + len(x) + _BLOCKS] for k in range(_BLOCKS)))
     return runs[:-_BLOCKS], runs[_BLOCKS:]

@@ -12,6 +12,7 @@ import dataclasses
 import functools
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -68,8 +69,8 @@ class Search:
             nowhere,
             zero,
             zero - _STEPS_AFTER_HOPS * (Move.HOP in self.moves),
-            zero,
-            zero,
+            zero if Move.HOP in self.moves else None,
+            zero if self.under_noise else None,
         )
 
     def from_terms(self, criterion: Criterion, terms: Terms) -> State:
@@ -96,7 +97,7 @@ class Search:
 
     def current(self, criterion: Criterion, state: State) -> tuple[Criterion, State]:
         """With what the search has learned about the number of terms."""
-        if not self.under_noise:
+        if state.needed is None:
             return criterion, state
         least = jnp.maximum(criterion.least, jnp.minimum(state.needed, criterion.most))
         return criterion._replace(least=least), state
@@ -123,7 +124,7 @@ class Search:
         index = sum((stage > x).astype(np.int32) for x in [*stages[:-1], _PEAKS - 1, _PEAKS])
         progress = switch_on_tiles(index, work, criterion, state)
         going, offer, restarted, swamped = computed_once(progress)
-        if self.under_noise:
+        if state.needed is not None:
             count = state.found.best.terms.size
             found = state.found.wanting_more(swamped & (count < criterion.most))
             state = state._replace(found=found, needed=jnp.where(swamped, count + 1, state.needed))
@@ -142,7 +143,8 @@ class Search:
         steps = jnp.where(
             state.polishing, self.polishing_steps, jnp.where(early, _FIRST_STEPS, _ROUGH_STEPS)
         )
-        goal = state.found.goal(criterion, state.descent.best, among(state.move, Move.HOP))
+        hopping = among(state.move, Move.HOP) if Move.HOP in self.moves else None
+        goal = state.found.goal(criterion, state.descent.best, hopping)
         patience = _PATIENCE * (~state.polishing).astype(goal.dtype)
         if criterion.loudness is not None and criterion.variance is not None:
             # The χ² that counts is that of the quietest place.
@@ -200,7 +202,7 @@ class Search:
         # One term too many, and then a drop, can part a broad peak into the modes that it holds.
         may_swap = ~ran_out | domain.damped
         hopped, hops = Proposal(best.terms, lanes & False), state.hops
-        if Move.HOP in self.moves:
+        if state.hops is not None:
             hopped, hops = hop(criterion, best, state.hops)
         agenda = (
             (Move.PIN, creeping),
@@ -241,7 +243,7 @@ class Search:
             jnp.where(again, -np.inf, state.restarted),
             state.again + again.astype(np.int32),
             state.steps_made + (~among(state.move, Move.POLISH | Move.HOP)).astype(np.int32),
-            jnp.where(move == int(Move.HOP), hops, state.hops),
+            choose(move == int(Move.HOP), hops, state.hops),
             state.needed,
         )
         if Move.HOP in self.moves:
@@ -264,7 +266,7 @@ def _accept(criterion: Criterion, state: State, lanes: Array) -> State:
     fit, outright = state.descent.best, among(state.move, Move.POLISH)
     found, better = state.found.accepting(criterion, fit, lanes, outright)
     is_new = better & ~state.found.is_like(criterion, fit)
-    tried, hops = (jnp.where(is_new, 0, x) for x in (state.tried, state.hops))
+    tried, hops = jax.tree.map(lambda x: jnp.where(is_new, 0, x), (state.tried, state.hops))
     return state._replace(found=computed_once(found), tried=tried, hops=hops)
 
 

@@ -49,8 +49,8 @@ class State(NamedTuple):
     restarted: Array  # the cycles up to which the modified AAA has looked
     again: Array  # how often it has begun anew, with another number of poles
     steps_made: Array  # other than those that polish or hop, and less any allowance
-    hops: Array  # the number of the next that the best fit is to have
-    needed: Array  # the terms that the data surely hold, whether or not each pays for itself
+    hops: Array | None  # the number of the next that the best fit is to have
+    needed: Array | None  # the terms that the data surely hold, though each may not pay for itself
 
     @property
     def exhausted(self) -> Array:

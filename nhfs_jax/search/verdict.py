@@ -24,7 +24,7 @@ def search_doubts(
         above_noise = best.misfit > group.exact + given.variance * allowed
 
     # A fit that is not allowed was clearly better: it had another count, or terms that merged.
-    spills, swamped = found.spills(last), state.needed > given.most
+    spills, swamped = found.spills(last), jnp.asarray(state.needed) > given.most
     more = (spills & found.overflowed) | swamped
     full = more & (count >= max_terms)
     miscounted = told & (more | (spills & (found.merged == jnp.inf)))

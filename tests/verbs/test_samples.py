@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import nhfs_jax as nhfs
-from experiments import cases
+from experiments import cases, flaws
 from nhfs_jax import Kind, Status
 from nhfs_jax.model.families import SAMPLED, Family
 
@@ -144,3 +144,12 @@ def test_missing_samples_may_hold_anything_and_do_not_count():
 
 def test_nothing_observed_is_invalid():
     assert fit_one("estimate", np.ones(128), np.zeros(128, bool))[-1] == Status.INVALID_INPUT
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("share", "right", "wrong"), [(0.5, 0.9, 0.02), (0.7, 0.6, 0.05)])
+def test_a_miss_across_a_long_gap_is_doubted(share, right, wrong, rng):
+    draw = flaws.gap(share)(rng, 200)
+    shares = flaws.shares(nhfs.estimate(draw.data), draw)
+    assert shares[0] >= right
+    assert shares[2] <= wrong
