@@ -1,6 +1,7 @@
 """Whether `reconstruct` ever calls a wrong fit OK, on a million signals of each exact family."""
 
 import argparse
+import itertools
 from collections.abc import Iterator
 
 import jax
@@ -13,12 +14,16 @@ from nhfs_jax.model.families import DAMPED, DAMPED_COMPLEX, EXACT_CLUSTER, EXACT
 
 AT_ONCE = 50_000
 WRONG = 1e-3  # cycles
+# The draws of a family are shared out among its forms: coefficients with these indices, or samples.
 FAMILIES = {
-    "exact spread": (EXACT_SPREAD, EXACT_SPREAD.indices),
-    "exact cluster": (EXACT_CLUSTER, EXACT_CLUSTER.indices),
-    "damped, coefficients": (DAMPED, np.arange(1, 65)),
-    "damped, samples": (DAMPED, None),
-    "damped complex, samples": (DAMPED_COMPLEX, None),
+    "exact spread": [(EXACT_SPREAD, EXACT_SPREAD.indices)],
+    "exact cluster": [(EXACT_CLUSTER, EXACT_CLUSTER.indices)],
+    "damped": [
+        (DAMPED, np.arange(1, 65)),
+        (DAMPED, None),
+        (DAMPED_COMPLEX, DAMPED_COMPLEX.indices),
+        (DAMPED_COMPLEX, None),
+    ],
 }
 
 
@@ -36,11 +41,12 @@ def outcomes(
 
 def rows(rng: cases.Rng, count: int, only: str) -> Iterator[list[str]]:
     sizes = [min(AT_ONCE, count - start) for start in range(0, count, AT_ONCE)]
-    for name, case in FAMILIES.items():
+    for name, forms in FAMILIES.items():
         if only in name:
             cells = [name]
             for dtype in (np.float64, np.float32):
-                ok, wrong = np.sum([outcomes(rng, size, *case, dtype) for size in sizes], axis=0)
+                parts = zip(sizes, itertools.cycle(forms))
+                ok, wrong = np.sum([outcomes(rng, n, *form, dtype) for n, form in parts], axis=0)
                 cells += [f"{ok / count:.3%}", f"{wrong:,}"]
             yield cells
 

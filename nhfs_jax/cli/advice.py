@@ -7,13 +7,14 @@ import numpy as np
 from nhfs_jax import Doubt
 from nhfs_jax.cli.batch import SampleBatch
 from nhfs_jax.cli.results import Results
+from nhfs_jax.model.fit import status_for
 
 
 def advice(results: Results) -> Iterator[str]:
     """One line for each doubt that some fit has."""
     remedies = _remedies(results)
     for doubt in Doubt(np.bitwise_or.reduce(results.fit.doubts)):
-        yield f"{doubt.name}: {remedies[doubt]}"
+        yield f"{status_for(doubt).name}: {remedies[doubt]} ({doubt.name})"
 
 
 def _remedies(results: Results) -> dict[Doubt, str]:

@@ -39,8 +39,8 @@ def report(results: Results) -> Iterator[str]:
             yield from ("", *_signal(result, batch, results.fits_offset))
             if not results.damped and dies_away(batch, k, result):
                 yield "  The signal dies away: try --damped."
-    for line in advice(results):
-        yield from ("", line)
+    if remedies := list(advice(results)):
+        yield from ("", *remedies)
 
 
 def _describe(batch: Batch, damped: bool) -> Iterator[str]:

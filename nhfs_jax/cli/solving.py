@@ -18,7 +18,6 @@ from nhfs_jax.cli.results import Results
 from nhfs_jax.cli.runtime import interrupt_at_once
 from nhfs_jax.files import InputError, limits
 from nhfs_jax.model.data import Data
-from nhfs_jax.model.fit import status_of
 
 _DEFAULT_MAX_TERMS = 8
 _VALUES_IN_PIECE = 2**16  # about a second's work, so that the progress bar moves
@@ -78,8 +77,9 @@ class Method:
             return fit
         # Refinement cannot see that terms are lacking, so the first failure stands.
         refined = nhfs.refine(fit.signal, data, shared=self.shared, offset=self.offset)
-        doubts = jnp.where(fit.doubts == 0, refined.doubts, fit.doubts)
-        return replace(refined, status=status_of(doubts), doubts=doubts)
+        verdicts = (refined.status, fit.status), (refined.doubts, fit.doubts)
+        status, doubts = (jnp.where(fit.doubts == 0, *pair) for pair in verdicts)
+        return replace(refined, status=status, doubts=doubts)
 
     def outcome(self, data: Data) -> _Outcome:
         mask = None

@@ -280,7 +280,7 @@ class SampleDomain(Domain):
         return np.arange(self._padded // 2 + 1) * (self.capacity / self._padded)
 
     def sequence(self, rows: Array) -> Array:
-        samples = self._unfolded(rows).T * self.size**-0.5
+        samples = self._unfolded(rows * self.size**-0.5).T
         if self._folded:
             start = len(samples) // 2 - jnp.asarray(self._first).astype(np.int32)
             padded = resized(samples, len(samples) + self.capacity)

@@ -2,7 +2,8 @@
 
 Under a mask a tone looks much like one that lies a side lobe of the mask's spectrum away. Two close
 tones can be on the wrong fringes together, so that neither gains by moving alone, and one term
-between them can stand in for both. Each hop is tried in turn: it finds a better fit, or a rival, or it fails within a step or two.
+between them can stand in for both. Each hop is tried in turn: it finds a better fit, or a rival, or
+it fails within a step or two.
 """
 
 import jax

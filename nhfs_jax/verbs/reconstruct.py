@@ -10,6 +10,7 @@ from jax import Array
 from ..domains.domain import Domain
 from ..least_squares.derivative import least_squares_fit
 from ..least_squares.group import Group, side_by_side
+from ..least_squares.outlook import Solution
 from ..least_squares.problem import Problem, Series, Span, prepare
 from ..least_squares.result import finished_signal, misfit_of, to_fit
 from ..least_squares.terms import Shape, Terms
@@ -19,7 +20,6 @@ from ..model.doubts import Doubt
 from ..model.fit import Fit
 from ..numerics.lanes import epsilon
 from ..numerics.scheduling import Staged
-from ..numerics.sums import max_along
 from ..search.criterion import Criterion
 from ..search.poles import Modified, pole_count, poles_for_a_term, rational_terms
 from ..search.search import Search
@@ -30,6 +30,9 @@ from .arguments import arrays_of, level_for, model_of, usable_level
 _POLISHING_STEPS = 12
 _TOKEN_PRICE = 0.1  # among fits within the tolerance, the simplest wins
 _TRUSTED_CYCLES = 1e-3  # OK needs rounding to be unable to move a frequency further
+_TRUSTED_BESIDE_LINE, _BESIDE_LINE = 3e-6, 3  # the same, for terms within so many cycles of a line
+_ROUNDING_LEFT = 0.03  # of `Problem.rounding`, the most that a right fit usually leaves
+_HIDDEN = 256  # a missed term's effect on the frequencies, over that of noise of the same misfit
 _Fixed = tuple[Criterion, Array]  # with whether the modified AAA converged
 
 
@@ -127,15 +130,30 @@ class _Reconstruct(Staged):
         fits = jnp.where(has_line, best.misfit, group.weigh(misfit)[0]) <= criterion.floor
         poles = pole_count(self.domain, best.terms)
         unconfirmed = (2 * poles >= self.domain.support_count) & (group.size > 0)
-        # The fit hides the rounding of the strongest rows, but a missed term shows as misfit.
-        blur = 9 * epsilon(misfit) ** 2 * group.size + 4 * jnp.minimum(best.misfit, group.exact)
-        determined = max_along(best.variance) * blur <= _TRUSTED_CYCLES**2
         lacking = ~fits & (~is_rational | state.found.ran_out(criterion))
         causes = {
             Doubt.MISFIT_LEFT: lacking,
             Doubt.SLOTS_FULL: lacking & (best.terms.size >= self.max_terms),
             Doubt.NO_DATA_LEFT: unconfirmed,
             Doubt.NOT_SETTLED: ~fits & ~lacking,
-            Doubt.UNRESOLVED: (~determined | best.collapsed) & ~lacking,
+            Doubt.UNRESOLVED: (~_is_determined(group, best) | best.collapsed) & ~lacking,
         }
         return to_fit(group, signal, misfit, causes)
+
+
+def _is_determined(group: Group, fit: Solution) -> Array:
+    """Whether no fit with other frequencies, or with one more term, can be as close."""
+    terms, eps = fit.terms, epsilon(fit.misfit)
+    # The fit hides the rounding of the strongest rows. A missed term shows as misfit beyond
+    # rounding, of which close neighbours leave only a trace.
+    rounding = _ROUNDING_LEFT * group.weigh(group.channels.rounding)[0]
+    trace = jnp.where(fit.misfit <= group.exact, jnp.maximum(fit.misfit - rounding, 0), 0)
+    blur = 9 * eps**2 * group.size + 4 * jnp.minimum(fit.misfit, group.exact) + _HIDDEN * trace
+    # A line may be a slow tone whose bend its neighbours have taken up.
+    by_a_line = jnp.any(terms.has(Shape.LINE), axis=0)[None] & (terms.cycles < _BESIDE_LINE)
+    trusted = jnp.where(
+        by_a_line, _TRUSTED_BESIDE_LINE**2, jnp.full_like(fit.gaps, _TRUSTED_CYCLES**2)
+    )
+    # Between still closer terms, the variance itself is lost to rounding.
+    too_close = terms.used & (fit.gaps**2 * _TRUSTED_CYCLES < eps)
+    return jnp.all((fit.variance * blur[None] <= trusted) & ~too_close, axis=0)

@@ -31,7 +31,7 @@ def test_every_parameter_of_every_channel_meets_its_bound(study):
 
 def test_new_columns_go_last(study):
     table = study.table()
-    assert list(table)[-6:] == [
+    assert [name for name in table if not name.startswith("doubt_")][-6:] == [
         "decay",
         "decay_rmse",
         "decay_bias",

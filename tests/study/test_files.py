@@ -86,7 +86,7 @@ def test_another_study_is_refused_and_left_alone(toy, unfinished):
         (lambda x: b"\x80\x04\xff" + x, "damaged"),
         (lambda x: b"[" * 10**5, "damaged"),
         (lambda x: x.replace(b'"hits": [', b'"hits": [1'), "checksum"),
-        (lambda x: x.replace(b'"version": 2', b'"version": 3'), "version 3.*upgrade"),
+        (lambda x: x.replace(b'"version": 3', b'"version": 4'), "version 4.*upgrade"),
     ],
 )
 def test_a_damaged_checkpoint_is_refused_and_left_alone(toy, unfinished, damage, message):

@@ -153,3 +153,19 @@ def test_new_values_periods_and_batch_sizes_compile_nothing(rng, caplog):
         assert not caplog.records
         jax.jit(lambda x: x + 1)(1)
         assert caplog.records
+
+
+@pytest.mark.slow
+def test_float32_never_calls_a_line_or_too_few_terms_ok_for_a_slow_cluster(rng):
+    """Three close tones next to 0 are the draws that a fit with other terms can mimic."""
+    slow, fast = (
+        Family(3, *span, 0.3).draw(rng, 20_000, np.float32) for span in ((0.5, 1.7), (2.2, 8))
+    )
+    parts = (
+        (getattr(x, name) for x in (slow, fast)) for name in ("amplitude", "frequency", "phase")
+    )
+    truth = nhfs.Signal(*(np.concatenate(list(pair), axis=1) for pair in parts))
+    fit = nhfs.reconstruct(cases.coefficients(truth, range(1, 41)))
+    wrong = abs(cases.frequency_errors(fit, truth)).max(axis=1) > 1e-3
+    assert wrong.sum() > 1000
+    assert not np.any(wrong & (np.asarray(fit.status) == Status.OK))
