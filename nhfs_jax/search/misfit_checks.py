@@ -17,8 +17,8 @@ from ..least_squares.group import Group
 from ..least_squares.terms import Terms
 from ..model.doubts import Causes, Doubt
 from ..numerics.control import if_any
-from ..numerics.lanes import along, computed_once, divide, resized, stacked
-from ..numerics.sums import max_along, sum_along, total
+from ..numerics.lanes import along, computed_once, divide, flat_rows, resized, stacked
+from ..numerics.sums import max_along, sum_along
 from ..numerics.trig import cos_sin_pi
 
 # Of the data's size. Below it lies the rounding of numbers that were printed or held in float32.
@@ -40,13 +40,13 @@ def audible(group: Group) -> Array:
 
 
 def misfit_doubts(
-    group: Group, terms: Terms, residual: Array, variance: Array | None, white: bool
+    group: Group, terms: Terms, residual: Array, misfit: Array, variance: Array | None, white: bool
 ) -> Causes:
-    """For each channel's terms and residual, and the `variance` of a row if it was given."""
+    """For each channel's terms, residual and misfit, and the `variance` of a row if it was given."""
     problem, domain = group.channels, group.domain
     if domain.capacity < _LEAST_FREEDOM // 2:
         return {}
-    misfit = total(residual**2)
+    misfit = misfit - problem.unfittable
     freedom = problem.spare - (2 + terms.per_slot) * terms.size.astype(misfit.dtype)
     telling = misfit > jnp.maximum(problem.exact, INAUDIBLE * problem.size)
     telling &= freedom >= _LEAST_FREEDOM
@@ -130,6 +130,7 @@ def _tilts(group: Group, terms: Terms, x: Sequence) -> Float[Array, "lags lanes"
 
 
 def _over_deviation(summands: list[Array], bias: Array) -> Array:
+    summands = computed_once(summands)
     sums, squares = (
         stacked(*computed_once([sum_along(x**power) for x in summands])) for power in (1, 2)
     )
@@ -138,8 +139,9 @@ def _over_deviation(summands: list[Array], bias: Array) -> Array:
 
 def _spike(x: Sequence, count: Array) -> Array:
     """The largest value over a scale that even many spikes barely raise."""
-    scale = (total(jnp.sqrt(jnp.abs(x))) / count / math.gamma(1.5)) ** 2
-    return divide(max_along(jnp.abs(x).reshape(-1, x.shape[-1])), scale)
+    roots = computed_once(jnp.sqrt(jnp.abs(flat_rows(x))))
+    highest, mean = computed_once((max_along(roots), sum_along(roots) / count))
+    return divide(highest * math.gamma(1.5), mean) ** 2
 
 
 def _steps(x: Sequence, seen: Array, count: Array, coloured: Array) -> tuple[Array, Array]:
@@ -170,10 +172,10 @@ def _steps(x: Sequence, seen: Array, count: Array, coloured: Array) -> tuple[Arr
         return functools.reduce(jnp.maximum, (_over_usual(jumps[k], fewer[k]) for k in own))
 
     # A mean of few numbers has the heavy tails of the numbers themselves.
-    jump = max_along(jumps * (fewer / (fewer + 2)))
+    jump = computed_once(max_along(computed_once(jumps * (fewer / (fewer + 2)))))
     asked = coloured & (jump > 2 * _STEP_LIMIT)
     jump = jnp.where(asked, if_any(asked, among_their_like, jump), jump)
-    return jump, max_along(swells * (fewer / (fewer + 24)))
+    return computed_once((jump, max_along(computed_once(swells * (fewer / (fewer + 24))))))
 
 
 def _over_usual(squares: Array, counts: Array) -> Array:

@@ -135,9 +135,9 @@ class _Estimate(Staged):
         signal = finished_signal(group, best, self.max_terms)
         terms, weights = from_signal(problem, signal)
         residual = computed_once(residual_of(problem, terms, weights))
-        misfit = misfit_from(problem, residual)
+        misfit = computed_once(misfit_from(problem, residual))
         variance = given.variance if self.channels == 1 else group.unfold(group.variance)
-        flaws = dict(misfit_doubts(group, terms, residual, variance, self.white))
+        flaws = dict(misfit_doubts(group, terms, residual, misfit, variance, self.white))
         if self.domain.in_time and not self.domain.damped:
             flaws[Doubt.DRIFT] = drifts(criterion, best, misfit) & best.converged
         causes = search_doubts(given, criterion, state, self.max_terms, flaws)
