@@ -8,7 +8,7 @@ import numpy as np
 import nhfs_jax as nhfs
 from experiments import cases
 from experiments.report import table
-from nhfs_jax.model.families import EXACT_CLUSTER, NOISY_SPREAD, SAMPLED
+from nhfs_jax.model.families import NOISY_SPREAD, SAMPLED
 
 
 def gap_row(rng: np.random.Generator, count: int, share: float) -> tuple[str, str, str]:
@@ -43,13 +43,6 @@ def main() -> None:
     )
     shares = 0, 0.15, 0.3, 0.5, 0.7
     table(["Gap", "Hits", "Error / bound"], (gap_row(rng, count // 5, share) for share in shares))
-
-    truth = EXACT_CLUSTER.draw(rng, count, np.float32)
-    fit = nhfs.reconstruct(cases.coefficients(truth, EXACT_CLUSTER.indices))
-    right = abs(cases.frequency_errors(fit, truth)).max(axis=-1) <= 1e-3
-    ok = np.asarray(fit.status) == nhfs.Status.OK
-    print(f"\nExact clusters in float32: {right.mean():.1%} right to 1e-3, {ok.mean():.1%} OK,")
-    print(f"and {np.mean(ok & ~right):.2%} wrong and OK.")
 
     silence = nhfs.Signal(np.zeros((count, 1)), 1.0, 0.0)
     fit = nhfs.estimate(cases.coefficients(silence, NOISY_SPREAD.indices, 1.0, rng))

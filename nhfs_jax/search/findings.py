@@ -98,19 +98,17 @@ class Findings(NamedTuple):
             jnp.where(lowest, min_along(jnp.where(merging, place, jnp.inf)), self.merged),
             self.rival,
         )
-        if self.rival is None:
+        if (known := self.rival) is None:
             return found, better
         close = lanes & ~outright & (jnp.abs(score - self.score) < self._margin(criterion))
 
         def rival() -> Array:
             loser, losing_score, losing_faults = choose(better, old, new)
             counts = close & (losing_faults == 0) & (loser.terms.size >= found.best.terms.size)
-            counts &= _lacks_a_term(criterion, loser.terms, found.best) & (
-                losing_score < self.rival
-            )
-            return jnp.where(counts, losing_score, self.rival)  # type: ignore[arg-type]
+            counts &= _lacks_a_term(criterion, loser.terms, found.best)
+            return jnp.where(counts, jnp.minimum(losing_score, known), known)
 
-        return found._replace(rival=if_any(close, rival, self.rival)), better
+        return found._replace(rival=if_any(close, rival, known)), better
 
 
 def _lacks_a_term(criterion: Criterion, terms: Terms, best: Solution) -> Array:

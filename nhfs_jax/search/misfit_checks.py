@@ -42,7 +42,7 @@ def audible(group: Group) -> Array:
 def misfit_doubts(
     group: Group, terms: Terms, residual: Array, misfit: Array, variance: Array | None, white: bool
 ) -> Causes:
-    """For each channel's terms, residual and misfit, and the `variance` of a row if it was given."""
+    """For each channel's terms, residual and misfit, and the `variance` of a row, if given."""
     problem, domain = group.channels, group.domain
     if domain.capacity < _LEAST_FREEDOM // 2:
         return {}
