@@ -11,6 +11,7 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 # Most of the time goes to tracing and compiling, which these shorten.
 jax.config.update("jax_traceback_in_locations_limit", 0)
+jax.config.update("jax_disable_most_optimizations", True)
 gc.set_threshold(100_000)
 os.environ["PYTHONWARNINGS"] = "error::DeprecationWarning"  # for the processes that tests start
 
@@ -27,6 +28,8 @@ def _quick_compilation(request, monkeypatch):
     quick = request.node.get_closest_marker("optimised") is None
     jax.config.update("jax_disable_most_optimizations", quick)
     monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", str(int(quick)))
+    yield
+    jax.config.update("jax_disable_most_optimizations", True)  # for fixtures of a wider scope
 
 
 @pytest.fixture

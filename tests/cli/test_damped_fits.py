@@ -24,7 +24,7 @@ def test_complex_channels_share_a_decay(command, table, rng, tmp_path):
     assert "exp(-decay t) · exp(i" in shown
     assert " Q" in shown
     heading = (tmp_path / "fit.csv").read_text().splitlines()[0]
-    assert heading.replace('"', "").endswith("slope,decay,decay_error,q,time_constant,offset_imag")
+    assert "slope,decay,decay_error,q,time_constant,offset_imag," in heading.replace('"', "")
 
 
 def test_an_undamped_fit_of_a_decaying_tone_suggests_damped(command, table, tones, rng):

@@ -1,6 +1,7 @@
 import jax
 import numpy as np
 import pytest
+import scipy.stats
 
 import nhfs_jax as nhfs
 from experiments import cases, flaws
@@ -42,7 +43,8 @@ def test_errors_follow_the_spectrum_of_the_noise(rng):
     data = flaws.added(truth, flaws.autoregression(rng, (200, SIZE), 0.8), 1, TIME >= 0).data
     errors = np.median(nhfs.standard_errors(truth, data, white=False).amplitude, axis=0)
     level = 1 / abs(1 - 0.8 * np.exp(2j * np.pi * np.array([60.3, 300.7]) / SIZE))
-    np.testing.assert_allclose(errors, level * np.sqrt(2 / SIZE), rtol=0.08)
+    student = scipy.stats.t.ppf(0.975, 38) / 1.96  # the level comes from about 19 bins
+    np.testing.assert_allclose(errors, student * level * np.sqrt(2 / SIZE), rtol=0.08)
 
 
 def test_one_level_of_noise_is_refused():
