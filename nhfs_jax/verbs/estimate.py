@@ -51,8 +51,8 @@ def estimate(
     """Fit each signal's terms to measured data by least squares, with no starting guess.
 
     Starts come from the residual's peaks and from the modified AAA. A term is kept if noise
-    alone would seldom give one as strong: in under 1% of signals, if it is white. The fit is doubted
-    if its misfit does not look like that noise, or if another fit is about as good.
+    alone would seldom give one as strong: in under 1% of signals, if it is white. The fit is
+    doubted if its misfit does not look like that noise, or if another fit is about as good.
 
     Args:
         data: `Coefficients` or `Samples`, which may be masked.

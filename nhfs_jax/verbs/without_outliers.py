@@ -60,7 +60,8 @@ def without_outliers(
     def revised(state: tuple[Any, Array, Any]) -> tuple[Any, Array, Any]:
         kept = Samples(values, step, state[1])
         fit = estimate(kept, max_terms, damped=damped, shared=shared, offset=offset, white=white)
-        mask = _close_to(fit, kept, given, limit)
+        with jax.enable_x64(step.dtype == np.float64):  # or a median of float32 would be widened
+            mask = _close_to(fit, kept, given, limit)
         return state[0] + 1, mask, jnp.any(mask != state[1])
 
     def goes_on(state: tuple[Any, Array, Any]) -> Array:
