@@ -27,7 +27,7 @@ _LEAST_FREEDOM = 16
 _LAGS = 4
 _COLOUR_LIMIT = 20  # of χ² with a degree of freedom for each lag
 _SPIKE_LIMIT = 7.5  # beyond the log of the count, in units of the scale of Laplace's distribution
-_STEP_LIMIT = 7.0  # likewise, of half a squared deviation
+_JUMP_LIMIT, _SWELL_LIMIT = 5.5, 7.0  # likewise, of half a squared deviation
 _BLOCKS, _COARSER = 4, 3  # on each side of a step, and the growth of a block from scale to scale
 STEEPEST = 0.5  # the fall in the log of an undamped term from one sample to the next
 
@@ -70,7 +70,8 @@ def misfit_doubts(
             sum_along(_correlations(group, terms, x, seen) ** 2) > _COLOUR_LIMIT + 2.5 * extra
         )
     spiked = _spike(x, problem.count) > tries + _SPIKE_LIMIT
-    jump, swell = (z / 2 > tries + _STEP_LIMIT for z in _steps(x, seen, problem.count, coloured))
+    jump, swell = _steps(x, seen, problem.count, coloured)
+    jump, swell = jump / 2 > tries + _JUMP_LIMIT, swell / 2 > tries + _SWELL_LIMIT
     # Each of these faults would pass for the later ones as well.
     causes = {
         Doubt.OUTLIERS: spiked | jnp.any(fits_an_end(terms, domain.nyquist), axis=0),
@@ -159,8 +160,8 @@ def _steps(x: Sequence, seen: Array, count: Array, coloured: Array) -> tuple[Arr
     while len(scales[-1]) >= 2 * _BLOCKS * _COARSER:
         scales.append(computed_once(_pooled(scales[-1])))
     # Laid end to end, with room between them, all scales take one pass.
-    ends = np.cumsum([len(sums) + _BLOCKS for sums in scales])
-    spaced = jnp.concatenate([resized(sums, len(sums) + _BLOCKS) for sums in scales])
+    scales = [resized(sums, len(sums) + 2 * _BLOCKS - 1) for sums in scales]
+    ends, spaced = np.cumsum([len(sums) for sums in scales]), jnp.concatenate(scales)
     before, after = _sides(computed_once(spaced))
     a, b = before[:, -1], after[:, -1]
     weight, fewer = divide(1.0, a * b * (a + b)), jnp.minimum(a, b)
@@ -173,7 +174,7 @@ def _steps(x: Sequence, seen: Array, count: Array, coloured: Array) -> tuple[Arr
 
     # A mean of few numbers has the heavy tails of the numbers themselves.
     jump = computed_once(max_along(computed_once(jumps * (fewer / (fewer + 2)))))
-    asked = coloured & (jump > 2 * _STEP_LIMIT)
+    asked = coloured & (jump > 2 * _JUMP_LIMIT)
     jump = jnp.where(asked, if_any(asked, among_their_like, jump), jump)
     return computed_once((jump, max_along(computed_once(swells * (fewer / (fewer + 24))))))
 

@@ -31,6 +31,10 @@ def test_close_or_slow_tones_do_not_pass_for_noise(family, rng):
     assert flaws.shares(nhfs.estimate(draw.data, white=False), draw)[0] >= 0.95
 
 
+def test_a_random_walk_is_not_taken_for_a_jump(rng):
+    assert COLOURS["a random walk"]._replace(mask=TIME >= 0).false_terms(rng, 200)[1] >= 0.95
+
+
 def test_weak_tones_take_the_slots_from_louder_noise(rng):
     truth = nhfs.Signal(0.5, np.tile(40.3 * np.arange(3, 10), (32, 1)), 1.0)
     draw = flaws.added(truth, flaws.autoregression(rng, (32, SIZE), 0.98), 1, TIME >= 0)
