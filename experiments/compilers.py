@@ -23,7 +23,6 @@ from nhfs_jax.numerics.cores import usable_cores
 PRECISIONS = {"cuda": ("float32", "float64"), "tpu": ("float32",)}
 # The precision changes little but the constants, so by default only these get both.
 IN_BOTH = "reconstruct, coefficients", "estimate, samples", "a gradient, samples"
-SLOW = ("without_outliers, coloured noise",)  # the TPU compiler takes many minutes over it
 # The published figures of the H100 SXM, in the fields of XLA's GpuTargetConfigProto.
 H100 = """
 platform_name: "CUDA"
@@ -113,7 +112,6 @@ def main() -> None:
     command += ["-m", "experiments.compilers", options.platform, "--one"]
     settings = os.environ | environment(options.platform) | {"JAX_PLATFORMS": "cpu"}
     names = [name for name in PROGRAMS if options.only in name]
-    names = [name for name in names if options.all or options.only or name not in SLOW]
     failed = []
 
     def row(job: tuple[str, str]) -> list[str]:

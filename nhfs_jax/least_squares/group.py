@@ -19,8 +19,10 @@ from jax import Array
 
 from ..domains.domain import Domain
 from ..numerics.lanes import computed_once, divide
-from ..numerics.sums import sum_along
+from ..numerics.sums import sum_along, total
+from .basis import Basis
 from .problem import Problem
+from .terms import Terms
 
 Tree = TypeVar("Tree")
 _CHANNELS_AT_ROUNDING = 8  # so many can add up their rounding within what counts as no misfit
@@ -117,6 +119,15 @@ class Group:
         return pooled, computed_once(
             share * self.spread(pooled + least) / (misfits + problem.exact)
         )
+
+    def residual(self, terms: Terms, weights: Array) -> tuple[Array, Array | None]:
+        """That of each channel for folded `weights`, and the weight that its misfit then has."""
+        residual = Basis(self.channels, self.spread(terms)).residual(self.unfold(weights))
+        return residual, self.weigh(total(residual**2))[1]
+
+    @property
+    def observed_share(self) -> Array:
+        return self.summed(self.channels.share) / self.count
 
     @property
     def _heard(self) -> Array:

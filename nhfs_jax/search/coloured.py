@@ -17,13 +17,12 @@ import numpy as np
 from jax import Array
 
 from ..least_squares import colour
-from ..least_squares.basis import Basis
 from ..least_squares.group import Group
 from ..least_squares.outlook import Solution
-from ..numerics.control import cond
 from ..numerics.lanes import epsilon
+from ..numerics.packing import switch_on_tiles
 from ..numerics.scheduling import DONE
-from ..numerics.sums import min_along, total
+from ..numerics.sums import min_along
 from .criterion import Criterion
 from .search import STAGES, Search
 from .state import State
@@ -55,11 +54,11 @@ class ColouredSearch:
         stage, zero = jnp.where(state.stage == DONE, state.stage, _REVIEW), 0 * state.stage
         return ColouredState(stage, state, one, loudness, zero, zero, zero > 0, zero)
 
-    def current(self, criterion: Criterion, state: ColouredState) -> tuple[Criterion, State]:
-        return self.search.current(_priced(criterion, state), state.search)
+    def outcome(self, criterion: Criterion, state: ColouredState) -> tuple[Criterion, State]:
+        return self.search.outcome(_priced(criterion, state), state.search)
 
     def advance(self, stage: Array, criterion: Criterion, state: ColouredState) -> ColouredState:
-        def go_on() -> ColouredState:
+        def go_on(criterion: Criterion, state: ColouredState) -> ColouredState:
             inner = self.search.advance(stage, _priced(criterion, state), state.search)
             count, ended = inner.found.best.terms.size, inner.stage == DONE
             strict = (count != state.terms) | (~state.strict & (count > 0))
@@ -71,15 +70,16 @@ class ColouredSearch:
                 strict=jnp.where(due, strict, state.strict),
             )
 
-        return cond(stage == _REVIEW, lambda: self._review(criterion, state), go_on)
+        # A plain branch here, with every array of the state, crashes the TPU's compiler.
+        index = (stage == _REVIEW).astype(np.int32)
+        return switch_on_tiles(index, [go_on, self._review], criterion, state)
 
     def _review(self, criterion: Criterion, state: ColouredState) -> ColouredState:
         group, fit = criterion.group, state.search.found.best
-        problem = group.channels
-        residual = Basis(problem, group.spread(fit.terms)).residual(group.unfold(fit.weights))
-        weight, heard = group.weigh(total(residual**2))[1], group.heard + 0 * fit.misfit
+        residual, weight = group.residual(fit.terms, fit.weights)
+        heard = group.heard + 0 * fit.misfit
         power = group.summed(group.domain.periodogram(residual), weight) / heard[None]
-        share, count = group.summed(problem.share) / group.count, fit.terms.size
+        share, count = group.observed_share, fit.terms.size
         level, scatter = colour.level(group, power, fit.terms, share, state.strict)
         margin = _margin(group, criterion.price / (2 * heard), scatter)
         level = jnp.where(state.strict[None], level * margin, level)

@@ -20,6 +20,7 @@ from ..numerics.lanes import at, computed_once, divide, pick, positions
 from ..numerics.pairs import Complex
 from ..numerics.sums import argmax_rows, total
 from .criterion import Criterion
+from .peaks import are_summits, cycles_at
 
 _LEAST_NEW_PART = 0.02  # of a function's energy; less would take a huge amplitude to show
 _MOST_HIDDEN = 2.5  # the height of a summit over that of the grid point beside it
@@ -71,15 +72,12 @@ def _highest_summit(domain: Domain, power: Array) -> tuple[Array, Array]:
     """
     inverse = computed_once(divide(1.0, jnp.pad(power, ((1, 1), (0, 0)), "edge")))
     below, here, above = inverse[:-2], inverse[1:-1], inverse[2:]
-    is_top = (here <= below) & (here <= above)
+    is_top = are_summits(-inverse)
     shift = jnp.where(is_top, divide(below - above, 2 * (below + above - 2 * here)), 0)
     least = jnp.maximum(here - (below - above) * shift / 4, here / _MOST_HIDDEN)
     shift, height = computed_once((shift, divide(1.0, least)))
     top = argmax_rows(height)
-    cycles = pick(domain.grid(power.dtype), top) + pick(shift, top) * domain.grid_step
-    if not domain.is_complex:
-        cycles = jnp.clip(cycles, 0.25, domain.nyquist - 0.25)
-    return cycles, pick(power, top)
+    return cycles_at(domain, top, pick(shift, top)), pick(power, top)
 
 
 def exchanged(

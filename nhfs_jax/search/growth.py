@@ -5,12 +5,11 @@ import numpy as np
 from jax import Array
 
 from ..least_squares import colour
-from ..least_squares.basis import Basis
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
 from ..numerics.control import if_any
 from ..numerics.lanes import computed_once, positions
-from ..numerics.sums import sum_along, total
+from ..numerics.sums import sum_along
 from .criterion import Criterion
 from .findings import Findings
 from .fringes import exchanged
@@ -29,12 +28,11 @@ def grow(criterion: Criterion, found: Findings, fit: Solution) -> tuple[Proposal
     group, count = criterion.group, fit.terms.size
     domain, room = group.domain, criterion.room(fit.terms)
     problem = group.channels
-    residual = Basis(problem, group.spread(fit.terms)).residual(group.unfold(fit.weights))
-    weight = group.weigh(total(residual**2))[1]
+    residual, weight = group.residual(fit.terms, fit.weights)
     powers = group.summed(domain.periodograms(residual, problem.observed), weight)
     if criterion.loudness is not None:
         powers /= colour.on_grid(group, criterion.loudness)[None]
-    share = group.summed(problem.share) / group.count
+    share = group.observed_share
     # One term too many shows that the slots have run out.
     wanted = jnp.minimum(room - count, jnp.maximum(criterion.most + 1 - count, 1))
     peaks, gain = clear_peaks(domain, powers, fit.terms, share, wanted)

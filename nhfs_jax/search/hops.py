@@ -18,7 +18,7 @@ from ..numerics.lanes import along, computed_once, divide, pick, positions, stac
 from ..numerics.sums import argmax_rows, count_along, max_along, min_along
 from .criterion import Criterion, Lobes
 from .moves import Proposal
-from .peaks import summits
+from .peaks import are_summits, summits
 
 _NEAR = 8  # cycles; nearer lobes come from a long gap, and further ones from gaps that recur
 _LEAST_HEIGHT = 0.2  # of a lobe that can mislead, as a share of the main lobe's power
@@ -45,8 +45,7 @@ def lobes_of(group: Group) -> Lobes | None:
     power = group.summed(domain.periodogram(problem.observed))
     cycles = domain.grid(power.dtype)
     power = computed_once(divide(power, max_along(power)[None]))
-    padded = jnp.pad(power, ((1, 1), (0, 0)))
-    tops = (power >= padded[:-2]) & (power >= padded[2:]) & (jnp.abs(cycles) > 0.5)
+    tops = are_summits(jnp.pad(power, ((1, 1), (0, 0)))) & (jnp.abs(cycles) > 0.5)
     bands = (jnp.abs(cycles) < _NEAR, jnp.abs(cycles) >= _NEAR)
     heights = computed_once([jnp.where(tops & band, power, 0) for band in bands])
     shift = summits(domain, power, stacked(*map(argmax_rows, heights)))[0]

@@ -14,6 +14,7 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from ..least_squares.group import Group
+from ..least_squares.problem import Problem
 from ..least_squares.terms import Terms
 from ..model.doubts import Causes, Doubt
 from ..numerics.control import if_any
@@ -29,14 +30,14 @@ _COLOUR_LIMIT = 20  # of χ² with a degree of freedom for each lag
 _SPIKE_LIMIT = 7.5  # beyond the log of the count, in units of the scale of Laplace's distribution
 _JUMP_LIMIT, _SWELL_LIMIT = 5.5, 7.0  # likewise, of half a squared deviation
 _BLOCKS, _COARSER = 4, 3  # on each side of a step, and the growth of a block from scale to scale
-STEEPEST = 0.5  # the fall in the log of an undamped term from one sample to the next
+_STEEPEST = 0.5  # the fall in the log of an undamped term from one sample to the next
 
 Sequence = Float[Array, "parts entries lanes"]
 
 
-def audible(group: Group) -> Array:
+def audible(data: Group | Problem) -> Array:
     """The least misfit that says something about the noise."""
-    return jnp.maximum(group.exact, INAUDIBLE * group.size)
+    return jnp.maximum(data.exact, INAUDIBLE * data.size)
 
 
 def misfit_doubts(
@@ -48,7 +49,7 @@ def misfit_doubts(
         return {}
     misfit = misfit - problem.unfittable
     freedom = problem.spare - (2 + terms.per_slot) * terms.size.astype(misfit.dtype)
-    telling = misfit > jnp.maximum(problem.exact, INAUDIBLE * problem.size)
+    telling = misfit > audible(problem)
     telling &= freedom >= _LEAST_FREEDOM
     if variance is not None:
         telling &= misfit > variance * freedom / 2
@@ -72,9 +73,10 @@ def misfit_doubts(
     spiked = _spike(x, problem.count) > tries + _SPIKE_LIMIT
     jump, swell = _steps(x, seen, problem.count, coloured)
     jump, swell = jump / 2 > tries + _JUMP_LIMIT, swell / 2 > tries + _SWELL_LIMIT
+    at_an_end = fits_an_end(terms.hyperbolic, terms.cycles / (2 * domain.nyquist))
     # Each of these faults would pass for the later ones as well.
     causes = {
-        Doubt.OUTLIERS: spiked | jnp.any(fits_an_end(terms, domain.nyquist), axis=0),
+        Doubt.OUTLIERS: spiked | jnp.any(at_an_end, axis=0),
         Doubt.JUMP: jump & ~spiked & (coloured | ~swell),
         Doubt.NOT_WHITE: coloured & ~spiked & white,
         Doubt.CHANGING_NOISE: swell & ~spiked & ~coloured,
@@ -82,9 +84,9 @@ def misfit_doubts(
     return {doubt: group.any(lanes & telling) for doubt, lanes in causes.items()}
 
 
-def fits_an_end(terms: Terms, nyquist: Array) -> Array:
+def fits_an_end(hyperbolic: Array, cycles_a_step: Array) -> Array:
     """The hyperbolic terms so steep that they only take up a first or last sample."""
-    return terms.hyperbolic & (math.pi * terms.cycles > STEEPEST * nyquist)
+    return hyperbolic & (2 * math.pi * cycles_a_step > _STEEPEST)
 
 
 def _taken_out(terms: Terms, half_turns: Array, sine: bool = False) -> Float[Array, "lags lanes"]:

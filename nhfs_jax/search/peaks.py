@@ -26,16 +26,23 @@ class Peaks(NamedTuple):
     gain: Array  # the misfit that a term there is likely to remove; 0 where there is no peak
 
 
+def are_summits(padded: Array) -> Array:
+    """The local maxima of all rows but the first and the last."""
+    return (padded[1:-1] >= padded[:-2]) & (padded[1:-1] >= padded[2:])
+
+
+def cycles_at(domain: Domain, top: Array, shift: Array) -> Array:
+    """Those `shift` steps from the grid points `top`, kept off the edges."""
+    cycles = pick(domain.grid(shift.dtype), top) + shift * domain.grid_step
+    return cycles if domain.is_complex else jnp.clip(cycles, 0.25, domain.nyquist - 0.25)
+
+
 def summits(domain: Domain, power: Array, top: Array) -> tuple[Array, Array]:
     """The cycles and heights of the peaks at the grid points `top`, each from a parabola."""
     rows = jnp.clip(stacked(top - 1, top, top + 1), 0, len(power) - 1)
     below, height, above = jnp.sqrt(pick(power, rows))
     shift = jnp.clip(divide(above - below, 2 * (2 * height - above - below)), -0.5, 0.5)
-    cycles = pick(domain.grid(power.dtype), top) + shift * domain.grid_step
-    height += (above - below) * shift / 4
-    if not domain.is_complex:
-        cycles = jnp.clip(cycles, 0.25, domain.nyquist - 0.25)
-    return cycles, height**2
+    return cycles_at(domain, top, shift), (height + (above - below) * shift / 4) ** 2
 
 
 def _best_decays(domain: Domain, powers: Array) -> tuple[Array, Array | None]:
@@ -54,8 +61,7 @@ def _candidates(power: Array) -> tuple[Array, Array]:
     run = max(2, -(-len(power) // _MOST_CANDIDATES))
     size = run * -(-len(power) // run)
     padded = computed_once(jnp.pad(power, ((1, 1 + size - len(power)), (0, 0))))
-    power = padded[1:-1]
-    power = jnp.where((power >= padded[:-2]) & (power >= padded[2:]), power, 0)
+    power = jnp.where(are_summits(padded), padded[1:-1], 0)
     runs = computed_once(power).reshape(-1, run, power.shape[-1])
     height = computed_once(max_along(runs, 1))
     within = min_along(

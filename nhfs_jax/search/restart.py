@@ -9,7 +9,7 @@ from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
 from ..numerics.lanes import computed_once, divide
 from ..numerics.pairs import Complex
-from ..numerics.sums import count_along, min_along, sum_along, total
+from ..numerics.sums import count_along, min_along, sum_along
 from .criterion import Criterion
 from .findings import Findings
 from .moves import CROWDED, Proposal
@@ -72,11 +72,10 @@ def restart(
         return terms.used & domain.within(stretch, terms.place)
 
     # The DFT needs every sample, so the best fit stands in for the missing ones.
-    problem, near, weights = group.channels, within(fit.terms), group.unfold(fit.weights)
-    basis = Basis(problem, group.spread(fit.terms))
-    residual = computed_once(basis.residual(weights))
-    rows = residual + basis.unmasked(jnp.where(group.spread(near)[:, None], weights, 0))
-    weight = group.weigh(total(residual**2))[1]
+    problem, near = group.channels, within(fit.terms)
+    residual, weight = computed_once(group.residual(fit.terms, fit.weights))
+    weights = jnp.where(group.spread(near)[:, None], group.unfold(fit.weights), 0)
+    rows = residual + Basis(problem, group.spread(fit.terms)).unmasked(weights)
     data, left = (
         Modified.of(group, *domain.modified_on(x, group.spread(stretch)), problem.exact, weight)
         for x in (rows, residual)

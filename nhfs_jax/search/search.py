@@ -95,16 +95,13 @@ class Search:
         move = jnp.where(settles, np.int32(Move.SETTLE), np.int32(Move.GROW))
         return state._replace(stage=stage, move=move, descent=choose(settles, going, state.descent))
 
-    def current(self, criterion: Criterion, state: State) -> tuple[Criterion, State]:
-        """With what the search has learned about the number of terms."""
-        if state.needed is None:
-            return criterion, state
-        least = jnp.maximum(criterion.least, jnp.minimum(state.needed, criterion.most))
-        return criterion._replace(least=least), state
+    def outcome(self, criterion: Criterion, state: State) -> tuple[Criterion, State]:
+        """The criterion at the end, and the state that it judges."""
+        return _informed(criterion, state), state
 
     def advance(self, stage: Array, criterion: Criterion, state: State) -> State:
         """A step of the descent, or a proposal that needs the data; then what follows from it."""
-        criterion = self.current(criterion, state)[0]
+        criterion = _informed(criterion, state)
 
         def descend(stage: Index, criterion: Criterion, state: State) -> _Progress:
             group, going, limits = (
@@ -250,6 +247,14 @@ class Search:
             terms = choose(move == int(Move.HOP), hopped.terms, terms)
         terms = choose(move == int(Move.DROP), drop.terms, terms)
         return state, Proposal(terms, (move != 0) & (stage == DONE))
+
+
+def _informed(criterion: Criterion, state: State) -> Criterion:
+    """With what the search has learned about the number of terms."""
+    if state.needed is None:
+        return criterion
+    least = jnp.maximum(criterion.least, jnp.minimum(state.needed, criterion.most))
+    return criterion._replace(least=least)
 
 
 def _from_peaks(criterion: Criterion, state: State) -> _Progress:

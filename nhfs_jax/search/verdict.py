@@ -3,16 +3,18 @@
 import functools
 
 import jax.numpy as jnp
+from jax import Array
 
 from ..model.doubts import Causes, Doubt
 from .criterion import Criterion
+from .drift import drifts
 from .state import State
 
 
 def search_doubts(
-    given: Criterion, last: Criterion, state: State, max_terms: int, flaws: Causes
+    given: Criterion, last: Criterion, state: State, max_terms: int, misfits: Array, flaws: Causes
 ) -> Causes:
-    """For the criterion as it was `given` and as it was at `last`, and the `flaws` of the data."""
+    """For the criterion as `given` and at `last`, the channels' misfits and the data's `flaws`."""
     group, found, best = given.group, state.found, state.found.best
     count, told = best.terms.size, given.least == given.most
     unconfirmed, above_noise = count < given.least, jnp.zeros_like(told)
@@ -28,13 +30,16 @@ def search_doubts(
     more = (spills & found.overflowed) | swamped
     full = more & (count >= max_terms)
     miscounted = told & (more | (spills & (found.merged == jnp.inf)))
+    drifting = jnp.zeros_like(told)
+    if group.domain.in_time and not group.domain.damped:
+        drifting = drifts(last, best, misfits) & best.converged
     # On flawed data a search goes round in circles, and its terms have rivals. Blame the flaw.
-    flawed = functools.reduce(jnp.logical_or, flaws.values(), jnp.zeros_like(told))
+    flawed = functools.reduce(jnp.logical_or, flaws.values(), drifting)
     return {
         Doubt.MISFIT_LEFT: above_noise,
         Doubt.SLOTS_FULL: full & ~told,
         Doubt.WRONG_COUNT: miscounted & ~unconfirmed,
-        Doubt.DRIFT: (spills | swamped) & ~full & ~miscounted & ~unconfirmed,
+        Doubt.DRIFT: drifting | ((spills | swamped) & ~full & ~miscounted & ~unconfirmed),
         Doubt.NO_DATA_LEFT: unconfirmed,
         Doubt.NOT_SETTLED: ~best.converged | (state.exhausted & ~flawed),
         Doubt.UNRESOLVED: best.collapsed,

@@ -16,14 +16,12 @@ from ..least_squares.result import finished_signal, from_signal, misfit_from, re
 from ..least_squares.terms import Terms
 from ..model.arrays import whole_number
 from ..model.data import Data
-from ..model.doubts import Doubt
 from ..model.fit import Fit
 from ..numerics.lanes import computed_once, divide, positions, stacked
 from ..numerics.scheduling import Staged
 from ..numerics.sums import total
 from ..search.coloured import ColouredSearch
 from ..search.criterion import Criterion, false_alarm_price
-from ..search.drift import drifts
 from ..search.hops import lobes_of
 from ..search.misfit_checks import misfit_doubts
 from ..search.restart import SPARE_TERMS
@@ -130,17 +128,15 @@ class _Estimate(Staged):
         return self._search(criterion).advance(stage, criterion, state)
 
     def finish(self, given: Criterion, state: Any) -> Fit:
-        criterion, state = self._search(given).current(given, state)
+        criterion, state = self._search(given).outcome(given, state)
         group, problem, best = given.group, given.group.channels, state.found.best
         signal = finished_signal(group, best, self.max_terms)
         terms, weights = from_signal(problem, signal)
         residual = computed_once(residual_of(problem, terms, weights))
         misfit = computed_once(misfit_from(problem, residual))
         variance = given.variance if self.channels == 1 else group.unfold(group.variance)
-        flaws = dict(misfit_doubts(group, terms, residual, misfit, variance, self.white))
-        if self.domain.in_time and not self.domain.damped:
-            flaws[Doubt.DRIFT] = drifts(criterion, best, misfit) & best.converged
-        causes = search_doubts(given, criterion, state, self.max_terms, flaws)
+        flaws = misfit_doubts(group, terms, residual, misfit, variance, self.white)
+        causes = search_doubts(given, criterion, state, self.max_terms, misfit, flaws)
         return to_fit(group, signal, misfit, flaws, causes)
 
 

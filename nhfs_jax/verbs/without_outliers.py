@@ -1,7 +1,6 @@
 """`without_outliers`: the same samples, with those masked that lie far from the fit."""
 
 import functools
-import math
 from typing import Any
 
 import jax
@@ -14,7 +13,7 @@ from ..model.data import Samples
 from ..model.fit import Fit, Status
 from ..model.weights import Kind, is_hyperbolic
 from ..numerics.control import varying_like, while_loop
-from ..search.misfit_checks import INAUDIBLE, STEEPEST
+from ..search.misfit_checks import INAUDIBLE, fits_an_end
 from .estimate import estimate
 
 _MOST_FITS = 6
@@ -82,8 +81,7 @@ def _close_to(fit: Fit, kept: Samples, given: Array, limit: Array) -> Array:
     """The given samples that lie within `limit` deviations of the fit."""
     signal, length, used = fit.signal, kept.values.shape[-1], jnp.asarray(kept.mask)
     step = kept.window[..., None] / length
-    # Such a term only takes up an outlier at an end.
-    steep = is_hyperbolic(signal.kind) & (2 * math.pi * signal.frequency * step > STEEPEST)
+    steep = fits_an_end(is_hyperbolic(signal.kind), signal.frequency * step)
     in_samples = signal.replacing(
         frequency=signal.frequency * step,
         decay=signal.decay * step if signal.damped else None,
@@ -103,7 +101,9 @@ def _close_to(fit: Fit, kept: Samples, given: Array, limit: Array) -> Array:
     size = jnp.max(jnp.where(used, sum(from_median(kept.values)), 0), axis=-1, keepdims=True)
     largest = jnp.max(jnp.where(used, jnp.abs(kept.values), 0), axis=-1, keepdims=True)
     eps = float(jnp.finfo(step.dtype).eps)
-    least = max(INAUDIBLE**0.5, eps * length) * size + eps * largest
+    cycles = jnp.abs(in_samples.frequency) * length  # with which the rounding of a phase grows
+    blur = jnp.sum(jnp.minimum(jnp.abs(signal.amplitude), size) * cycles, axis=-1, keepdims=True)
+    least = INAUDIBLE**0.5 * size + eps * (largest + blur)
     far = functools.reduce(jnp.maximum, distances) > limit[..., None] * jnp.maximum(
         deviation, least
     )

@@ -124,3 +124,11 @@ def test_just_the_outliers_are_masked(rng):
 def test_coefficients_have_no_outliers_to_mask():
     with pytest.raises(TypeError, match="needs Samples"):
         nhfs.without_outliers(nhfs.Coefficients(np.ones(4), range(4), 1.0))
+
+
+def test_a_long_float32_record_loses_its_small_outliers_and_keeps_its_rounding(rng):
+    tone = np.cos(2 * np.pi * 0.0013 * np.arange(200_000))
+    values = np.stack([tone, tone + rng.normal(0, 1e-3, tone.size)]).astype(np.float32)
+    values[1, [5, 150_000]] += 0.03
+    kept = np.asarray(nhfs.without_outliers(nhfs.Samples(values, 1.0)).mask)
+    assert np.argwhere(~kept).tolist() == [[1, 5], [1, 150_000]]
