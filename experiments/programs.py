@@ -27,6 +27,11 @@ def complex_channels(precision: str, batch: tuple[int, ...]) -> nhfs.Samples:
     return samples(np.result_type(precision, np.complex64).name, (batch[0] // 2, 2), mask=True)
 
 
+def series(precision: str, batch: tuple[int, ...]) -> nhfs.Series:
+    times = np.geomspace(1, 2, 128, dtype=precision) - 1
+    return nhfs.Series(np.zeros((*batch, 128), precision), times, sigma=1)
+
+
 def tones(precision: str, batch: tuple[int, ...]) -> nhfs.Signal:
     return nhfs.Signal(*np.ones((3, *batch, 4), precision))
 
@@ -83,6 +88,9 @@ PROGRAMS["without_outliers, coloured noise"] = functools.partial(
 )
 PROGRAMS["estimate, damped complex channels"] = functools.partial(
     verb, functools.partial(nhfs.estimate, damped=True, shared=True), complex_channels
+)
+PROGRAMS["estimate, a series with a known tone and a band"] = functools.partial(
+    verb, functools.partial(nhfs.estimate, known=[3.0], band=(1, 400)), series
 )
 PROGRAMS["reconstruct, damped coefficients"] = functools.partial(
     verb, functools.partial(nhfs.reconstruct, damped=True), coefficients

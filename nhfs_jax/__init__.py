@@ -9,6 +9,7 @@ __version__ = "0.2.0"
 _HOMES = {
     "Coefficients": "model.data",
     "Samples": "model.data",
+    "Series": "model.series",
     "Kind": "model.signal",
     "Signal": "model.signal",
     "Fit": "model.fit",
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from .model.doubts import Doubt as Doubt
     from .model.fit import Fit as Fit
     from .model.fit import Status as Status
+    from .model.series import Series as Series
     from .model.signal import Kind as Kind
     from .model.signal import Signal as Signal
     from .numerics.levenberg_marquardt import levenberg_marquardt as levenberg_marquardt

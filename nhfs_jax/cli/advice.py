@@ -73,6 +73,10 @@ def _remedies(results: Results) -> dict[Doubt, str]:
         ),
         Doubt.RIVAL: (
             "a fit with other frequencies is about as good. Give more data, above all within any "
-            "gaps."
+            "gaps, or what you know of the frequencies with --band or --known."
+        ),
+        Doubt.FAR_ORIGIN: (
+            "the samples of this fit lie too far after its start for a decay or a phase to refer "
+            "to that. Move the start with --start."
         ),
     }

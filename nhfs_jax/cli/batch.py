@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,8 +24,8 @@ class SampleBatch:
     firsts: np.ndarray
     length: int
     notes: tuple[str, ...]
-    hop: int | None = None
-    """The samples from one window to the next; None if the signals are fitted whole."""
+    hop: float | None = None
+    """The time from one window to the next; None if the signals are fitted whole."""
     step_is_given: bool = False
     outliers: np.ndarray | None = None
     """The samples of each fit that --robust has masked."""
@@ -42,32 +43,31 @@ class SampleBatch:
         length = _in_samples("--window", window, recording, _SHORTEST_WINDOW)
         stride = _in_samples("--hop", hop, recording, 1)
         if length > total:
-            raise InputError(
-                f"--window {window:g} is longer than the recording, which lasts "
-                f"{with_unit(total * recording.step, recording.time_unit)}"
-            )
+            refuse_long_window(window, recording)
         firsts = range(0, total - length + 1, stride)
         limits.check_windows(count * len(firsts), length)
         signals = np.repeat(np.arange(count), len(firsts))
-        batch = cls(recording, signals, np.tile(firsts, count), length, recording.notes, stride)
+        hop = stride * recording.step
+        batch = cls(recording, signals, np.tile(firsts, count), length, recording.notes, hop)
         if left := total - firsts[-1] - length:
             note = f"left out {counted(left, 'sample')} after the last whole window"
             batch = replace(batch, notes=(*batch.notes, note))
         return batch._without_gaps(shared)
 
-    def _without_gaps(self, shared: bool) -> "SampleBatch":
+    def _without_gaps(self, shared: bool) -> Self:
         """A window inside a gap is no failure; a signal with nothing but gaps is."""
-        kept = self.missing < self.length
+        kept = self.missing < self.counts
         kept |= ~np.isin(self.signals, self.signals[kept])
         if shared:  # a window needs every signal
-            whole = ~np.isin(self.firsts, self.firsts[~kept])
+            whole = ~np.isin(self._from_first(), self._from_first()[~kept])
             kept = whole | ~whole.any()
         if kept.all():
             return self
         note = f"left out {counted(int(np.sum(~kept)), 'window')} with no observed sample"
-        return replace(
-            self, signals=self.signals[kept], firsts=self.firsts[kept], notes=(*self.notes, note)
-        )
+        return replace(self._keeping(kept), notes=(*self.notes, note))
+
+    def _keeping(self, kept: np.ndarray) -> Any:
+        return replace(self, signals=self.signals[kept], firsts=self.firsts[kept])
 
     def screened(self, kept: np.ndarray) -> "SampleBatch":
         """With the observed samples that are not `kept` as outliers, and a note of them."""
@@ -99,6 +99,11 @@ class SampleBatch:
         return len(self.signals)
 
     @property
+    def counts(self) -> Any:
+        """The samples in each fit, missing ones included."""
+        return self.length
+
+    @property
     def span(self) -> float:
         """The time that one fit covers."""
         return self.length * self.recording.step
@@ -120,7 +125,7 @@ class SampleBatch:
         """The number of missing samples in each fit."""
         total = self.recording.mask.shape[1]
         gaps, firsts = np.flatnonzero(~self.recording.mask), self.signals * total + self.firsts
-        return np.searchsorted(gaps, firsts + self.length) - np.searchsorted(gaps, firsts)
+        return np.searchsorted(gaps, firsts + self.counts) - np.searchsorted(gaps, firsts)
 
     def name(self, k: int) -> str:
         return self.recording.names[self.signals[k]]
@@ -132,6 +137,10 @@ class SampleBatch:
     def _time(self, sample: int) -> float:
         return self.recording.start_time + int(sample) * self.recording.step
 
+    def _from_first(self) -> np.ndarray:
+        """The time from the first sample to each fit's start."""
+        return self.firsts * self.recording.step
+
     def _cut(self, array: np.ndarray, fits: np.ndarray) -> np.ndarray:
         windows = sliding_window_view(array, self.length, axis=1)
         return windows[self.signals[fits], self.firsts[fits]]
@@ -141,7 +150,7 @@ class SampleBatch:
         observed = self._cut(self.recording.mask, np.array(k))
         return observed if self.outliers is None else observed & ~self.outliers[k]
 
-    def data(self, fits: np.ndarray) -> "nhfs.Samples":
+    def data(self, fits: np.ndarray) -> "nhfs.Samples | nhfs.Series":
         # No mask is faster, but it is another program, so all pieces must agree.
         mask = self._cut(self.recording.mask, fits) if self.missing.any() else None
         return nhfs.Samples(self._cut(self.recording.values, fits), self.recording.step, mask)
@@ -192,6 +201,13 @@ Batch = SampleBatch | CoefficientBatch
 
 def with_unit(time: float, unit: str | None) -> str:
     return f"{time:.9g} {unit or ''}".rstrip()
+
+
+def refuse_long_window(window: float, recording: Recording) -> NoReturn:
+    raise InputError(
+        f"--window {window:g} is longer than the recording, which lasts "
+        f"{with_unit(recording.duration, recording.time_unit)}"
+    )
 
 
 def _in_samples(option: str, time: float, recording: Recording, least: int) -> int:

@@ -23,7 +23,9 @@ def as_json(results: Results) -> str:
         for result in results
     )
     lines = ",\n".join(json.dumps(fit, allow_nan=False) for fit in fits)
-    return f'{json.dumps(head, allow_nan=False).removesuffix("}")}, "signals": [\n{lines}\n]}}\n'
+    is_even = isinstance(results.batch, CoefficientBatch) or results.batch.recording.is_even
+    tail = json.dumps({"even": is_even, "band": results.band, "known": results.known})
+    return f'{json.dumps(head, allow_nan=False)[:-1]}, "signals": [\n{lines}\n], {tail[1:]}\n'
 
 
 def as_csv(results: Results) -> bytes:

@@ -17,9 +17,7 @@ def dies_away(batch: Batch, k: int, result: Result) -> bool:
     with np.errstate(all="ignore"):
         if isinstance(batch, SampleBatch):
             values, observed = batch.recording.values[k], batch.fitted(k)
-            values = (values - result.baseline(batch.recording.step * np.arange(len(values))))[
-                observed
-            ]
+            values = (values - result.baseline(batch.recording.elapsed))[observed]
         else:
             values = result(np.linspace(0, batch.span, _POINTS))
         if len(values) < 2 * _PARTS:

@@ -2,18 +2,22 @@
 
 import argparse
 import sys
+from typing import Any
 
-from nhfs_jax.cli.option_types import not_negative, positive, whole_number
+from nhfs_jax.cli.option_types import not_negative, number, numbers, positive, whole_number
 
 # A short form such as --no keeps meaning the older flag that it began.
 NEWER_FLAGS = (
+    "--band",
     "--coloured",
     "--colored",
     "--complex",
     "--damped",
+    "--known",
     "--no-offset",
     "--robust",
     "--shared",
+    "--sigma",
 )
 
 
@@ -34,18 +38,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nhfs_jax.cli import outputs
-    from nhfs_jax.cli.loading import load_batch
-    from nhfs_jax.cli.solving import Method, solve
+    from nhfs_jax.cli.jitter import offsets_matter
+    from nhfs_jax.cli.loading import at_own_times, load_batch
+    from nhfs_jax.cli.method import Method
+    from nhfs_jax.cli.solving import solve
 
     method = Method.from_options(args)
+    said: set[str] = set()
     outputs.check(args)
-    batch = load_batch(args)
-    method.check(batch)
-    for note in batch.notes:
-        print(f"note: {note}", file=sys.stderr)
-    results = solve(batch, method)
-    for note in results.batch.notes[len(batch.notes) :]:
-        print(f"note: {note}", file=sys.stderr)
+
+    def say(notes: tuple[str, ...]) -> None:
+        for note in notes:
+            if note not in said:
+                print(f"note: {note}", file=sys.stderr)
+        said.update(notes)
+
+    def fitted(batch: Any) -> Any:
+        suited = method.suited_to(batch)
+        say(batch.notes)
+        return solve(batch, suited)
+
+    results = fitted(load_batch(args))
+    if offsets_matter(results):
+        results = fitted(at_own_times(results.batch, args))
+    say(results.batch.notes)
     outputs.write(args, results)
     return 0 if results.all_usable else 1
 
@@ -58,7 +74,13 @@ def _add_data_options(group: argparse._ArgumentGroup) -> None:
         metavar="NAME",
         help="a signal, by name or by number from 1; repeatable (default: all but the time)",
     )
-    add("--time", metavar="NAME", help="the time column, or none (default: the evenly rising one)")
+    add("--time", metavar="NAME", help="the time column, or none (default: the rising one)")
+    add(
+        "--sigma",
+        action="append",
+        metavar="COLUMN",
+        help="the error of each sample; once for all signals, or once for each",
+    )
     add("--step", type=positive, help="the time between samples; overrides the time column")
     add("--start", metavar="TIME", help="leave out what is before this time or date")
     add("--stop", metavar="TIME", help="leave out this time or date and what follows")
@@ -92,6 +114,19 @@ def _add_method_options(group: argparse._ArgumentGroup) -> None:
         type=not_negative,
         metavar="SIGMA",
         help="the standard deviation of the noise (default: estimated)",
+    )
+    add(
+        "--known",
+        type=numbers,
+        metavar="F,F,...",
+        help="frequencies that the fit must hold, in the unit of the JSON",
+    )
+    add(
+        "--band",
+        type=number,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="look for further tones only between these frequencies",
     )
     add("--damped", action="store_true", help="each term dies away, or grows, at its own rate")
     add("--shared", action="store_true", help="all signals have the same frequencies and decays")

@@ -6,10 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from nhfs_jax.cli.batch import Batch, CoefficientBatch, SampleBatch
-from nhfs_jax.files import InputError, read_coefficients, read_samples
+from nhfs_jax.cli.uneven_batch import UnevenBatch
+from nhfs_jax.files import InputError, Recording, read_coefficients, read_samples
+from nhfs_jax.files.timeline import median_interval
 
 _FOR_ANY_FILE = ("skip_rows", "delimiter", "decimal", "encoding", "missing")
-_FOR_SAMPLES = ("time", "step", "start", "stop", "date_order", "empty_rows", "layout")
+_FOR_SAMPLES = ("time", "step", "start", "stop", "date_order", "empty_rows", "layout", "sigma")
 
 
 def load_batch(args: argparse.Namespace) -> Batch:
@@ -20,13 +22,27 @@ def load_batch(args: argparse.Namespace) -> Batch:
 def _samples(args: argparse.Namespace, options: dict[str, Any]) -> SampleBatch:
     if args.hop and not args.window:
         raise InputError("--hop is the distance between windows; give --window too")
-    recording = read_samples(
-        args.file, **options, **_given(args, *_FOR_SAMPLES), complex_pairs=args.complex
+    options |= _given(args, *_FOR_SAMPLES) | {"complex_pairs": args.complex}
+    return _batch_of(read_samples(args.file, **options, uneven=not args.exact), args)
+
+
+def at_own_times(batch: Batch, args: argparse.Namespace) -> SampleBatch:
+    """The same samples without their grid."""
+    assert isinstance(batch, SampleBatch)
+    recording = batch.recording
+    note = "the times stray enough to matter at these frequencies, so they are fitted as they are"
+    step = median_interval(recording.elapsed)
+    return _batch_of(
+        replace(recording, is_even=False, step=step, notes=(*recording.notes, note)), args
     )
+
+
+def _batch_of(recording: Recording, args: argparse.Namespace) -> SampleBatch:
+    kind = SampleBatch if recording.is_even and recording.sigma is None else UnevenBatch
     if args.window:
-        batch = SampleBatch.windows(recording, args.window, args.hop or args.window, args.shared)
+        batch = kind.windows(recording, args.window, args.hop or args.window, args.shared)
     else:
-        batch = SampleBatch.whole(recording)
+        batch = kind.whole(recording)
     return replace(batch, step_is_given=args.step is not None)
 
 

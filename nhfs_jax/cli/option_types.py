@@ -14,6 +14,14 @@ def whole_number(least: int) -> Callable[[str], int]:
     return parse
 
 
+def number(text: str) -> float:
+    return _number(text, "a finite number", lambda number: True)
+
+
+def numbers(text: str) -> tuple[float, ...]:
+    return tuple(map(number, text.split(",")))
+
+
 def positive(text: str) -> float:
     return _number(text, "a positive number", lambda number: number > 0)
 

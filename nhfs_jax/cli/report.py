@@ -11,6 +11,7 @@ from nhfs_jax.cli.batch import Batch, CoefficientBatch, SampleBatch, with_unit
 from nhfs_jax.cli.fading import dies_away
 from nhfs_jax.cli.results import Result, Results, Term
 from nhfs_jax.cli.typeset import aligned, with_error
+from nhfs_jax.cli.uneven_batch import UnevenBatch
 from nhfs_jax.cli.units import frequency_unit, readable_unit, time_unit
 from nhfs_jax.files import printable
 from nhfs_jax.files.errors import counted
@@ -31,12 +32,16 @@ _BLANKS = ("",) * (len(_TERM_HEADINGS) - 1)
 def report(results: Results) -> Iterator[str]:
     batch = results.batch
     yield from _describe(batch, results.damped)
+    if results.band:
+        low, high = results.band
+        other = "; --band sets another range" if isinstance(batch, UnevenBatch) else ""
+        yield f"The band searched is {low:.6g} to {high:.6g} {frequency_unit(batch)}{other}."
     if batch.hop:
         for _, windows in groupby(results, key=lambda result: result.name):
-            yield from ("", *_track(list(windows), batch))
+            yield from ("", *_track(list(windows), results))
     else:
         for k, result in enumerate(results):
-            yield from ("", *_signal(result, batch, results.fits_offset))
+            yield from ("", *_signal(result, results))
             if not results.damped and dies_away(batch, k, result):
                 yield "  The signal dies away: try --damped."
     if remedies := list(advice(results)):
@@ -55,7 +60,8 @@ def _describe(batch: Batch, damped: bool) -> Iterator[str]:
         recording, unit = batch.recording, batch.time_unit and printable(batch.time_unit)
         column = recording.time_column
         yield (
-            f"{counted(recording.values.shape[1], 'sample')}, step "
+            f"{counted(recording.values.shape[1], 'sample')}"
+            f"{', step' if recording.is_even else ' at uneven times, median interval'} "
             f"{with_unit(recording.step, unit)}{' as given' if batch.step_is_given else ''}, "
             f"time origin {recording.origin}, "
             + (f"time column '{printable(column)}'" if column else "no time column")
@@ -63,8 +69,9 @@ def _describe(batch: Batch, damped: bool) -> Iterator[str]:
         origin = "the time origin"
         if batch.hop:
             yield (
-                f"Windows of {with_unit(batch.span, unit)} ({batch.length:,} samples), every "
-                f"{with_unit(batch.hop * recording.step, unit)}"
+                f"Windows of {with_unit(batch.span, unit)} "
+                f"({'' if recording.is_even else 'up to '}{batch.length:,} samples), every "
+                f"{with_unit(batch.hop, unit)}"
                 + ("; their starts count from the file's first time" if recording.is_dated else "")
             )
             origin = "the window's start"
@@ -76,8 +83,8 @@ def _describe(batch: Batch, damped: bool) -> Iterator[str]:
         yield f"Decays are per {time_unit(batch)}, and Q is π |frequency| / decay."
 
 
-def _signal(result: Result, batch: Batch, fits_offset: bool) -> Iterator[str]:
-    facts = [result.status.name]
+def _signal(result: Result, results: Results) -> Iterator[str]:
+    batch, fits_offset, facts = results.batch, results.fits_offset, [result.status.name]
     if result.status is not Status.INVALID_INPUT:
         facts += [counted(len(result.terms), "term"), f"residual {result.residual:.4g}"]
     if isinstance(batch, SampleBatch):
@@ -89,7 +96,7 @@ def _signal(result: Result, batch: Batch, fits_offset: bool) -> Iterator[str]:
         return
     if result.doubts:
         yield f"  doubts: {', '.join(str(doubt.name) for doubt in result.doubts)}"
-    if rows := [_cells(term, batch) for term in result.terms if not term.is_trend(result.span)]:
+    if rows := [_cells(term, results) for term in result.terms if not term.is_trend(result.span)]:
         yield from aligned([_TERM_HEADINGS, *rows])
     if result.trends:
         middle = result.baseline(result.span / 2)
@@ -101,11 +108,12 @@ def _signal(result: Result, batch: Batch, fits_offset: bool) -> Iterator[str]:
         yield f"  offset ({real}) + ({imag}) i" if batch.is_complex else f"  offset {real}"
 
 
-def _track(windows: list[Result], batch: Batch) -> Iterator[str]:
+def _track(windows: list[Result], results: Results) -> Iterator[str]:
+    batch = results.batch
     yield f"{printable(windows[0].name)}:"
     rows: list[tuple[str, ...]] = [("start", "status", "missing", *_TERM_HEADINGS)]
     for window in windows:
-        terms = [_cells(term, batch) for term in window.terms if not term.is_trend(window.span)]
+        terms = [_cells(term, results) for term in window.terms if not term.is_trend(window.span)]
         if window.trends:
             terms.append((*_BLANKS, f"trend: {_slope(window, batch)}"))
         first, *rest = terms or [("none", *_BLANKS)]
@@ -124,12 +132,15 @@ def _track(windows: list[Result], batch: Batch) -> Iterator[str]:
         yield f"  The strongest tone lies from {low:.6g} to {high:.6g} {frequency_unit(batch)}."
 
 
-def _cells(term: Term, batch: Batch) -> tuple[str, ...]:
-    at_nyquist = isinstance(batch, SampleBatch) and math.isclose(
+def _cells(term: Term, results: Results) -> tuple[str, ...]:
+    batch = results.batch
+    at_nyquist = type(batch) is SampleBatch and math.isclose(
         term.frequency * batch.recording.step, 0.5, rel_tol=1e-12
     )
     labels = {Kind.COS: "at Nyquist" if at_nyquist else "", Kind.EXP: ""}
     is_pure_decay = term.kind is Kind.COS and not term.frequency
+    if term.frequency in results.known:
+        labels[term.kind] = "known"
     return (
         "0" if is_pure_decay else with_error(term.frequency, term.frequency_error),
         _time(abs(term.frequency), term.frequency_error, batch) if term.oscillates else "",

@@ -83,6 +83,7 @@ class Result:
     terms: list[Term]
     doubts: Doubt
     outliers: list[float]  # their times
+    band: tuple[float, float] | None = None
 
     def __call__(self, t: Any) -> Any:
         return sum((term(t) for term in self.terms), self.offset + 0 * t)
@@ -113,6 +114,8 @@ class Results:
     """Likewise, its `StandardErrors`."""
     exact: bool
     fits_offset: bool
+    band: tuple[float, float] | None = None
+    known: tuple[float, ...] = ()
 
     @property
     def damped(self) -> bool:
@@ -150,4 +153,5 @@ class Results:
             terms=list(map(Term, map(Kind, signal.kind[k, :count].tolist()), *columns)),
             doubts=Doubt(self.fit.doubts[k]),
             outliers=self.batch.outlier_times(k),
+            band=self.band,
         )

@@ -18,13 +18,15 @@ from nhfs_jax.cli.study_toml import (
 )
 from nhfs_jax.files.limits import MAX_TERMS
 from nhfs_jax.model.data import Coefficients, Data, Samples
+from nhfs_jax.model.series import Series
 from nhfs_jax.model.signal import Kind, Signal
 from nhfs_jax.study import noise
 from nhfs_jax.study.plan import Solver, slots_for
 from nhfs_jax.verbs.estimate import estimate
 from nhfs_jax.verbs.reconstruct import reconstruct
+from nhfs_jax.verbs.request import Request
 
-_TABLES = ["signal", "samples", "coefficients", "solver"]
+_TABLES = ["signal", "samples", "coefficients", "series", "solver"]
 _SETTINGS = ["noise", "trials", "seed", "distribution", "precision", "batch_size"]
 _DISTRIBUTIONS = {"gaussian": noise.gaussian, "laplace": noise.laplace, "uniform": noise.uniform}
 _KINDS = {"cos": Kind.COS, "cosh": Kind.COSH, "sinh": Kind.SINH, "exp": Kind.EXP}
@@ -37,9 +39,10 @@ def read_study(file: str) -> dict[str, Any]:
     top = Section.read(file, [*_SETTINGS, *_TABLES])
     dtype = np.dtype(top.value("precision", one_of(["float64", "float32"]), "float64"))
     signal = _signal(top, dtype)
-    if ("samples" in top) == ("coefficients" in top):
-        raise top.mistake("[samples] or [coefficients]", "must be given, but not both")
-    data = _samples(top, signal) if "samples" in top else _coefficients(top, signal)
+    kinds = {"samples": _samples, "coefficients": _coefficients, "series": _series}
+    if len(given := [kind for kind in kinds if kind in top]) != 1:
+        raise top.mistake("[samples] or [coefficients]", "must be given, or [series], but only one")
+    data = kinds[given[0]](top, signal)
     if not np.isfinite(np.asarray(data.values)).all():
         raise top.mistake("signal", f"overflows {dtype}; lower its amplitude or frequency")
     levels = top.values("noise", NOT_NEGATIVE)
@@ -114,6 +117,22 @@ def _samples(top: Section, signal: Signal) -> Samples:
     return Samples(signal(float(step) * np.arange(count)), step, mask if missing else None)
 
 
+def _series(top: Section, signal: Signal) -> Series:
+    table = top.section("series", ["times", "sigma", "origin"])
+    times, origin = np.array(table.values("times", NUMBER), float), table.value("origin", NUMBER, 0)
+    sigma = table.values("sigma", POSITIVE, [1.0])
+    if not len(times):
+        raise table.mistake("times", "needs at least one time")
+    if len(sigma) not in (1, len(times)):
+        raise table.mistake("sigma", f"needs 1 entry or {len(times)}, not {len(sigma)}")
+    try:
+        series = Series(signal(times - origin), times, sigma=sigma, origin=origin)
+        series.domain(signal.damped)
+    except ValueError:
+        raise table.mistake("origin", "lies too far from the times; give one near them") from None
+    return series
+
+
 def _coefficients(top: Section, signal: Signal) -> Coefficients:
     table = top.section("coefficients", ["period", "indices", "first", "last"])
     period, index = table.value("period", POSITIVE), whole(-_MOST_VALUES, _MOST_VALUES)
@@ -132,8 +151,9 @@ def _coefficients(top: Section, signal: Signal) -> Coefficients:
 
 
 def _solver(top: Section, signal: Signal, data: Data) -> Solver:
+    of_estimate = ["num_terms", "white", "known", "band"]
     table = top.section(
-        "solver", ["method", "max_terms", "num_terms", "tol", "damped", "offset", "white"], {}
+        "solver", ["method", "max_terms", "tol", "damped", "offset", *of_estimate], {}
     )
     terms, model = (
         signal.amplitude.shape[-1],
@@ -144,16 +164,22 @@ def _solver(top: Section, signal: Signal, data: Data) -> Solver:
         },
     )
     method = table.value("method", one_of(["estimate", "reconstruct"]), "estimate")
-    for foreign in ["tol"] if method == "estimate" else ["num_terms", "white"]:
+    for foreign in ["tol"] if method == "estimate" else of_estimate:
         if foreign in table:
             raise table.mistake(foreign, f'is not a setting of the method "{method}"')
     max_terms = int(table.value("max_terms", whole(1, MAX_TERMS), slots_for(terms)))
     if method == "estimate":
         count = table.value("num_terms", whole(0, max_terms), None)
         model["white"] = table.value("white", TRUTH, True)
-        return functools.partial(
-            estimate, max_terms=max_terms, num_terms=count and int(count), **model
-        )
+        model |= {x: table.values(x, NUMBER) for x in ("known", "band") if x in table}
+        model |= {"max_terms": max_terms, "num_terms": count and int(count)}
+        try:
+            Request.checked(data, **model)
+        except ValueError as error:
+            raise top.mistake("solver", f"cannot be used: {error}") from None
+        return functools.partial(estimate, **model)
+    if isinstance(data, Series):
+        raise table.mistake("method", 'must be "estimate" for a series')
     if data.mask is not None:
         raise table.mistake("method", 'must be "estimate" when samples.missing is given')
     if "tol" not in table and "max_terms" not in table:

@@ -244,8 +244,8 @@ class CoefficientDomain(Domain):
         square = two_close_poles(poles) + nodes.origin[None] ** 2
         return real_or_imaginary(jnp.sqrt(jnp.abs(square)), square)
 
-    def grid(self, dtype: Any) -> Array:
-        return jnp.asarray(self._grid.astype(dtype)[:, None])
+    def grid(self, like: Array) -> Array:
+        return jnp.asarray(self._grid.astype(like.dtype)[:, None])
 
     def full_grid(self) -> np.ndarray:
         return self._grid

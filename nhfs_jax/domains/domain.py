@@ -56,7 +56,7 @@ class Stretch(NamedTuple):
 class Domain(abc.ABC):
     """The static side of a kind of data: hashable, and shared by the whole batch.
 
-    Within a kernel, `sized` gives one whose figures may be traced.
+    Within a kernel, `sized` and `placed` give one whose figures may be traced.
     """
 
     capacity: int  # the length of the data's arrays
@@ -71,6 +71,7 @@ class Domain(abc.ABC):
     has_closed_form = False  # of `inner_products`
 
     row_variance: Any  # of a row, when each real number of the data has variance 1
+    least_sigma: Any = 1.0  # but those of a series have at least this deviation, for noise of 1
     lag: Any  # the middle of the data is (1 - lag) / 2 of the way through the window
     nyquist: Any  # in cycles; infinite if frequencies do not alias
     lowest: Any = NEAR_EDGE  # a peak below these cycles may mislead,
@@ -85,6 +86,11 @@ class Domain(abc.ABC):
     def is_exponential(self) -> bool:
         return self.is_complex or self.damped
 
+    @property
+    def footprint(self) -> int:
+        """The length of samples that would take as much working memory."""
+        return self.capacity
+
     def wrapped(self, cycles: Array) -> Array:
         """The alias nearest 0, where the frequencies lie on a circle."""
         return cycles
@@ -97,6 +103,9 @@ class Domain(abc.ABC):
         return self
 
     def sized(self, length: Array) -> Self:
+        return self
+
+    def placed(self, points: Any) -> Self:
         return self
 
     @property
@@ -124,6 +133,14 @@ class Domain(abc.ABC):
     @abc.abstractmethod
     def rows(self, numbers: Array) -> Float[Array, "blocks rows lanes"]:
         """The numbers in the layout of `column`. The map is linear and keeps angles."""
+
+    def unweighted(self, rows: Array) -> Array:
+        """The rows as they would be if all values were equally precise."""
+        return rows
+
+    def independent_peaks(self, width: Array, count: Array) -> Array:
+        """Those of noise in a band of `width` cycles, in data of `count` real numbers."""
+        return jnp.minimum(width + 1, count / 2)
 
     def constant_part(self, rows: Array) -> Any:
         """The real and the imaginary part of the mean of complete data without their level."""
@@ -166,21 +183,21 @@ class Domain(abc.ABC):
         """BᵀB, BᵀB′ and B′ᵀB′ for the columns B of cosines, in closed form."""
         raise NotImplementedError
 
-    @abc.abstractmethod
     def modified(self, rows: Array) -> tuple[Nodes, Float[Array, "2 nodes lanes"]]:
-        """All nodes z, and the values Σ (A, B) / (z - C) there."""
+        """All nodes z, and the values Σ (A, B) / (z - C) there, if the data have nodes."""
+        raise NotImplementedError
 
-    @abc.abstractmethod
     def stretch_from(self, cycles: Array) -> Stretch:
         """The `stretch_length` nodes from a little below `cycles`."""
+        raise NotImplementedError
 
-    @abc.abstractmethod
     def modified_on(self, rows: Array, stretch: Stretch) -> tuple[Nodes, Array]:
         """`modified`, for those nodes."""
+        raise NotImplementedError
 
-    @abc.abstractmethod
     def cycles(self, poles: Complex, nodes: Nodes) -> Complex:
         """The p of each pole C. Unless the terms are exponentials, an imaginary p is hyperbolic."""
+        raise NotImplementedError
 
     @abc.abstractmethod
     def periodogram(self, rows: Array) -> Float[Array, "grid lanes"]:
@@ -193,12 +210,15 @@ class Domain(abc.ABC):
         return self.periodogram(rows)[None]
 
     @abc.abstractmethod
-    def grid(self, dtype: Any) -> Float[Array, "grid 1"]:
-        """The cycles at which `periodogram` looks."""
+    def grid(self, like: Array) -> Float[Array, "grid #lanes"]:
+        """The cycles at which `periodogram` looks, for the lanes and the precision of `like`."""
 
     @abc.abstractmethod
     def full_grid(self) -> np.ndarray:
-        """`grid` over `filled`, which is known before tracing."""
+        """`grid` on a scale that is known before tracing."""
+
+    def on_full_grid(self, cycles: Array) -> Array:
+        return self.wrapped(cycles) / self.filled
 
     @abc.abstractmethod
     def sequence(self, rows: Array) -> Float[Array, "parts entries lanes"]:
@@ -208,11 +228,15 @@ class Domain(abc.ABC):
         """How far along `sequence` a term lies, from 0 to 1, if that runs along the frequency."""
         raise NotImplementedError
 
+    def lagged(self, cycles: Array, lags: int) -> Complex:
+        """A tone's correlation along a `sequence` in time, shaped (slots, lags, lanes)."""
+        raise NotImplementedError
+
     def transform(self, rows: Array, decay: Array | None) -> Complex:
         """Masked rows' inner product with exp(-2πi s t) on the grid, times each lane's decay."""
         raise NotImplementedError
 
-    def self_products(self, observed: Array, decay: Array | None) -> tuple[Array, Complex]:
+    def self_products(self, observed: Array | None, decay: Array | None) -> tuple[Array, Complex]:
         """Over the observed rows, the sums of |z|² and of z² for those functions z."""
         raise NotImplementedError
 

@@ -22,11 +22,10 @@ from ..numerics.sums import sum_along
 from ..numerics.trig import cos_sin_pi
 from . import complex_dirichlet
 from .domain import NODES_BELOW, Nodes, Stretch
+from .in_time import LEAST_SEEN
 from .samples import SampleDomain, Table
 
 _OFF_MIDDLE = 0.137  # cycles from the nodes' middle to the origin, so no likely pole is infinite
-_FOLDS = 2, 5, 12, 30, 75, 190, 480, 1200, 3000  # in the window, of the decays to look for
-_GROWTH = -4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,12 +35,11 @@ class ExponentialSamples(SampleDomain):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        folds = [_GROWTH, *(x for x in _FOLDS if 8 * x < self.capacity)] if self.damped else []
         self.__dict__.update(
             node_count=self.capacity,
             support_count=self.capacity - self.has_offset,
             fastest=self.size,
-            trial_decays=(0.0, *(x / (2 * math.pi) for x in folds)),
+            trial_decays=self._decays_to_try(),
         )
         if self.is_complex:
             self.__dict__.update(lowest=-math.inf, highest=math.inf)
@@ -54,20 +52,6 @@ class ExponentialSamples(SampleDomain):
     def within(self, stretch: Stretch, cycles: Array) -> Array:
         middle = stretch.first.astype(cycles.dtype)[None] + self.stretch_length / 2
         return super().within(stretch, middle + self.wrapped(cycles - middle))
-
-    def level(self, values: Array, mask: Array | None) -> tuple[Array, Array]:
-        if not self.is_complex:
-            return super().level(values, mask)
-        real, imag = (SampleDomain.level(self, x, mask)[0] for x in (values.real, values.imag))
-        return lax.complex(real, imag), jnp.abs(real) + jnp.abs(imag)
-
-    def numbers(self, values: Array, mask: Array | None) -> Array:
-        values = super().numbers(values, mask)
-        return jnp.concatenate([values.real, values.imag]) if self.is_complex else values
-
-    def counts(self, mask: Array | None) -> tuple[Any, Any]:
-        count = super().counts(mask)[0]
-        return count * (1 + self.is_complex), count
 
     def rows(self, numbers: Array) -> Array:
         coarse, fine = self._times_shape
@@ -183,13 +167,13 @@ class ExponentialSamples(SampleDomain):
         )
         energy = sum_along(seen**2, 1)
         # Next to an undamped term, as `periodogram` leaves the share that is observed to others.
-        share = divide(energy[:1], jnp.maximum(energy, 0.02 * sum_along(envelope**2, 1)))
+        share = divide(energy[:1], jnp.maximum(energy, LEAST_SEEN * sum_along(envelope**2, 1)))
         return self._powers(samples, envelope[..., 0]) * share[:, None]
 
-    def grid(self, dtype: Any) -> Array:
+    def grid(self, like: Array) -> Array:
         if not self.is_complex:
-            return super().grid(dtype)
-        points = lax.broadcasted_iota(dtype, (self._padded, 1), 0)
+            return super().grid(like)
+        points = lax.broadcasted_iota(like.dtype, (self._padded, 1), 0)
         return self.grid_step * (points - self._padded // 2)
 
     def full_grid(self) -> np.ndarray:

@@ -12,21 +12,20 @@ from jaxtyping import Float
 from ..numerics.control import Index
 from ..numerics.lanes import computed_once, divide, positions, resized, stacked
 from ..numerics.pairs import Complex
-from ..numerics.sums import contract, count_along, max_along, sum_along
-from ..numerics.trig import cos_sin_pi
+from ..numerics.sums import contract, sum_along
+from ..numerics.trig import cos_sin_pi, harmonics
 from . import dirichlet
 from .domain import (
     NODES_BELOW,
-    Domain,
     Nodes,
     Stretch,
     in_slope,
     real_or_imaginary,
     two_close_poles,
 )
+from .in_time import TimeDomain, bucket
 
 _ROWS_IN_PIECE = 2048
-_LEAST_SHARED = 32
 
 
 class Table(NamedTuple):
@@ -55,7 +54,7 @@ class Table(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class SampleDomain(Domain):
+class SampleDomain(TimeDomain):
     """Rows are scaled so that a squared length is the mean square over the window."""
 
     capacity: int
@@ -76,7 +75,6 @@ class SampleDomain(Domain):
             "node_count": self.capacity // 2,
             "support_count": (self.capacity - 1) // 2,
             "pieces": pieces,
-            "in_time": True,
             "_times_shape": (pieces * -(-rows // (fine * pieces)), fine),  # spare rows hold zeros
             "_padded": padded,
         }
@@ -104,9 +102,7 @@ class SampleDomain(Domain):
         return self._times_shape[0] * (1 + self.is_complex), self._times_shape[1]
 
     def shared(self) -> Self:
-        quarter = 2 ** (max(self.capacity, _LEAST_SHARED).bit_length() - 3)
-        capacity = min(k * quarter for k in (4, 5, 6, 8) if k * quarter >= self.capacity)
-        return dataclasses.replace(self, capacity=capacity, size=None)
+        return dataclasses.replace(self, capacity=bucket(self.capacity), size=None)
 
     def sized(self, length: Array) -> Self:
         if self.size is not None:
@@ -134,22 +130,6 @@ class SampleDomain(Domain):
 
     def _observed(self, values: Array, mask: Array | None) -> Array:
         return positions(values).astype(values.real.dtype) < self.size if mask is None else mask
-
-    def level(self, values: Array, mask: Array | None) -> tuple[Array, Array]:
-        observed = self._observed(values, mask)
-        highest, lowest = (max_along(jnp.where(observed, x, -np.inf)) for x in (values, -values))
-        middle = highest / 2 - lowest / 2  # unlike a mean, it is exact for a constant series
-        return middle, jnp.abs(middle)
-
-    def without_level(self, values: Array, level: Array) -> Array:
-        return values - level[None]
-
-    def numbers(self, values: Array, mask: Array | None) -> Array:
-        return jnp.where(self._observed(values, mask), values, 0)
-
-    def counts(self, mask: Array | None) -> tuple[Any, Any]:
-        count = self.size if mask is None else count_along(mask)
-        return count, count
 
     def rows(self, numbers: Array) -> Array:
         count = math.prod(self._shape)
@@ -273,8 +253,8 @@ class SampleDomain(Domain):
         spectrum = jnp.fft.rfft(self._unfolded(rows), self._padded)
         return (jnp.real(spectrum) ** 2 + jnp.imag(spectrum) ** 2).T * (2 / self.size**2)
 
-    def grid(self, dtype: Any) -> Array:
-        return self.grid_step * lax.broadcasted_iota(dtype, (self._padded // 2 + 1, 1), 0)
+    def grid(self, like: Array) -> Array:
+        return self.grid_step * lax.broadcasted_iota(like.dtype, (self._padded // 2 + 1, 1), 0)
 
     def full_grid(self) -> np.ndarray:
         return np.arange(self._padded // 2 + 1) * (self.capacity / self._padded)
@@ -286,6 +266,9 @@ class SampleDomain(Domain):
             padded = resized(samples, len(samples) + self.capacity)
             samples = lax.dynamic_slice_in_dim(padded, start, self.capacity)
         return stacked(samples.real, samples.imag) if self.is_complex else samples[None]
+
+    def lagged(self, cycles: Array, lags: int) -> Complex:
+        return Complex(*harmonics(cycles / self.nyquist, lags))
 
     def _enveloped(self, samples: Array, decay: Array | None) -> Array:
         if decay is None:
@@ -302,7 +285,8 @@ class SampleDomain(Domain):
             spectrum = jnp.fft.rfft(samples, self._padded)
         return Complex(spectrum.real.T, spectrum.imag.T).scaled(1 / self.size)
 
-    def self_products(self, observed: Array, decay: Array | None) -> tuple[Array, Complex]:
+    def self_products(self, observed: Array | None, decay: Array | None) -> tuple[Array, Complex]:
+        assert observed is not None
         seen = (self._unfolded(observed) != 0).astype(observed.dtype)
         squares = self._enveloped(seen, decay) ** 2 / self.size
         energy = jnp.sum(squares, axis=1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from nhfs_jax.files.errors import InputError
 
 _JITTER = 0.05  # How far, in steps, a time may stray beyond what rounding explains.
 _NEGLIGIBLE = 1e-3  # In steps.
+_ARITHMETIC = 1e-7  # In steps: what adding up times in floating point may leave.
 _COARSEST_ROUNDING = 0.35  # In steps. Nearer to one half, a row's place is no longer certain.
 _IGNORE_TIMES = "or give --step to take the rows as evenly spaced"
 
@@ -23,6 +25,8 @@ class Grid:
     """The largest distance of a time from the grid, in steps, if rounding cannot explain it."""
     gapless_step: float | None = None
     """Another step, if the gaps are spread just as coarse rounding would spread them."""
+    is_exact: bool = True
+    """Whether rounding explains every distance of a time from the grid."""
 
     @property
     def size(self) -> int:
@@ -31,21 +35,11 @@ class Grid:
 
 def fit_grid(times: np.ndarray, place: Callable[[int], str]) -> Grid:
     """Fit one step to all the times, or raise at the row, named by `place`, that breaks it."""
-    if len(times) < 2:
-        raise InputError("one row is not a recording; at least two times are needed")
-    direction = 1 if np.sign(np.diff(times)).sum() >= 0 else -1
+    direction = direction_of(times)
     elapsed = direction * (times - times[0])
     intervals = np.diff(elapsed)
     if intervals.min() <= 0:
-        k = int(np.argmax(intervals <= 0))
-        if intervals[k] == 0:
-            raise InputError(
-                f"{place(k + 1)} repeats the time before it; remove the repeat, {_IGNORE_TIMES}"
-            )
-        raise InputError(
-            f"{place(k + 1)} is out of order with the time before it; sort or correct the rows "
-            f"(a clock change needs time zones), {_IGNORE_TIMES}"
-        )
+        refuse_row(elapsed, int(np.argmax(intervals <= 0)), place)
 
     strides = _count_steps(intervals)
     longest = int(np.argmax(strides))
@@ -79,6 +73,34 @@ def fit_grid(times: np.ndarray, place: Callable[[int], str]) -> Grid:
         _shortest_decimal(step, 4 * np.spacing(np.abs(times).max()) / positions[-1]),
         jitter=errors.max() / step if errors.max() > max(explained, _NEGLIGIBLE * step) else 0.0,
         gapless_step=gapless_step if may_be_rounding else None,
+        is_exact=errors.max()
+        <= max(explained, _ARITHMETIC * step, 4 * np.spacing(abs(times).max())),
+    )
+
+
+def direction_of(times: np.ndarray) -> int:
+    """Return 1, or -1 if the newest row is first."""
+    if len(times) < 2:
+        raise InputError("one row is not a recording; at least two times are needed")
+    return 1 if np.sign(np.diff(times)).sum() >= 0 else -1
+
+
+def refuse_row(elapsed: np.ndarray, k: int, place: Callable[[int], str]) -> NoReturn:
+    """Blame one of the rows k and k + 1, between which the time does not advance."""
+    if elapsed[k] == elapsed[k + 1]:
+        raise InputError(
+            f"{place(k + 1)} repeats the time before it; remove the repeat, {_IGNORE_TIMES}"
+        )
+    # Row k has leapt ahead if the rows around it agree, and the next but one is still behind it.
+    usual = np.median(np.abs(np.diff(elapsed)))
+    beyond = elapsed[k + 2] if k + 2 < len(elapsed) else elapsed[k + 1] + usual
+    if (k == 0 or elapsed[k - 1] < elapsed[k + 1]) and elapsed[k] >= beyond:
+        raise InputError(
+            f"{place(k)} is out of order with the times around it; correct it, {_IGNORE_TIMES}"
+        )
+    raise InputError(
+        f"{place(k + 1)} is out of order with the time before it; sort or correct the rows "
+        f"(a clock change needs time zones), {_IGNORE_TIMES}"
     )
 
 

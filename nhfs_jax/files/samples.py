@@ -1,4 +1,4 @@
-"""Read evenly spaced samples from a file of any supported format."""
+"""Read samples from a file of any supported format."""
 
 import contextlib
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from nhfs_jax.files import limits
 from nhfs_jax.files.array_table import array_table
 from nhfs_jax.files.arrays import read_arrays, signal_names
 from nhfs_jax.files.complex_signals import as_one_kind
+from nhfs_jax.files.error_columns import errors_among, sigma_for
 from nhfs_jax.files.errors import InputError, check_choice, counted
 from nhfs_jax.files.marks import blank, marked_numbers, suspect_values
 from nhfs_jax.files.numeric_dates import recognise_numeric_dates
@@ -18,14 +19,21 @@ from nhfs_jax.files.table import Column, Table
 from nhfs_jax.files.text.options import TextOptions
 from nhfs_jax.files.text.reader import read_text
 from nhfs_jax.files.time_column import TimeChoice, choose_time
-from nhfs_jax.files.timeline import Bound, Timeline, build_timeline, crop, time_label
+from nhfs_jax.files.timeline import (
+    Bound,
+    Timeline,
+    build_timeline,
+    crop,
+    median_interval,
+    time_label,
+)
 from nhfs_jax.files.wav import read_wav
 from nhfs_jax.files.writing import printable
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Signals sampled at start_time, start_time + step, start_time + 2 step, ..."""
+    """Signals sampled at start_time, start_time + step, start_time + 2 step, ..., or at `times`."""
 
     names: tuple[str, ...]
     """As in the file; pass them through `printable` before showing them."""
@@ -45,6 +53,22 @@ class Recording:
     """Whether the times are dates or times of day, so that `start_time` counts from the first."""
     notes: tuple[str, ...]
     """What was skipped or assumed, as printable lines that the user should see."""
+    times: np.ndarray | None = None
+    """From the first sample, if they are off the grid by more than rounding and may be uneven."""
+    is_even: bool = True
+    """False if there is no grid at all. Then `step` is the median interval."""
+    sigma: np.ndarray | None = None
+    """The error of each value."""
+
+    @property
+    def elapsed(self) -> np.ndarray:
+        """The time of each sample, from the first."""
+        return self.step * np.arange(self.values.shape[1]) if self.times is None else self.times
+
+    @property
+    def duration(self) -> float:
+        """With one step for the last sample."""
+        return self.step * self.values.shape[1] if self.is_even else self.elapsed[-1] + self.step
 
     @property
     def in_hertz(self) -> bool:
@@ -73,6 +97,8 @@ def read_samples(
     empty_rows: str | None = None,
     layout: str | None = None,
     complex_pairs: bool = False,
+    uneven: bool = False,
+    sigma: Sequence[str | int] = (),
 ) -> Recording:
     """Read delimited text, WAV, .npy or .npz, or raise `InputError`.
 
@@ -93,6 +119,8 @@ def read_samples(
         empty_rows: "missing" or "skip", for empty rows where there is no time column.
         layout: "columns" or "rows": which of the two holds one signal.
         complex_pairs: columns of real numbers pair off as real and imaginary parts.
+        uneven: accept times that are on no grid, unless `step` is given.
+        sigma: the column that holds each sample's error, or one for each signal.
     """
     options = TextOptions(skip_rows, delimiter, decimal, date_order, encoding, missing)
     check_choice("--empty-rows", empty_rows, "missing", "skip")
@@ -110,7 +138,8 @@ def read_samples(
         if table.may_hold_time and time != "none":
             recognise_numeric_dates(table)
         chosen = list(dict.fromkeys(table.find(key) for key in columns))
-        return table, chosen, choose_time(table, chosen, time, has_step=step is not None)
+        taken = [*chosen, *map(table.find, sigma)]
+        return table, chosen, choose_time(table, taken, time, step is not None, uneven)
 
     # A number that marks a missing sample may well be a time. It counts as a mark in the time
     # column only if the file cannot be read otherwise.
@@ -119,29 +148,42 @@ def read_samples(
         with contextlib.suppress(InputError):
             words = [cell for cell in missing if not marked_numbers([cell])]
             found = with_time(replace(options, missing=words), [])
-    if not (found and found[2].grid and not any(x.problem for x in found[1] or found[0].columns)):
+    is_timed = found and (found[2].grid or found[2].is_uneven)
+    if not (found and is_timed and not any(x.problem for x in found[1] or found[0].columns)):
         found = with_time(options, numbers)
     table, chosen, choice = found
     notes = table.notes + choice.notes + (choice.column.notes if choice.column else [])
-    signals = _choose_signals(table, chosen, choice, notes)
-    blank(signals, numbers)
+    errors = [table.find(key) for key in sigma]
+    blank([column for column in table.columns if column is not choice.column], numbers)
+    signals = _choose_signals(table, chosen, choice, errors, notes)
     signals = as_one_kind(signals, complex_pairs, notes)
     timeline = crop(build_timeline(table, choice, signals, step, empty_rows, notes), start, stop)
     values = _place_on_grid(table, signals, timeline, notes)
 
-    mask = ~np.isnan(values)
+    mask, deviations, times = ~np.isnan(values), None, None
+    if errors:
+        deviations = np.full(values.shape, np.nan)
+        deviations[:, timeline.positions] = sigma_for(table, errors, signals, timeline.rows, notes)
+        mask &= ~np.isnan(deviations)
+        deviations[~mask] = 1
     values[~mask] = 0
+    if uneven and not timeline.is_exact:
+        elapsed = timeline.times - timeline.times[0]
+        times = np.interp(np.arange(values.shape[1]), timeline.positions, elapsed)
     return Recording(
         names=tuple(signal.name for signal in signals),
         values=values,
         mask=mask,
-        step=float(timeline.step),
+        step=median_interval(timeline.times) if choice.is_uneven else float(timeline.step),
         time_unit=timeline.unit,
         time_column=choice.column.name if choice.column else None,
         start_time=float(timeline.times[0]),
         origin=printable(time_label(timeline, 0)),
         is_dated=timeline.calendar is not None,
         notes=tuple(map(printable, notes)),
+        times=times,
+        is_even=not choice.is_uneven,
+        sigma=deviations,
     )
 
 
@@ -178,19 +220,23 @@ def _transposed(table: Table) -> Table:
 
 
 def _choose_signals(
-    table: Table, chosen: list[Column], time: TimeChoice, notes: list[str]
+    table: Table, chosen: list[Column], time: TimeChoice, errors: list[Column], notes: list[str]
 ) -> list[Column]:
     signals = list(chosen)
     reasons = []
     for column in () if chosen else table.columns:
-        if column is time.column or column.part_of:
+        if column is time.column or column.part_of or column in errors:
             continue
         if column.skipped or column.calendar:
             reasons.append(f"{column} {column.skipped or 'holds dates'}")
         elif column in time.doubles:
-            reasons.append(f"{column} runs evenly too, like a time or a row number,")
+            reasons.append(f"{column} runs like the time or a row number")
         else:
             signals.append(column)
+    owners = {} if chosen else errors_among(signals)
+    signals = [signal for signal in signals if signal not in owners]
+    advice = " (to weight the samples by it, give --sigma)"
+    reasons += [f"{x} is the error of {owners[x]}{'' if errors else advice}" for x in owners]
     notes += [f"{reason} and was skipped" for reason in reasons[:20]]
     if len(reasons) > 20:
         notes.append(f"{counted(len(reasons) - 20, 'more column')} likewise")

@@ -1,6 +1,7 @@
 """Decide which column is the time."""
 
 import enum
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from nhfs_jax.files.errors import InputError
 from nhfs_jax.files.grid import Grid, fit_grid
 from nhfs_jax.files.table import Column, Table, split_unit, words_of
+from nhfs_jax.files.uneven import refuse_mistakes
 
 _UNITS = {
     word: unit
@@ -28,6 +30,7 @@ _UNITS = {
 _DATE_WORDS = {"date", "datetime", "datum", "fecha"}
 _TIME_WORDS = _DATE_WORDS | {"time", "times", "timestamp", "epoch", "elapsed", "zeit", "temps"}
 _TIME_WORDS |= {"tiempo", "tijd", "время", "时间", "時間"}
+_JULIAN_WORDS = {"jd", "mjd", "hjd", "bjd"}
 _INDEX_WORDS = {"index", "idx", "id", "row", "no", "nr", "record", "unnamed"}
 _LARGEST_TIME = np.float64(1e100)  # Larger ones could overflow while the step is fitted.
 _FEW_COLUMNS = 8  # Among more, some signal is likely to rise throughout by chance.
@@ -47,16 +50,20 @@ class _Claim(enum.IntEnum):
 class TimeChoice:
     column: Column | None = None
     grid: Grid | None = None
-    """For the rows that have a time. None if they are to be taken as evenly spaced."""
+    """For the rows that have a time. None if they are uneven, or to be taken as evenly spaced."""
+    is_uneven: bool = False
     doubles: list[Column] = field(default_factory=list)
     """Other columns that only count the rows or tell the time again."""
     notes: list[str] = field(default_factory=list)
 
 
 def choose_time(
-    table: Table, chosen: list[Column], time: str | int | None, has_step: bool
+    table: Table, chosen: list[Column], time: str | int | None, has_step: bool, uneven: bool
 ) -> TimeChoice:
-    """Find the time among the columns that the user has not `chosen` as signals."""
+    """Find the time among the columns that the user has not `chosen` as signals.
+
+    If the times may be `uneven`, only a plain mistake in them is refused.
+    """
     named = None if time is None or time == "none" else table.find(time)
     if named and (named.skipped or np.iscomplexobj(named.values)):
         raise InputError(f"{named} {named.skipped or 'is complex'}; choose another with --time")
@@ -66,10 +73,16 @@ def choose_time(
 
     taken = set(chosen)
     claims = {c: claim for c in usable if c not in taken and (claim := _claim(c))}
+    if uneven:  # Such times need not be in order, so only the name tells.
+        claims |= {
+            c: _Claim.NAMED
+            for c in usable
+            if c not in taken | {*claims} and _is_surely_time(c, usable)
+        }
     ranked = sorted(claims, key=claims.__getitem__)
     if named:
         ranked = [named, *(column for column in ranked if column is not named)]
-    grids = {column: _try_grid(column, table) for column in ranked}
+    grids = {column: _tried(fit_grid, column, table) for column in ranked}
     even = {column: grid for column, grid in grids.items() if isinstance(grid, Grid)}
 
     # A broken time column must not give way to a row counter, nor pass for a signal.
@@ -85,10 +98,20 @@ def choose_time(
 
     column = preferred[0]
     choice = TimeChoice(column, even.get(column))
-    if choice.grid is None:
-        if not has_step:
-            hint = "" if named else " (if this is not the time, give --time, or --time none)"
-            raise InputError(f"{grids[column]}{hint}")
+    hint = "" if named else " (if this is not the time, give --time, or --time none)"
+    if choice.grid is None and not has_step:
+        # Nothing but its place tells an unnamed time from a signal that only rises.
+        choice.is_uneven = uneven and (
+            column in declared or (column is usable[0] and claims[column] is not _Claim.FALLING)
+        )
+        mistake = _tried(refuse_mistakes, column, table) if choice.is_uneven else grids[column]
+        if mistake:
+            raise InputError(f"{mistake}{hint}")
+        choice.notes.append(
+            f"the times in {column} are uneven, and are fitted as they are"
+            + ("" if column in declared else hint)
+        )
+    elif choice.grid is None:
         cause = str(grids[column]).rsplit("; ", 1)[0]
         choice.notes.append(f"the rows were taken as evenly spaced, although {cause}")
     if not column.calendar and _is_called(column, _DATE_WORDS):
@@ -99,7 +122,12 @@ def choose_time(
     choice.doubles = [
         other
         for other in ranked
-        if other is not column and (other.calendar or _counts_rows(even.get(other), choice.grid))
+        if other is not column
+        and (
+            other.calendar
+            or _counts_rows(even.get(other), choice.grid)
+            or (choice.is_uneven and claims.get(other) is _Claim.NAMED)
+        )
     ]
     return choice
 
@@ -112,11 +140,18 @@ def time_unit(column: Column) -> str | None:
     words = words_of(column.name)
     if len(words) == 1 and len(words[0]) == 1:
         return None  # A lone s, h or d names a variable.
+    if _JULIAN_WORDS.intersection(words):
+        return "day"
     return _UNITS.get(words[-1]) if words else None
 
 
 def _is_called(column: Column, names: set[str]) -> bool:
     return split_unit(column.name)[0].casefold() in names
+
+
+def _is_surely_time(column: Column, usable: list[Column]) -> bool:
+    words = words_of(split_unit(column.name)[0])
+    return bool(_JULIAN_WORDS.intersection(words)) or (column is usable[0] and column.name == "t")
 
 
 def _refuse_unreadable_times(table: Table) -> None:
@@ -141,7 +176,9 @@ def _claim(column: Column) -> _Claim | None:
         return _Claim.DATES if rises or falls else None
     if _is_called(column, _TIME_WORDS):
         return _Claim.NAMED
-    is_named = bool(_TIME_WORDS.intersection(words) or column.name == "t" or time_unit(column))
+    is_named = bool(
+        (_TIME_WORDS | _JULIAN_WORDS).intersection(words) or column.name == "t" or time_unit(column)
+    )
     if is_named and _is_shuffled_grid(known):
         return _Claim.NAMED
     # A few rows out of order make a broken time column, not a signal.
@@ -161,7 +198,10 @@ def _is_shuffled_grid(values: np.ndarray) -> bool:
     return len(intervals) > 0 and intervals.max() / 2 < intervals.min()
 
 
-def _try_grid(column: Column, table: Table) -> Grid | InputError:
+def _tried(
+    check: Callable[..., Grid | None], column: Column, table: Table
+) -> Grid | InputError | None:
+    """What `check` returns or raises for the column's times."""
     timed = np.flatnonzero(~np.isnan(column.values))
 
     def place(k: int) -> str:
@@ -173,7 +213,7 @@ def _try_grid(column: Column, table: Table) -> Grid | InputError:
         column.require_usable()
         if (huge := np.abs(column.values[timed]) > _LARGEST_TIME).any():
             raise InputError(f"{place(int(np.argmax(huge)))} is not a time; correct it")
-        return fit_grid(column.values[timed].astype(float), place)
+        return check(column.values[timed].astype(float), place)
     except InputError as error:
         return error
 

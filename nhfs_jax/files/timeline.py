@@ -26,6 +26,8 @@ class Timeline:
     step: float
     unit: str | None
     calendar: Calendar | None = None
+    is_exact: bool = True
+    """Whether the times lie on the grid of the positions, but for their rounding."""
 
 
 def build_timeline(
@@ -37,6 +39,12 @@ def build_timeline(
     notes: list[str],
 ) -> Timeline:
     column, grid = time.column, time.grid
+    if column is not None and time.is_uneven:
+        _refuse_values_without_time(table, column, signals)
+        rows = np.argsort(column.values, kind="stable")[: np.sum(~np.isnan(column.values))]
+        times = column.values[rows] - (column.values[rows[0]] if column.calendar else 0)
+        scale = median_interval(times), time_unit(column), column.calendar
+        return Timeline(rows, np.arange(len(rows)), times, *scale, is_exact=False)
     if column is None or grid is None:
         rows = np.arange(len(table.rows))
         positions = _positions_without_times(table, empty_rows, notes)
@@ -70,7 +78,15 @@ def build_timeline(
         notes.append(f"the step comes from {column}, although the file states {table.step:.9g}")
     times = column.values[rows]
     times = times - times[0] if column.calendar else times
-    return Timeline(rows, positions, times, grid.step, time_unit(column), column.calendar)
+    scale = grid.step, time_unit(column), column.calendar
+    return Timeline(rows, positions, times, *scale, is_exact=grid.is_exact)
+
+
+def median_interval(times: np.ndarray) -> float:
+    intervals = np.diff(np.unique(times))
+    if not len(intervals):
+        raise InputError("the samples are all at one time; at least two times are needed")
+    return float(np.median(intervals))
 
 
 def crop(timeline: Timeline, start: Bound, stop: Bound) -> Timeline:

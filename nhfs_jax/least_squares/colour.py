@@ -43,8 +43,8 @@ class _Knots(NamedTuple):
 
 
 def _knot(grid: np.ndarray, side: np.ndarray, place: float, reach: float) -> tuple:
-    distance = np.abs(grid[side] - place)
-    reach = max(reach, 1.01 * np.sort(distance)[min(len(side), _LEAST_REACH * 2) - 1])
+    distance, fewest = np.abs(grid[side] - place), min(len(side), _LEAST_REACH * 2) - 1
+    reach = max(reach, 1.01 * np.partition(distance, fewest)[fewest])
     near = side[distance < reach]
     rows = near[np.linspace(0, len(near) - 1, _POINTS).round().astype(int)]
     mean = 1 - ((grid[rows] - place) / reach) ** 2
@@ -93,7 +93,7 @@ def level(group: Group, power: Array, terms: Terms, share: Array, scored: Array)
     mean, slope, offset = (x.astype(power.dtype)[..., None] for x in knots[3:])
     centre = np.sum(mean * offset, axis=0)
     power = computed_once(jnp.maximum(power[knots.rows], jnp.finfo(power.dtype).tiny))
-    logs, cycles = computed_once(jnp.log(power)), domain.grid(power.dtype)[knots.rows]
+    logs, cycles = computed_once(jnp.log(power)), domain.grid(power)[knots.rows]
 
     width = terms.spot.width * share[None] ** -0.5 + 0 * terms.cycles
     place, depth = domain.wrapped(terms.place), jnp.where(terms.used, 1 / terms.spot.width, 0)
@@ -127,7 +127,7 @@ def _between(values: Array, knots: Any, above: Any, cycles: Any) -> Array:
 def at(group: Group, values: Float[Array, "knots lanes"], cycles: Array) -> Array:
     """Values at the knots, carried over to each lane's own places."""
     knots = _knots(group.folded.unsized).cycles.astype(values.dtype)
-    cycles = group.domain.wrapped(cycles) / group.domain.filled
+    cycles = group.domain.on_full_grid(cycles)
     return _between(values, knots, count_along(cycles[None] > knots[:, None, None]), cycles)
 
 

@@ -11,6 +11,9 @@ the iterations that found θ. Its solver is a tile kernel, which by symmetry is 
 Channels that share their terms have the condition Σ w Jᵀ r = 0, with weights w. If those are
 learned from the misfits m, then δ(w r) = A δr with A = w (I - 2 r rᵀ / m), and the system stays
 symmetric once its first row is multiplied by A.
+
+The model also depends on what is given: held parameters, and the times and errors of a series.
+Their changes only add to the right side.
 """
 
 import dataclasses
@@ -25,25 +28,30 @@ from jax import Array, lax
 from ..domains.domain import Domain
 from ..model.arrays import is_traced
 from ..model.fit import Fit, Status
+from ..model.signal import Signal
 from ..numerics.control import varying, varying_like
 from ..numerics.lanes import divide, resized
 from ..numerics.linalg import factorise
 from ..numerics.sums import contract, total
 from ..numerics.tiling import run_tiled
 from .basis import Basis
+from .given import Given, holding
 from .group import Group, side_by_side
-from .problem import Series, Span, prepare
+from .problem import Observations, Problem, Span, prepare
 from .projection import exact_curvature, noise_coupling, project, pulled, restricted
 from .result import from_signal, to_signal
 from .terms import Terms
 
 
-def least_squares_fit(kernel: Any, series: Series, span: Span, option: Any) -> Fit:
-    """Run a verb's kernel. The result has derivatives in the data, and none in the option."""
+def least_squares_fit(
+    kernel: Any, series: Observations, span: Span, option: Any, given: Given | None = None
+) -> Fit:
+    """Run a verb's kernel. The result has derivatives in all but the option."""
+    arguments = series, span, option, given
     # Attaching the rule takes about as long as fitting one signal, so a plain call goes without.
-    if not is_traced((series, span, option)):
-        return run_on_groups(kernel, series, span, option)
-    return _with_counts_as(jnp.int32, _differentiable(kernel, series, span, option))
+    if not is_traced(arguments):
+        return run_on_groups(kernel, *arguments)
+    return _with_counts_as(jnp.int32, _differentiable(kernel, *arguments))
 
 
 def _with_counts_as(dtype: Any, fit: Fit) -> Fit:
@@ -53,23 +61,35 @@ def _with_counts_as(dtype: Any, fit: Fit) -> Fit:
     return Fit(signal, count, status, fit.residual, doubts)
 
 
-def run_on_groups(kernel: Any, series: Series, span: Span, *others: Any) -> Any:
+def run_on_groups(kernel: Any, series: Observations, span: Span, *others: Any) -> Any:
     batch = span.window.shape[:-1] if kernel.channels > 1 else span.window.shape
-    return run_tiled(kernel, batch, series, span, *others, length=kernel.domain.capacity)
+    sizes = {"length": kernel.domain.capacity, "footprint": kernel.domain.footprint}
+    return run_tiled(kernel, batch, series, span, *others, **sizes)
+
+
+class _Changes(NamedTuple):
+    """The tangents of the arguments."""
+
+    series: Observations  # without a mask
+    window: Array
+    given: Any  # a `Signal` with only its frequencies and decays
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _differentiable(kernel: Any, series: Series, span: Span, option: Any) -> Fit:
-    return _with_counts_as(span.window.dtype, run_on_groups(kernel, series, span, option))
+def _differentiable(kernel: Any, series: Observations, span: Span, option: Any, given: Any) -> Fit:
+    return _with_counts_as(span.window.dtype, run_on_groups(kernel, series, span, option, given))
 
 
 @_differentiable.defjvp
 def _least_squares_jvp(kernel: Any, primals: tuple, tangents: tuple) -> Any:
+    series, span, _, given = tangents
+    given = given and given.signal.replacing(amplitude=None, phase=None, kind=None, offset=None)
+    changes = _Changes(series._replace(mask=None), span.window, given)
     # `jax.jvp` passes Python numbers through as they are.
-    primals, changes = jax.tree.map(jnp.asarray, (primals, (tangents[0][0], tangents[1][0])))
+    primals, changes = jax.tree.map(jnp.asarray, (primals, changes))
     fit = least_squares_fit(kernel, *primals)
     with varying_like(fit):
-        change = _tangent_of_fit(kernel, fit, *varying((*primals, *changes)))
+        change = _tangent_of_fit(kernel, fit, *varying((*primals, changes)))
     return _with_counts_as(fit.residual.dtype, fit), change
 
 
@@ -129,7 +149,13 @@ class _Batch(NamedTuple):
 @functools.partial(jax.jit, static_argnums=0)
 @functools.partial(jax.checkpoint, static_argnums=0)  # so the backward pass skips unused outputs
 def _tangent_of_fit(
-    kernel: Any, fit: Fit, series: Series, span: Span, option: Any, d_values: Array, d_window: Array
+    kernel: Any,
+    fit: Fit,
+    series: Observations,
+    span: Span,
+    option: Any,
+    given: Given | None,
+    changes: _Changes,
 ) -> Fit:
     shape, count = span.window.shape, kernel.channels
     batch = _Batch(shape[:-1] if count > 1 else shape, count)
@@ -137,28 +163,36 @@ def _tangent_of_fit(
     def padded(tree: Any) -> Any:
         return jax.tree.map(lambda x: resized(x, kernel.domain.capacity), batch.to_channels(tree))
 
-    flat, (values, mask) = batch.to_channels(fit), padded(series)
-    valid = flat.status != int(Status.INVALID_INPUT)
-    problem = prepare(kernel.domain, Series(values, mask), batch.to_channels(span), valid)
+    flat, data, d_data = batch.to_channels(fit), padded(series), padded(changes.series)
+    valid, mask = flat.status != int(Status.INVALID_INPUT), data.mask
+    problem = prepare(kernel.domain, data, batch.to_channels(span), valid)
     variance = lax.stop_gradient(kernel.variance(problem, batch.to_channels(option)))
     group, domain = Group.of(problem, count, variance), problem.domain
     valid &= (problem.size > 0) | (problem.level != 0)  # silence has no terms to move
-    each, weights = from_signal(problem, flat.signal)
+    d_data = jax.tree.map(lambda x: jnp.where(valid[None], x, 0), d_data)
+    d_window = jnp.where(valid, batch.to_channels(changes.window), 0)
+    (each, weights), d_held = from_signal(problem, flat.signal), None
+    if given is not None:
+        given, d_rates = batch.to_channels((given, changes.given))
+        each, d_held = _held(problem, flat.signal, each, given, d_rates, d_window)
     terms, live = group.first(each), each.live(domain) > 0
     parameters, moving = terms.parameters, terms.movable(domain)
 
     def to_batch(tree: Any) -> Any:
         return batch.from_lanes(group.by_channel(tree))
 
-    def model(parameters: Array, weights: Array) -> Array:
+    def model(parameters: Array, weights: Array, problem: Problem = problem) -> Array:
         return Basis(problem, group.spread(terms.with_parameters(parameters))).synthesize(weights)
 
-    residual = problem.rows_of(domain.without_level(values, problem.level), mask)
-    residual -= model(parameters, weights)
+    def residual_in(problem: Problem, values: Array, parameters: Array) -> Array:
+        rows = problem.rows_of(domain.without_level(values, problem.level), mask)
+        return rows - model(parameters, weights, problem)
+
+    residual = residual_in(problem, data.values, parameters)
     metric = _Metric.of(group, domain.fittable(residual))
 
-    def pull(rows: Array, parameters: Array, weights: Array) -> tuple[Array, Array]:
-        return jax.vjp(model, parameters, weights)[1](rows)
+    def pull(rows: Array, *point: Array, problem: Problem = problem) -> tuple[Array, Array]:
+        return jax.vjp(functools.partial(model, problem=problem), *point)[1](rows)
 
     def system(change: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         """The matrix itself, which only higher derivatives use. Fixed parameters get a unit row."""
@@ -179,30 +213,46 @@ def _tangent_of_fit(
         found = run_on_groups(_Solver(kernel.domain, count), series, span, own, *common)
         return batch.to_channels(found[0]), batch.to_lanes(found[1]), batch.to_channels(found[2])
 
-    d_rows = problem.rows_of(jnp.where(valid[None], padded(d_values), 0), mask)
+    def conditions(data: Observations, parameters: Array) -> tuple[Array, Any, Array]:
+        """The residual and its pull, as they depend on what is given; and it without weights."""
+        points = problem.points
+        if points is not None:
+            points = prepare(
+                kernel.domain, data._replace(mask=mask), batch.to_channels(span)
+            ).points
+        there = dataclasses.replace(problem, points=points)
+        rows = residual_in(there, data.values, parameters)
+        pulls = pull(metric.weighted(residual), parameters, weights, problem=there)
+        return rows, pulls, there.domain.unweighted(rows)
+
+    d_rows = d_plain = problem.rows_of(d_data.values, mask)
     # JAX transposes a solve only if every part of the right side is linear in the tangent.
     zero = jnp.where(False, d_rows[0, 0], 0)
-    zeros = (
-        jnp.broadcast_to(group.first(zero), parameters.shape),
-        jnp.broadcast_to(zero, weights.shape),
-    )
-    right = metric.times(d_rows), *zeros
+    g_s = d_given = jnp.broadcast_to(group.first(zero), parameters.shape)
+    g_a = jnp.broadcast_to(zero, weights.shape)
+    is_stationary = count == 1 and given is None and problem.points is None
+    if given is not None or problem.points is not None:
+        d_given += 0 if d_held is None else group.first(d_held)
+        at = data._replace(mask=None), parameters
+        d_rows, d_pulls, d_plain = jax.jvp(conditions, at, (d_data, d_given))[1]
+        g_s, g_a = jnp.where(moving, -d_pulls[0], g_s), jnp.where(live, -d_pulls[1], g_a)
+    right = metric.times(d_rows), g_s, g_a
     _, d_parameters, d_weights = lax.custom_linear_solve(system, right, solver, symmetric=True)
 
     def convert(parameters: Array, weights: Array, window: Array) -> Any:
         moved = group.spread(terms.with_parameters(parameters))
         return to_signal(dataclasses.replace(problem, window=window), moved, weights)
 
-    d_window = jnp.where(valid, batch.to_channels(d_window), 0)
     point = parameters, weights, problem.window
-    d_signal = jax.jvp(convert, point, (d_parameters, d_weights, d_window))[1]
+    d_signal = jax.jvp(convert, point, (d_parameters + d_given, d_weights, d_window))[1]
 
-    # A misfit is stationary in the weights, and that of a signal on its own in all of θ.
-    if count > 1:
-        d_rows -= jax.jvp(model, (parameters, weights), (d_parameters, d_weights))[1]
-    misfit = jnp.sum(residual**2, axis=(0, 1))
-    direction = residual * divide(jnp.where(valid, flat.residual, 0), misfit)[None, None]
-    d_residual = jnp.sum(direction * d_rows, axis=(0, 1))
+    if not is_stationary:  # only a plain signal's own misfit is, in all of θ
+        d_model = jax.jvp(model, (parameters, weights), (d_parameters, d_weights))[1]
+        d_plain -= domain.unweighted(d_model)
+    plain = domain.unweighted(residual)
+    misfit = jnp.sum(plain**2, axis=(0, 1))
+    direction = plain * divide(jnp.where(valid, flat.residual, 0), misfit)[None, None]
+    d_residual = jnp.sum(direction * d_plain, axis=(0, 1))
 
     def tangent(primal: Array, change: Any) -> Any:
         if jnp.issubdtype(primal.dtype, jnp.integer):
@@ -212,6 +262,23 @@ def _tangent_of_fit(
     return jax.tree.map(
         tangent, fit, dataclasses.replace(flat, signal=d_signal, residual=d_residual)
     )
+
+
+def _held(
+    problem: Problem, found: Signal, terms: Terms, given: Given, d_given: Signal, d_window: Array
+) -> tuple[Terms, Array]:
+    """The terms with the user's held, and the change of their parameters."""
+    places = given.places_in(found)
+    terms = holding(terms, jnp.max(jnp.where(places, given.hold[None], 0), axis=1, initial=0))
+
+    def parameters(rates: Signal, window: Array) -> Array:
+        own = given.signal.replacing(frequency=rates.frequency, decay=rates._decay)
+        imposed = given._replace(signal=own).imposed_on(found, places)
+        return from_signal(dataclasses.replace(problem, window=window), imposed)[0].parameters
+
+    rates = given.signal.replacing(amplitude=None, phase=None, kind=None, offset=None)
+    change = jax.jvp(parameters, (rates, problem.window), (d_given, d_window))[1]
+    return terms, jnp.where(terms.given_parameters, change, 0)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -233,7 +300,7 @@ class _Solver:
     channels: int
 
     def __call__(
-        self, series: Series, span: Span, own: tuple, terms: Terms, g_s: Array
+        self, series: Observations, span: Span, own: tuple, terms: Terms, g_s: Array
     ) -> tuple[Array, Array, Array]:
         series, span, (variance, rows, g_a) = side_by_side(self.channels, (series, span, own))
         problem = prepare(self.domain, series, span, channels=self.channels)

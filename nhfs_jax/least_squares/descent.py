@@ -49,7 +49,8 @@ class Descent(NamedTuple):
     def start(group: Group, terms: Terms) -> "Descent":
         best = Solution.blank(group, terms)
         zero = jnp.zeros_like(best.misfit)
-        by_rows = jnp.any(terms.used & ~terms.has(Shape.COSINE), axis=0)
+        aliased = terms.given & (jnp.abs(terms.cycles) > group.domain.nyquist)
+        by_rows = jnp.any((terms.used & ~terms.has(Shape.COSINE)) | aliased, axis=0)
         steps = zero.astype(np.int32)
         return Descent(
             terms.parameters, best, Damping(zero, zero, zero), steps, by_rows, steps == 0

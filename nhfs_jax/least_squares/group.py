@@ -53,6 +53,7 @@ class Group:
     count: int = dataclasses.field(metadata={"static": True})
     folded: Problem
     variance: Array | None  # of a row in each channel, folded; it matters only among several
+    held: Array | None = None  # the number of the terms' parameters that are given
 
     @staticmethod
     def of(problem: Problem, count: int, variance: Array | None = None) -> "Group":
@@ -64,7 +65,23 @@ class Group:
 
     @property
     def domain(self) -> Domain:
-        return self.folded.domain
+        return (self.folded if self.folded.points is None else self.channels).domain
+
+    def allows(self, cycles: Array, slack: Any = 0.0) -> Array:
+        """Whether terms there would lie in the band. Any axes before the lanes are kept."""
+        if self.folded.band is None:
+            return jnp.ones_like(cycles, bool)
+        band: Any = self.first(self.channels.band)
+        low, high = (jnp.broadcast_to(x, cycles.shape) for x in band)
+        cycles = self.domain.wrapped(cycles) if self.domain.is_complex else jnp.maximum(cycles, 0)
+        return (cycles >= low - slack) & (cycles <= high + slack)
+
+    def in_band(self, power: Array) -> Array:
+        """A periodogram, or several, with zeros outside the band."""
+        if self.folded.band is None:
+            return power
+        grid = jnp.broadcast_to(self.domain.grid(power), power.shape)
+        return jnp.where(self.allows(grid, self.domain.grid_step / 2), power, 0)
 
     def fold(self, tree: Tree) -> Tree:
         return _folded(self.count, tree)
@@ -169,4 +186,5 @@ class Group:
         """The degrees of freedom that a fit with so many terms leaves."""
         problem = self.channels
         numbers = self.summed(problem.spare, None if self.count == 1 else self._heard)
+        numbers += 0 if self.held is None else self.held
         return numbers - self.per_term * jnp.asarray(terms, numbers.dtype)

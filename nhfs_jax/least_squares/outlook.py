@@ -34,7 +34,7 @@ class Solution(NamedTuple):
 
     @staticmethod
     def blank(group: Group, terms: Terms) -> "Solution":
-        zero, no = jnp.zeros_like(terms.cycles), jnp.zeros_like(terms.held[0])
+        zero, no = jnp.zeros_like(terms.cycles), jnp.zeros_like(terms.hold[0], bool)
         weights, far = group.fold(group.spread(stacked(zero, zero, axis=1))), zero + jnp.inf
         return Solution(terms, weights, zero, zero, far, far[0], no, no, no)
 
@@ -121,6 +121,7 @@ def assess(
     variance = jnp.where(determined, sum_along(factor.rows[:, :, 0] ** 2), jnp.inf)
     variance = terms.by_slot(jnp.where(moving, variance, 0))
     merging = (gaps < MERGING) & ~(variance * noise[None] / terms.spot.width**2 < (3 * gaps) ** 2)
+    merging &= ~terms.given
 
     final = terms.moved(domain, last)
     unhindered = max_along(jnp.abs(final.parameters - (terms.parameters + last))) == 0

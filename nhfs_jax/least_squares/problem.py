@@ -9,15 +9,18 @@ from jax import Array, lax
 from jaxtyping import Bool, Float, Inexact
 
 from ..domains.domain import Domain
+from ..domains.series import Points, SeriesDomain
 from ..numerics.lanes import epsilon, stacked
 from ..numerics.sums import max_along, sum_along, total
 
 
-class Series(NamedTuple):
+class Observations(NamedTuple):
     """The arrays that run along the data."""
 
     values: Any
     mask: Any
+    times: Any = None  # of a series, from its origin
+    sigma: Any = None
 
 
 class Span(NamedTuple):
@@ -25,6 +28,7 @@ class Span(NamedTuple):
 
     window: Any  # in time
     length: Any  # in values, before any padding
+    band: Any = None  # the lowest and the highest frequency to search; a series always has one
 
 
 @jax.tree_util.register_dataclass
@@ -46,10 +50,19 @@ class Problem:
     unfittable: Float[Array, " lanes"]  # the size of the other part
     rounding: Float[Array, " lanes"]  # the misfit that rounding alone leaves
     exact: Float[Array, " lanes"]  # a misfit below this counts as none
+    points: Points | None  # those of a series, whose weights also stand for its mask
+    band: Float[Array, "2 lanes"] | None  # in cycles
 
     @property
     def domain(self) -> Domain:
-        return self.unsized.sized(self.length)
+        return self.unsized.sized(self.length).placed(self.points)
+
+    @property
+    def independent_peaks(self) -> Array:
+        """The chances that noise has to pass for a term."""
+        if self.band is None:
+            return self.count / 2
+        return self.domain.independent_peaks(self.band[1] - self.band[0], self.count)
 
     def masked(self, rows: Array) -> Array:
         return rows if self.observed is None else rows * self.observed
@@ -73,9 +86,10 @@ class Problem:
         level = stacked(self.level.real, self.level.imag) / self.scale[None]
         return self.size + self.unfittable + sum_along(level * (level + 2 * constant))
 
-    def variance(self, noise: Array) -> Array:
-        """The variance of a row, for the user's `noise`."""
-        return (noise / self.scale) ** 2 * self.domain.row_variance
+    def deviation(self, noise: Array) -> Array:
+        """That of a row, for the user's `noise`."""
+        domain = self.domain
+        return noise * domain.least_sigma / self.scale * domain.row_variance**0.5
 
     def root_mean_square(self, misfit: Array) -> Array:
         return jnp.sqrt(misfit / (self.domain.row_variance * self.entries)) * self.scale
@@ -87,15 +101,21 @@ class Problem:
 
 
 def prepare(
-    unsized: Domain, series: Series, span: Span, valid: Array | bool = True, channels: int = 1
+    unsized: Domain, series: Observations, span: Span, valid: Array | bool = True, channels: int = 1
 ) -> Problem:
     """The problem for values shaped (length, lanes); `valid` can rule out further lanes.
 
     The lanes are so many runs of `channels`, which are valid only together and with one window.
     """
-    (values, mask), (window, length) = series, span
-    length = lax.stop_gradient(length)
-    domain = unsized.sized(length)
+    values, mask, window = series.values, series.mask, span.window
+    length, has_window = lax.stop_gradient(span.length), jnp.isfinite(window) & (window > 0)
+    points, safe_window = None, jnp.where(has_window, window, 1)
+    band = None if span.band is None else lax.stop_gradient(span.band * safe_window[None])
+    if isinstance(unsized, SeriesDomain):
+        assert band is not None
+        points, usable = unsized.locate(series.times, series.sigma, mask, safe_window, band)
+        valid &= usable
+    domain = unsized.sized(length).placed(points)
     level, rounded_at = lax.stop_gradient(domain.level(values, mask))
     if not domain.has_offset:
         level, rounded_at = jnp.zeros_like(level), jnp.zeros_like(rounded_at)
@@ -103,7 +123,7 @@ def prepare(
     dtype, eps, info = numbers.dtype, epsilon(numbers), jnp.finfo(numbers.dtype)
     largest = max_along(jnp.where(jnp.isnan(numbers), jnp.inf, jnp.abs(numbers)))
     valid = valid & jnp.isfinite(largest) & jnp.isfinite(level)
-    valid &= jnp.isfinite(window) & (window > 0)
+    valid &= has_window
     if mask is not None and not domain.has_offset:  # otherwise the level is not finite
         valid &= jnp.any(mask, axis=0)
     if channels > 1:
@@ -121,11 +141,13 @@ def prepare(
     size, hidden = total(target**2), jnp.where(valid, rounded_at / scale, 0)
     sensitivity = size + domain.slope(numbers)
     rounding = eps**2 * sensitivity + jnp.minimum(eps * hidden / 2, 1) ** 2
-    parts = 1 + domain.is_complex
+    observed = None
+    if mask is not None and points is None:
+        observed = jnp.sign(domain.rows(jnp.tile(mask, (1 + domain.is_complex, 1)).astype(dtype)))
     return Problem(
         unsized,
         target,
-        None if mask is None else jnp.sign(domain.rows(jnp.tile(mask, (parts, 1)).astype(dtype))),
+        observed,
         length,
         jnp.where(valid, window, 1),
         jnp.where(valid, level, 0),
@@ -137,4 +159,6 @@ def prepare(
         jnp.zeros_like(size) if target is rows else total((rows - target) ** 2),
         rounding,
         eps**1.5 * size + 16 * rounding + float(info.tiny),
+        points,
+        band,
     )

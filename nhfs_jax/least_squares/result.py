@@ -11,13 +11,16 @@ from ..model.doubts import Causes, Doubt, as_mask
 from ..model.fit import Fit, status_of
 from ..model.signal import Signal
 from ..model.weights import Kind, from_weights, is_hyperbolic, is_kind, to_weights
-from ..numerics.lanes import computed_once, stacked
-from ..numerics.sums import count_along, total
+from ..numerics.lanes import computed_once, epsilon, stacked
+from ..numerics.sums import count_along, max_along, total
 from .basis import Basis
 from .group import Group
 from .outlook import Solution
 from .problem import Problem
 from .terms import Terms, in_standard_order
+
+_NEAR = 3  # windows; an origin within so many is as good as any
+_WORST_ROUNDING = 2e-3  # of a phase, in cycles
 
 
 def to_signal(problem: Problem, terms: Terms, weights: Array) -> Signal:
@@ -102,16 +105,29 @@ def finished_signal(group: Group, fit: Solution, max_terms: int) -> Signal:
 
 
 def standard(problem: Problem, terms: Terms, weights: Array) -> tuple[Terms, Array]:
-    """In the standard order, each at the alias that is nearest 0."""
+    """In the standard order, each at the alias that is nearest 0 unless it is given."""
     cycles = problem.domain.wrapped(terms.cycles)
     if cycles is not terms.cycles:
         size = 2 * problem.domain.nyquist
+        cycles = jnp.where(terms.given, terms.cycles, cycles)
         half_turns = jnp.round((terms.cycles - cycles) / size) * (size - 1)
         terms, weights = (
             terms._replace(cycles=cycles),
             weights * (1 - 2 * (half_turns % 2))[:, None],
         )
     return in_standard_order(terms, weights)
+
+
+def _is_far_from_origin(problem: Problem, terms: Terms) -> Array:
+    """Whether the phases or the amplitudes there cannot hold what the data show."""
+    assert problem.band is not None
+    windows = jnp.abs(1 - problem.domain.lag[0]) / 2  # to the middle
+    cycles = max_along(jnp.abs(jnp.concatenate([problem.band, terms.cycles])))
+    lost = epsilon(cycles) * cycles * windows > _WORST_ROUNDING
+    if terms.decay is not None:
+        folds = 2 * math.pi * max_along(jnp.abs(terms.decay)) * jnp.maximum(windows - 0.5, 0)
+        return (lost & (windows > _NEAR)) | (folds > math.log(jnp.finfo(folds.dtype).max) / 4)
+    return lost & (windows > _NEAR)
 
 
 def to_fit(group: Group, signal: Signal, misfit: Array, *causes: Causes) -> Fit:
@@ -122,6 +138,11 @@ def to_fit(group: Group, signal: Signal, misfit: Array, *causes: Causes) -> Fit:
         operator.or_, map(as_mask, (*filter(None, causes), {Doubt.NO_DATA_LEFT: unconfirmed}))
     )
     doubts = jnp.where(group.all(jnp.isfinite(misfit)), doubts, int(Doubt.NOT_SETTLED))
+    if problem.points is not None:
+        terms, weights = from_signal(problem, signal)
+        far = group.any(_is_far_from_origin(problem, terms))
+        doubts = jnp.where(far, int(Doubt.FAR_ORIGIN), doubts)
+        misfit = total(problem.domain.unweighted(residual_of(problem, terms, weights)) ** 2)
     doubts = group.spread(jnp.where(group.all(problem.valid), doubts, int(Doubt.INVALID_INPUT)))
     residual = jnp.where(problem.valid, problem.root_mean_square(misfit), jnp.nan)
     doubts = computed_once(doubts)

@@ -41,6 +41,16 @@ class Shape(enum.IntEnum):
     HYPERBOLIC = 6
 
 
+class Hold(enum.IntEnum):
+    """What a descent leaves as it is. From `FREQUENCY` on, no move drops or changes the term."""
+
+    NONE = 0
+    RESTING = 1  # the frequency, at the resting place
+    FREQUENCY = 2
+    BOTH = 3  # the decay too
+    OUTSIDE = 4  # both, as an earlier fit found them outside the band
+
+
 class Spot(NamedTuple):
     """Where a term lies, or might."""
 
@@ -65,7 +75,7 @@ class Terms(NamedTuple):
 
     cycles: Float[Array, "slots lanes"]  # in the window; negative only in complex data
     shape: Int[Array, "slots lanes"]  # a `Shape`
-    held: Bool[Array, "slots lanes"]  # a descent leaves the frequency as it is
+    hold: Int[Array, "slots lanes"]  # a `Hold`
     decay: Float[Array, "slots lanes"] | None = None  # δ, in a damped fit
 
     @staticmethod
@@ -73,7 +83,7 @@ class Terms(NamedTuple):
         """Room for `capacity` terms, in the lanes of `like`."""
         zero = jnp.zeros((capacity + domain.has_offset, like.shape[-1]), like.dtype)
         shape = ((positions(zero) == 0) & domain.has_offset).astype(np.int32)
-        return Terms(zero, shape, jnp.zeros_like(zero, bool), zero if domain.damped else None)
+        return Terms(zero, shape, 0 * shape, zero if domain.damped else None)
 
     @staticmethod
     def free_ones(
@@ -83,7 +93,7 @@ class Terms(NamedTuple):
         shape = jnp.where(used, int(Shape.COSINE) + hyperbolic.astype(np.int32), 0)
         if domain.damped:
             decay = jnp.zeros_like(cycles) if decay is None else jnp.where(used, decay, 0)
-        terms = Terms(cycles, shape, jnp.zeros_like(used), decay if domain.damped else None)
+        terms = Terms(cycles, shape, jnp.zeros_like(shape), decay if domain.damped else None)
         if domain.is_complex:
             return terms._at(domain, jnp.where(used, cycles, 0), terms.decay)
         edge, margin = terms.nearest_edge(domain)
@@ -98,7 +108,7 @@ class Terms(NamedTuple):
         eps = epsilon(cycles)
         if domain.is_complex:
             shape = int(Shape.COSINE) * used.astype(np.int32)
-            return Terms(cycles, shape, jnp.zeros_like(used), decay)
+            return Terms(cycles, shape, jnp.zeros_like(shape), decay)
         shape = jnp.select(
             [~used | (cycles == 0), cycles <= 2 * _line_cycles(cycles), hyperbolic],
             [np.int32(x) for x in (Shape.EMPTY, Shape.LINE, Shape.HYPERBOLIC)],
@@ -106,11 +116,12 @@ class Terms(NamedTuple):
         )
         if decay is not None:
             shape = jnp.where(used & (cycles == 0), int(Shape.DECAY), shape)
-        terms = Terms(jnp.where(used, cycles, 0), shape, used, decay)
+        terms = Terms(jnp.where(used, cycles, 0), shape, jnp.zeros_like(shape), decay)
         alternates = terms.has(Shape.COSINE) & (jnp.abs(cycles / domain.nyquist - 1) <= 4 * eps)
         rests = jnp.abs(cycles - terms.resting(domain).cycles) <= 2 * eps * cycles
         shape = jnp.where(alternates, int(Shape.ALTERNATION), shape)
-        return terms._replace(shape=shape, held=terms.has(Shape.COSINE) & rests & (decay is None))
+        rests &= terms.has(Shape.COSINE) & (decay is None)
+        return terms._replace(shape=shape, hold=int(Hold.RESTING) * rests.astype(np.int32))
 
     def has(self, shape: Shape) -> Array:
         return self.shape == int(shape)
@@ -123,6 +134,33 @@ class Terms(NamedTuple):
     @property
     def free(self) -> Array:
         return self.shape >= int(Shape.COSINE)
+
+    @property
+    def held(self) -> Array:
+        """Those whose frequency stays."""
+        return self.hold > int(Hold.NONE)
+
+    @property
+    def given(self) -> Array:
+        return self.hold >= int(Hold.FREQUENCY)
+
+    @property
+    def decay_given(self) -> Array:
+        return self.hold >= int(Hold.BOTH)
+
+    @property
+    def sought(self) -> Array:
+        """The terms that are the search's own."""
+        return self.used & ~self.given
+
+    @property
+    def tones(self) -> Array:
+        """Those of them that oscillate freely."""
+        return self.has(Shape.COSINE) & ~self.given
+
+    @property
+    def _decays_freely(self) -> Array:
+        return self.used & ~self.has(Shape.LINE) & ~self.decay_given
 
     @property
     def hyperbolic(self) -> Array:
@@ -154,10 +192,13 @@ class Terms(NamedTuple):
 
     @property
     def adjustable(self) -> Array:
-        """The parameters that each term's shape leaves free."""
-        if self.decay is None:
-            return self.free
-        return _interleaved(self.free, self.used & ~self.has(Shape.LINE))
+        """The parameters that each term's shape leaves free, and that are not given."""
+        cycles = self.free & ~self.given
+        return cycles if self.decay is None else _interleaved(cycles, self._decays_freely)
+
+    @property
+    def given_parameters(self) -> Array:
+        return self.given if self.decay is None else _interleaved(self.given, self.decay_given)
 
     def with_parameters(self, parameters: Array) -> "Terms":
         if self.decay is None:
@@ -232,7 +273,7 @@ class Terms(NamedTuple):
         if slopes is not None and slopes.decay is not None:
             falls = slopes.decay * self.decay > 0
             inwards, outwards = inwards & falls, outwards & ~falls
-        return _interleaved(cycles, self.used & ~self.has(Shape.LINE) & ~inwards & ~outwards)
+        return _interleaved(cycles, self._decays_freely & ~inwards & ~outwards)
 
     def _repelling_edge(self, domain: Domain) -> Array | float:
         return 0.0 if domain.is_complex else self.nearest_edge(domain)[0]
@@ -250,7 +291,9 @@ class Terms(NamedTuple):
             room = jnp.maximum(jnp.abs(cycles - edge) / 4, margin)
             above, below = jnp.maximum(reached, edge + room), jnp.minimum(reached, edge - room)
             reached = jnp.where(cycles > edge, above, below)
-        return self._at(domain, jnp.where(self.free, reached, cycles), goal.decay)
+        moved = self._at(domain, jnp.where(self.free, reached, cycles), goal.decay)
+        kept = jnp.where(self.given_parameters, self.parameters, moved.parameters)
+        return self.with_parameters(kept)
 
     def _at(self, domain: Domain, cycles: Array, decay: Array | None) -> "Terms":
         if not domain.is_exponential:
@@ -270,7 +313,7 @@ class Terms(NamedTuple):
         """Every term moved onto its nearest edge."""
         edge = self.nearest_edge(domain)[0]
         shape = int(Shape.LINE) + (edge > 0).astype(np.int32)
-        terms = Terms(jnp.maximum(edge, _line_cycles(edge)), shape, jnp.zeros_like(self.held))
+        terms = Terms(jnp.maximum(edge, _line_cycles(edge)), shape, jnp.zeros_like(self.hold))
         if self.decay is None:
             return terms
         decays = (edge == 0) & self.free
@@ -280,7 +323,8 @@ class Terms(NamedTuple):
     def resting(self, domain: Domain) -> "Terms":
         """Every term held at the resting place by its nearest edge."""
         cycles, shape = jnp.abs(self.nearest_edge(domain)[0] - _REST), int(Shape.COSINE)
-        return Terms(cycles, jnp.full_like(self.shape, shape), jnp.ones_like(self.held), self.decay)
+        hold = jnp.full_like(self.hold, int(Hold.RESTING))
+        return Terms(cycles, jnp.full_like(self.shape, shape), hold, self.decay)
 
     def distances(self, domain: Domain) -> Float[Array, "slots slots lanes"]:
         """Between every two terms; infinite elsewhere."""

@@ -20,6 +20,11 @@ def is_traced(value: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
+def constant(tree: Any) -> Any:
+    """Without derivatives. Concrete arrays stay where they are."""
+    return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if is_traced(x) else x, tree)
+
+
 def as_numbers(name: str, value: Any, kinds: str = "biuf") -> Any:
     """`value` as a JAX array if it is one or holds tracers, and otherwise as a NumPy array."""
     try:

@@ -1,8 +1,10 @@
-"""The two kinds of data."""
+"""What all data have in common, and the two kinds that are evenly spaced."""
 
+import abc
 import functools
 from typing import Any, Self
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Bool, Complex, Inexact
@@ -13,6 +15,7 @@ from ..domains.exponential_coefficients import ExponentialCoefficients
 from ..domains.exponential_samples import ExponentialSamples
 from ..domains.samples import SampleDomain
 from .arrays import as_indices, as_numbers, on_device, positive, real_dtype, spread, switch
+from .signal import Signal
 from .tree import Tree
 
 
@@ -21,16 +24,28 @@ def _domain(plain: type, exponential: type, *fields: Any, is_complex: bool, damp
     return exponential(*fields, is_complex, damped) if is_complex or damped else plain(*fields)
 
 
-class _Data(Tree):
+def in_time(values: Any) -> tuple[Any, Any]:
+    """Real or complex values as an array, and the dtype to hold them in."""
+    array, dtype = as_numbers("values", values, "biufc"), real_dtype(values)
+    _check_length(array)
+    return array, np.result_type(dtype, np.complex64) if np.iscomplexobj(array) else dtype
+
+
+def _check_length(values: Any) -> None:
+    if values.ndim == 0 or values.shape[-1] == 0:
+        raise ValueError(f"values needs a last axis that is not empty, not {values.shape}")
+
+
+class Data(Tree, abc.ABC):
     """Every leaf carries the whole batch shape, so `jax.vmap` can map over the object itself."""
 
     values: Array
-    _spacing: Any  # the period or the step, for each signal
+    mask: Any = None
+    sigma: Any = None
+    _spacing: Any  # the period, the step or the window, for each signal
     _given: Any = None  # the same as the user gave it; lost when JAX rebuilds the object
 
     def _store(self, values: Any, dtype: Any, name: str, spacing: Any) -> None:
-        if values.ndim == 0 or values.shape[-1] == 0:
-            raise ValueError(f"values needs a last axis that is not empty, not {values.shape}")
         real, spacing = np.finfo(dtype).dtype, positive(name, spacing).copy()
         self._set(
             values=on_device("values", values, values.shape, dtype),
@@ -45,8 +60,27 @@ class _Data(Tree):
     def batch_shape(self) -> tuple[int, ...]:
         return self.values.shape[:-1]
 
+    @property
+    def is_complex(self) -> bool:
+        return bool(np.iscomplexobj(self.values))
 
-class Coefficients(_Data):
+    @property
+    @abc.abstractmethod
+    def window(self) -> Any:
+        """The length of time that each signal's data cover."""
+
+    @abc.abstractmethod
+    def domain(self, damped: bool = False, offset: bool = True) -> Domain: ...
+
+    @abc.abstractmethod
+    def with_values(self, values: Any) -> Self: ...
+
+    @abc.abstractmethod
+    def values_of(self, signal: Signal) -> Array:
+        """The clean values of a signal with this batch shape."""
+
+
+class Coefficients(Data):
     """Fourier coefficients c_n = (1/P) ∫ f(t) exp(-2πi n t/P) dt over (0, P).
 
     Args:
@@ -59,7 +93,6 @@ class Coefficients(_Data):
     values: Complex[Array, "*batch length"]
     real: bool
     _indices: tuple[int, ...]
-    mask = None
 
     _leaves = ("values", "_spacing")
     _static = ("_indices", "real")
@@ -76,6 +109,7 @@ class Coefficients(_Data):
         distinct, counts = np.unique(indices, return_counts=True)
         if np.any(counts > 1):
             raise ValueError(f"indices must be distinct, but {distinct[counts > 1][0]} is repeated")
+        _check_length(array)
         self._store(array, np.result_type(real_dtype(values), np.complex64), "period", period)
         self._set(_indices=tuple(indices.tolist()), real=switch("real", real))
 
@@ -93,7 +127,6 @@ class Coefficients(_Data):
 
     @property
     def window(self) -> Any:
-        """The length of time that each signal's data cover."""
         return self._spacing
 
     @property
@@ -104,12 +137,15 @@ class Coefficients(_Data):
         """Other values for the same indices and period."""
         return type(self)(values, self.indices, self.period, self.real)
 
+    def values_of(self, signal: Signal) -> Array:
+        return signal.coefficients(self.indices, self._spacing)
+
     def __repr__(self) -> str:
         shown = f"values={self.values}, indices={self.indices}, period={self.period}"
         return f"Coefficients({shown}{'' if self.real else ', real=False'})"
 
 
-class Samples(_Data):
+class Samples(Data):
     """Values of real or complex signals at t = 0, step, 2 step, ...
 
     Args:
@@ -125,8 +161,7 @@ class Samples(_Data):
     _leaves = ("values", "_spacing", "mask")
 
     def __init__(self, values: Any, step: Any, mask: Any = None) -> None:
-        array, dtype = as_numbers("values", values, "biufc"), real_dtype(values)
-        dtype = np.result_type(dtype, np.complex64) if np.iscomplexobj(array) else dtype
+        array, dtype = in_time(values)
         self._store(array, dtype, "step", step)
         if mask is not None:
             mask = spread("mask", as_numbers("mask", mask).astype(bool), array.shape, np.bool_)
@@ -140,12 +175,7 @@ class Samples(_Data):
 
     @property
     def window(self) -> Any:
-        """The length of time that each signal's data cover."""
         return self._spacing * self.values.shape[-1]
-
-    @property
-    def is_complex(self) -> bool:
-        return bool(np.iscomplexobj(self.values))
 
     def domain(self, damped: bool = False, offset: bool = True) -> Domain:
         length = self.values.shape[-1]
@@ -157,8 +187,15 @@ class Samples(_Data):
         """Other values for the same step and mask."""
         return type(self)(values, self.step, self.mask)
 
+    def with_mask(self, mask: Any) -> Self:
+        return type(self)(self.values, self.step, mask)
+
+    def values_of(self, signal: Signal) -> Array:
+        step = jnp.asarray(self._spacing)[..., None]
+        counts = jnp.broadcast_to(
+            np.arange(self.values.shape[-1], dtype=step.dtype), self.values.shape
+        )
+        return signal.at_own_times(step * counts)
+
     def __repr__(self) -> str:
         return f"Samples(values={self.values}, step={self.step}, mask={self.mask})"
-
-
-Data = Coefficients | Samples

@@ -36,6 +36,7 @@ class Doubt(enum.IntFlag):
     JUMP = enum.auto()
     CHANGING_NOISE = enum.auto()
     RIVAL = enum.auto()
+    FAR_ORIGIN = enum.auto()
 
     @classmethod
     def _missing_(cls, value: object) -> Any:
@@ -72,8 +73,9 @@ _MESSAGES = {
         "max_steps or start closer."
     ),
     Doubt.INVALID_INPUT: (
-        "A value is not finite, a period or step is not positive, or no sample is observed. "
-        "Remove the value, or mark it as missing with the mask of Samples."
+        "A value or time is not finite, a period, step or sigma is not positive, a series is "
+        "longer than its span, or no sample is observed. Correct it, or mark the value as missing "
+        "with the mask."
     ),
     Doubt.SLOTS_FULL: "Every slot is taken, and the data hold more terms. Raise max_terms.",
     Doubt.WRONG_COUNT: (
@@ -108,6 +110,10 @@ _MESSAGES = {
     ),
     Doubt.RIVAL: (
         "A fit with other frequencies is about as good. Give more data, above all within any gaps, "
-        "or start refine from frequencies that you trust."
+        "or pass the frequencies or the band that you trust as known or band."
+    ),
+    Doubt.FAR_ORIGIN: (
+        "Amplitudes and phases refer to an origin too far from the times, for this precision or "
+        "for a decay. Give Series an origin near them."
     ),
 }

@@ -118,6 +118,10 @@ class Signal(Tree):
         times = as_numbers("t", t)
         return _values(self, on_device("t", times, times.shape, self.amplitude.dtype))
 
+    def at_own_times(self, t: Array) -> Array:
+        """The values for times shaped (*batch, length): each signal's at its own."""
+        return _values(self, t, True)
+
     def coefficients(self, indices: Any, period: Any) -> Complex[Array, "..."]:
         """c_n = (1/P) ∫ f(t) exp(-2πi n t/P) dt over (0, P), shaped (*batch, *indices.shape).
 
@@ -146,18 +150,20 @@ def _terms(signal: Signal, batch: tuple[int, ...]) -> list[Array]:
     ]
 
 
-@jax.jit
-def _values(signal: Signal, t: Array) -> Array:
+@functools.partial(jax.jit, static_argnums=2)
+def _values(signal: Signal, t: Array, own_times: bool = False) -> Array:
     batch = signal.offset.shape
+    shape = t.shape if own_times else batch + t.shape
+    t = t.reshape(math.prod(batch), shape[-1]) if own_times else t.reshape(1, t.size)
 
     def add(values: Array, term: list[Array]) -> tuple[Array, None]:
         amplitude, frequency, phase, kind, decay = (x[:, None] for x in term)
         hyperbolic = is_hyperbolic(kind)
-        cycles = frequency * t.reshape(1, -1)
+        cycles = frequency * t
         cycles -= jnp.where(hyperbolic, 0, jnp.round(cycles))
         cos, sin = cos_sin_pi(2 * cycles + phase / math.pi, hyperbolic)
         if signal.damped:
-            amplitude = amplitude * jnp.exp(-decay * t.reshape(1, -1))
+            amplitude = amplitude * jnp.exp(-decay * t)
         value = amplitude * jnp.where(is_kind(kind, Kind.SINH), sin, cos)
         if signal.is_complex:
             return values + lax.complex(
@@ -167,9 +173,9 @@ def _values(signal: Signal, t: Array) -> Array:
         return values + jnp.where(is_kind(kind, Kind.EXP), jnp.nan, value), None
 
     with varying_like((signal, t)):
-        nothing = varying(jnp.zeros((math.prod(batch), t.size), signal.offset.dtype))
+        nothing = varying(jnp.zeros((math.prod(batch), t.shape[1]), signal.offset.dtype))
     values = lax.scan(add, nothing, _terms(signal, batch))[0]
-    return (values + signal.offset.reshape(-1, 1)).reshape(batch + t.shape)
+    return (values + signal.offset.reshape(-1, 1)).reshape(shape)
 
 
 @functools.partial(jax.jit, static_argnums=2)

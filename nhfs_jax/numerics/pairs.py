@@ -27,6 +27,9 @@ class Complex(NamedTuple):
     def size(self) -> Array:
         return jnp.abs(self.real) + jnp.abs(self.imag)
 
+    def power(self) -> Array:
+        return self.real**2 + self.imag**2
+
     def inverse(self) -> "Complex":
         """1 / z, and 0 for z = 0."""
         tiny = float(jnp.finfo(self.real.dtype).tiny)

@@ -27,17 +27,18 @@ def run_tiled(
     series: Any,
     *others: Any,
     length: int | None = None,
+    footprint: int = 0,
 ) -> Any:
     """`kernel(series, *others)`, for trees of arrays whose leading axes are `batch`.
 
-    The further axes of `series` set the size of a tile. Zeros pad the last to
-    `length`, so that plain calls on shorter ones share a program. Under `jax.vmap` the mapped axis
-    joins the batch.
+    The further axes of `series` set the size of a tile, with the last as long as `footprint` if
+    that is more. Zeros pad it to `length`, so that plain calls on shorter ones share a program.
+    Under `jax.vmap` the mapped axis joins the batch.
     """
     first = jax.tree.leaves(series)[0]
     length = first.shape[-1] if length is None else length
-    signal_bytes = math.prod(first.shape[len(batch) : -1]) * length * first.dtype.itemsize
-    job = Job(kernel, length, max(1, signal_bytes), forced_layout())
+    values = math.prod(first.shape[len(batch) : -1]) * max(length, footprint)
+    job = Job(kernel, length, max(1, values * first.dtype.itemsize), forced_layout())
     return _run(job, batch, (series, *others))
 
 

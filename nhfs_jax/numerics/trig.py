@@ -8,6 +8,7 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from .lanes import epsilon
@@ -52,6 +53,12 @@ def _cos_sin_pi_jvp(
     cos, sin = cos_sin_pi(x, hyperbolic)
     angle = math.pi * tangents[0]
     return (cos, sin), (jnp.where(hyperbolic, sin, -sin) * angle, cos * angle)
+
+
+def harmonics(x: Array, count: int) -> tuple[Array, Array]:
+    """cos πkx and sin πkx for k from 1 to `count`, on a new second axis."""
+    angles = np.arange(1, count + 1, dtype=x.dtype)[None, :, None] * x[:, None]
+    return cos_sin_pi(angles, jnp.zeros_like(angles, bool))
 
 
 def sinc(x: Array, sin: Array, hyperbolic: Array) -> Array:

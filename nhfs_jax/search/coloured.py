@@ -48,8 +48,8 @@ class ColouredState(NamedTuple):
 class ColouredSearch:
     search: Search
 
-    def from_nothing(self, criterion: Criterion, fit: Solution) -> ColouredState:
-        state, one = self.search.from_nothing(criterion, fit), jnp.ones_like(fit.misfit)
+    def from_given(self, criterion: Criterion, fit: Solution) -> ColouredState:
+        state, one = self.search.from_given(criterion, fit), jnp.ones_like(fit.misfit)
         loudness = jnp.broadcast_to(one, (len(colour.knot_cycles(criterion.group)), len(one)))
         stage, zero = jnp.where(state.stage == DONE, state.stage, _REVIEW), 0 * state.stage
         return ColouredState(stage, state, one, loudness, zero, zero, zero > 0, zero)

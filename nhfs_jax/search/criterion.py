@@ -13,6 +13,7 @@ from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
 from ..numerics.lanes import positions
 from ..numerics.sums import sum_along
+from .lobes import Lobes
 
 # In units of the price of a term. A hyperbolic term must fit clearly better than a cosine, and a
 # term pinned to an edge has one parameter in place of three, and a held one has two.
@@ -29,9 +30,9 @@ def false_alarm_price(group: Group, rate: float, independent: bool = True) -> Ar
     the probability M z^(C - ½) exp(-z) / (C - 1)!. A free decay makes that √z times as likely.
     Channels that are not `independent` may all hold the same noise.
     """
-    count = group.summed(group.channels.count) / group.count
-    channels = jnp.full_like(count, group.heard)
-    base = jnp.log(jnp.maximum(count, 2) / 2) - math.log(rate)
+    bins = group.summed(group.channels.independent_peaks) / group.count
+    channels = jnp.full_like(bins, group.heard)
+    base = jnp.log(jnp.maximum(bins, 1)) - math.log(rate)
     if group.count == 1 or not independent:
         z = base
         for _ in range(2):
@@ -42,13 +43,6 @@ def false_alarm_price(group: Group, rate: float, independent: bool = True) -> Ar
     for _ in range(4):  # Newton's steps
         z -= (z - base - power * jnp.log(z)) / (1 - power / z)
     return 2 * z
-
-
-class Lobes(NamedTuple):
-    """Side lobes of a mask's spectrum, shaped (lobes, lanes)."""
-
-    shift: Array  # in cycles
-    height: Array  # as a share of the main lobe's power
 
 
 class Criterion(NamedTuple):
@@ -66,6 +60,7 @@ class Criterion(NamedTuple):
     most: Array
     lobes: Lobes | None = None
     loudness: Array | None = None  # of coloured noise over `variance`, at the knots of `colour`
+    contrast: Array | None = None  # the level of the noise in the band, over its mean
 
     def loudness_at(self, cycles: Array) -> Array | float:
         return 1.0 if self.loudness is None else colour.at(self.group, self.loudness, cycles)
@@ -78,6 +73,7 @@ class Criterion(NamedTuple):
         """The variance of each term's place."""
         noise = fit.misfit / jnp.maximum(self.group.freedom(fit.terms.size), 1)
         noise = noise if self.loudness is None or self.variance is None else self.variance
+        noise = noise if self.contrast is None else noise * self.contrast
         return fit.variance * noise[None] * self.loudness_at(fit.terms.place)
 
     def unit(self, count: Array) -> Array:

@@ -23,7 +23,7 @@ _STRAIGHT = 1.5  # prices of a term: an envelope that bends by less does not sho
 def drifts(criterion: Criterion, fit: Solution, misfits: Array) -> Array:
     """For undamped samples. `misfits` are those of the channels."""
     group, terms = criterion.group, fit.terms
-    tones = terms.free & ~terms.hyperbolic
+    tones = terms.tones
     close = tones & (fit.gaps < _CLOSE) & ((terms.cycles > 1) | group.domain.is_complex)
     asked = jnp.any(close, axis=0) & ~fit.collapsed
 

@@ -88,7 +88,7 @@ class Findings(NamedTuple):
         better = outright | (faults < self.faults) | ((faults == self.faults) & wins)
         better = computed_once(better & lanes & jnp.isfinite(fit.misfit))
         lowest = lanes & (score < self.lowest)
-        merging = fit.collapsed[None] & fit.terms.used & (fit.gaps < MERGING)
+        merging = fit.collapsed[None] & fit.terms.sought & (fit.gaps < MERGING)
         place = criterion.group.domain.wrapped(fit.terms.place)
         new, old = (fit, score, faults), (self.best, self.score, self.faults)
         found = Findings(

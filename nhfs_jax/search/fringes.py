@@ -1,4 +1,4 @@
-"""Placing new terms under a mask.
+"""Placing new terms under a mask, or at times that have strong aliases.
 
 There tones at different frequencies look alike, and the highest peak is often a fringe between two
 of them, or a harmonic. A descent cannot leave such a peak, but a search over all frequencies can.
@@ -25,7 +25,6 @@ from .peaks import are_summits, cycles_at
 _LEAST_NEW_PART = 0.02  # of a function's energy; less would take a huge amplitude to show
 _MOST_HIDDEN = 2.5  # the height of a summit over that of the grid point beside it
 _REACH = 8  # cycles over which a long gap lets one term stand in for another
-_GAPPY = 0.9  # with more than this share observed, there are no fringes to speak of
 _MAX_EXCHANGES = 16
 _SAME_PEAK = 0.05  # cycles
 
@@ -46,7 +45,6 @@ def _gains(others: Basis, decay: Array | None) -> tuple[Array, Array]:
     """
     domain: Domain = others.domain
     factor, observed = others.factor(), others.problem.observed
-    assert observed is not None
     residual = best_weights(others, factor)[1]
     energy, squares = domain.self_products(observed, decay)
     b, parts = domain.transform(residual, decay), 1 + domain.is_complex
@@ -81,7 +79,7 @@ def _highest_summit(domain: Domain, power: Array) -> tuple[Array, Array]:
 
 
 def exchanged(
-    criterion: Criterion, fit: Solution, terms: Terms, share: Array
+    criterion: Criterion, fit: Solution, terms: Terms, fringed: Array
 ) -> tuple[Terms, Array]:
     """Place the terms after those of `fit`, and their neighbours, each where it adds most.
 
@@ -93,7 +91,7 @@ def exchanged(
     def exchange(state: _Exchange) -> _Exchange:
         active = jnp.any(state.pending, axis=0)
         wait = (slots - state.slot[None] - 1) % len(slots)
-        slot = argmax_rows(-jnp.where(state.pending, wait, len(slots)).astype(share.dtype))
+        slot = argmax_rows(-jnp.where(state.pending, wait, len(slots)).astype(fit.misfit.dtype))
         own = slots == slot[None]
         others = Basis(group.channels, group.spread(state.terms.without(own)))
         decay = None if terms.decay is None else group.spread(pick(state.terms.decay, slot))
@@ -102,7 +100,7 @@ def exchanged(
         power = group.summed(power, weight)
         if criterion.loudness is not None:
             power /= colour.on_grid(group, criterion.loudness)
-        peak, gain = _highest_summit(domain, power)
+        peak, gain = _highest_summit(domain, group.in_band(power))
         # Under coloured noise, in the units in which the new term has the common price.
         left = misfit - gain if criterion.loudness is None else fit.misfit - gain
 
@@ -118,13 +116,13 @@ def exchanged(
             slot,
             state.terms.where(own & moved[None], there),
             jnp.where(active, jnp.minimum(left, state.misfit), state.misfit),
-            (state.pending | (near & moved[None])) & ~own,
+            (state.pending | (near & moved[None] & ~state.terms.given)) & ~own,
         )
 
     def unfinished(state: _Exchange) -> Array:
         return jnp.any(state.pending) & (state.turns < _MAX_EXCHANGES)
 
-    pending = terms.used & (slots >= old[None] + int(domain.has_offset)) & (share < _GAPPY)[None]
-    start = _Exchange(jnp.int32(0), old, terms, jnp.full_like(share, jnp.inf), pending)
+    pending = terms.used & (slots >= old[None] + int(domain.has_offset)) & fringed[None]
+    start = _Exchange(jnp.int32(0), old, terms, jnp.full_like(fit.misfit, jnp.inf), pending)
     end = while_loop(unfinished, exchange, start)
     return end.terms, end.misfit

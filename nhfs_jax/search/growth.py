@@ -32,10 +32,12 @@ def grow(criterion: Criterion, found: Findings, fit: Solution) -> tuple[Proposal
     powers = group.summed(domain.periodograms(residual, problem.observed), weight)
     if criterion.loudness is not None:
         powers /= colour.on_grid(group, criterion.loudness)[None]
-    share = group.observed_share
+    share, powers, lobes = group.observed_share, group.in_band(powers), criterion.lobes
+    leak = 0 * share if lobes is None else lobes.leak
     # One term too many shows that the slots have run out.
     wanted = jnp.minimum(room - count, jnp.maximum(criterion.most + 1 - count, 1))
-    peaks, gain = clear_peaks(domain, powers, fit.terms, share, wanted)
+    peaks, gain = clear_peaks(domain, powers, fit.terms, leak, wanted)
+    gain /= share[None]
 
     # Each further peak must pay for itself, or be higher than one that does.
     turn, so_far = positions(gain), np.tri(len(gain), dtype=bool).T[..., None]
@@ -50,10 +52,10 @@ def grow(criterion: Criterion, found: Findings, fit: Solution) -> tuple[Proposal
 
     # Beside another term, a peak shows only a part of what the two would gain together.
     crowded = jnp.any(fit.terms.distances_to(domain, peaks)[:, 0] < 1.5, axis=0)
-    hidden = jnp.where(jnp.any(fit.terms.used & (fit.gaps < CROWDED), axis=0), 2.0, 0.5)
+    hidden = jnp.where(jnp.any(fit.terms.sought & (fit.gaps < CROWDED), axis=0), 2.0, 0.5)
     misfit = fit.misfit - gain[0]
-    if problem.observed is not None:
-        terms, placed = exchanged(criterion, fit, terms, share)
+    if lobes is not None:
+        terms, placed = exchanged(criterion, fit, terms, lobes.fringed)
         misfit = jnp.minimum(misfit, placed)
     misfit = jnp.maximum(misfit - jnp.where(crowded, (fit.misfit - misfit) * hidden, 0), 0)
     deficit = criterion.badness(misfit) + criterion.cost(fit.terms) - found.score
@@ -63,7 +65,5 @@ def grow(criterion: Criterion, found: Findings, fit: Solution) -> tuple[Proposal
     if criterion.variance is None or criterion.loudness is not None:  # else the misfit tells
         asked = ~jnp.any(pays, axis=0) & (fit.misfit > audible(group))
         asked = computed_once(asked & found.is_like(criterion, fit))
-        swamped = asked & if_any(
-            asked, lambda: is_spiky(domain, powers[0], fit.terms, share), asked
-        )
+        swamped = asked & if_any(asked, lambda: is_spiky(group, powers[0], fit.terms), asked)
     return Proposal(terms, promising | swamped), swamped

@@ -1,6 +1,6 @@
 """The move to a neighbouring fringe.
 
-Under a mask a tone looks much like one that lies a side lobe of the mask's spectrum away. Two close
+Under a mask, or at uneven times, a tone looks much like one that lies a side lobe away. Two close
 tones can be on the wrong fringes together, so that neither gains by moving alone, and one term
 between them can stand in for both. Each hop is tried in turn: it finds a better fit, or a rival, or
 it fails within a step or two.
@@ -11,16 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..least_squares.group import Group
+from ..domains.domain import Domain
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
-from ..numerics.lanes import along, computed_once, divide, pick, positions, stacked
-from ..numerics.sums import argmax_rows, count_along, max_along, min_along
-from .criterion import Criterion, Lobes
+from ..numerics.lanes import along, computed_once, pick, positions, stacked
+from ..numerics.sums import argmax_rows, count_along, min_along
+from .criterion import Criterion
 from .moves import Proposal
-from .peaks import are_summits, summits
 
-_NEAR = 8  # cycles; nearer lobes come from a long gap, and further ones from gaps that recur
 _LEAST_HEIGHT = 0.2  # of a lobe that can mislead, as a share of the main lobe's power
 _SPLITTING_HEIGHT = 0.5  # of one that can hide a second tone
 _SLACK = 0.1  # of a term's worth: what other terms, and the grid of peaks, may have hidden
@@ -37,26 +35,18 @@ _HOPS = np.array(
 )
 
 
-def lobes_of(group: Group) -> Lobes | None:
-    """The highest near side lobe of the mask, and the highest far one."""
-    problem, domain = group.channels, group.domain
-    if problem.observed is None:
-        return None
-    power = group.summed(domain.periodogram(problem.observed))
-    cycles = domain.grid(power.dtype)
-    power = computed_once(divide(power, max_along(power)[None]))
-    tops = are_summits(jnp.pad(power, ((1, 1), (0, 0)))) & (jnp.abs(cycles) > 0.5)
-    bands = (jnp.abs(cycles) < _NEAR, jnp.abs(cycles) >= _NEAR)
-    heights = computed_once([jnp.where(tops & band, power, 0) for band in bands])
-    shift = summits(domain, power, stacked(*map(argmax_rows, heights)))[0]
-    return Lobes(jnp.abs(shift), stacked(*map(max_along, heights)))
+def _folded(domain: Domain, cycles: Array) -> Array:
+    """A cosine that hops over an edge comes back from it."""
+    if domain.is_complex:
+        return cycles
+    return jnp.minimum(jnp.abs(cycles), 2 * domain.nyquist - cycles)
 
 
 def hop(criterion: Criterion, fit: Solution, first: Array) -> tuple[Proposal, Array]:
     """The hop that is next from the number `first`, and the number after it."""
     domain, terms, lobes = criterion.group.domain, fit.terms, criterion.lobes
     assert lobes is not None
-    tones = terms.free & ~terms.hyperbolic
+    tones = terms.tones & lobes.fringed[None]
     distances = jnp.where(tones[:, None], terms.distances(domain), jnp.inf)
     nearest, gaps = computed_once((argmax_rows(-distances), min_along(distances)))
     paired = gaps < _REACH
@@ -71,7 +61,11 @@ def hop(criterion: Criterion, fit: Solution, first: Array) -> tuple[Proposal, Ar
         (fit.misfit > criterion.floor) & (lobes.height[0] > _SPLITTING_HEIGHT)
     )
     kinds = stacked(near & alone, far, near & leads, near & may_split[None], axis=1)
-    suits = kinds[:, _HOPS[:, 0]].reshape(-1, len(first))
+    suits = kinds[:, _HOPS[:, 0]]
+    if criterion.group.folded.band is not None:
+        steps = _HOPS[:, 1:2].astype(gaps.dtype) * lobes.shift[1 * (_HOPS[:, 0] == _FAR)]
+        suits &= criterion.group.allows(_folded(domain, terms.cycles[:, None] + steps[None]))
+    suits = suits.reshape(-1, len(first))
     suits = computed_once(suits & (positions(suits) >= first[None]))
     number = argmax_rows(suits.astype(gaps.dtype))
 
@@ -82,8 +76,6 @@ def hop(criterion: Criterion, fit: Solution, first: Array) -> tuple[Proposal, Ar
     own, other = (positions(gaps) == x[None] for x in (slot, partner))
     terms = terms.where(other & splits[None], jax.tree.map(lambda x: pick(x, slot)[None], terms))
     shift = jnp.where(own, own_steps[None], jnp.where(other, other_steps[None], 0)) * step[None]
-    cycles = terms.cycles + shift
-    if not domain.is_complex:
-        cycles = jnp.minimum(jnp.abs(cycles), 2 * domain.nyquist - cycles)
+    cycles = _folded(domain, terms.cycles + shift)
     there = Terms.free_ones(domain, cycles, own & False, shift != 0, terms.decay)
     return Proposal(terms.where(shift != 0, there), count_along(suits) > 0), number + 1

@@ -20,7 +20,7 @@ from ..model.doubts import Causes, Doubt
 from ..numerics.control import if_any
 from ..numerics.lanes import along, computed_once, divide, flat_rows, resized, stacked
 from ..numerics.sums import max_along, sum_along
-from ..numerics.trig import cos_sin_pi
+from ..numerics.trig import harmonics
 
 # Of the data's size. Below it lies the rounding of numbers that were printed or held in float32.
 INAUDIBLE = 1e-12
@@ -73,7 +73,7 @@ def misfit_doubts(
     spiked = _spike(x, problem.count) > tries + _SPIKE_LIMIT
     jump, swell = _steps(x, seen, problem.count, coloured)
     jump, swell = jump / 2 > tries + _JUMP_LIMIT, swell / 2 > tries + _SWELL_LIMIT
-    at_an_end = fits_an_end(terms.hyperbolic, terms.cycles / (2 * domain.nyquist))
+    at_an_end = fits_an_end(terms.hyperbolic, terms.cycles / jnp.maximum(problem.length, 1)[None])
     # Each of these faults would pass for the later ones as well.
     causes = {
         Doubt.OUTLIERS: spiked | jnp.any(at_an_end, axis=0),
@@ -89,10 +89,8 @@ def fits_an_end(hyperbolic: Array, cycles_a_step: Array) -> Array:
     return hyperbolic & (2 * math.pi * cycles_a_step > _STEEPEST)
 
 
-def _taken_out(terms: Terms, half_turns: Array, sine: bool = False) -> Float[Array, "lags lanes"]:
-    """Σ cos(lag · angle) over the parameters, each of which takes one variance from the noise."""
-    angles = np.arange(1, _LAGS + 1, dtype=half_turns.dtype)[None, :, None] * half_turns[:, None]
-    wave = cos_sin_pi(angles, jnp.zeros_like(angles, bool))[sine]
+def _taken_out(terms: Terms, wave: Float[Array, "slots lags lanes"]) -> Float[Array, "lags lanes"]:
+    """Σ wave over the parameters, each of which takes one variance from the noise."""
     parameters = jnp.where(terms.free, 2 + terms.per_slot, (terms.shape > 0).astype(np.int32))
     return sum_along(wave * parameters.astype(wave.dtype)[:, None])
 
@@ -107,18 +105,18 @@ def _correlations(
         padded = computed_once(resized(values, len(values) + _LAGS))
         return [padded[lag : lag + len(values)] for lag in range(1, _LAGS + 1)]
 
-    place = jnp.where(terms.hyperbolic, 0, terms.cycles) / domain.nyquist
+    waves = domain.lagged(jnp.where(terms.hyperbolic, 0, terms.cycles), _LAGS)
     if group.channels.observed is None:
         pairs = group.channels.entries[None] - np.arange(1, _LAGS + 1, dtype=x.dtype)[:, None]
     else:
         pairs = stacked(*(sum_along(seen * y) for y in later(seen)))
     paired = pairs / group.channels.entries[None]
-    bias, lagged = _taken_out(terms, place) * paired, list(zip(*map(later, x), strict=True))
+    bias, lagged = _taken_out(terms, waves.real) * paired, list(zip(*map(later, x), strict=True))
     even = _over_deviation([_added(map(jnp.multiply, x, y)) for y in lagged], bias)
     if not domain.is_complex:
         return even
     # The noise may be louder at one sign of the frequency. Twice the figures need a higher limit.
-    bias = _taken_out(terms, place, sine=True) * paired
+    bias = _taken_out(terms, waves.imag) * paired
     odd = _over_deviation([x[0] * y[1] - x[1] * y[0] for y in lagged], bias)
     return 0.85 * jnp.concatenate([even, odd])
 
@@ -128,7 +126,8 @@ def _tilts(group: Group, terms: Terms, x: Sequence) -> Float[Array, "lags lanes"
     energy, count = computed_once(sum_along(x**2)), x.shape[1]
     waves = np.cos(np.pi * np.outer(np.arange(1, _LAGS + 1), np.arange(count) + 0.5) / count)
     energy -= sum_along(energy)[None] / count
-    bias = _taken_out(terms.without(~terms.used), group.domain.sequence_share(terms.place))
+    own = harmonics(group.domain.sequence_share(terms.place), _LAGS)[0]
+    bias = _taken_out(terms.without(~terms.used), own)
     return _over_deviation([energy * wave[:, None] for wave in waves.astype(x.dtype)], bias)
 
 

@@ -37,7 +37,7 @@ def parted(criterion: Criterion, fit: Solution, terms: Terms) -> Terms:
 def is_blurred(criterion: Criterion, fit: Solution) -> Array:
     """Whether the data barely tell two of the terms apart."""
     resolved = _RESOLVED**2 * criterion.uncertainty(fit) < (fit.gaps * fit.terms.spot.width) ** 2
-    return jnp.any(fit.terms.used & (fit.gaps < 2 * CROWDED) & ~resolved, axis=0)
+    return jnp.any(fit.terms.sought & (fit.gaps < 2 * CROWDED) & ~resolved, axis=0)
 
 
 def drop(
@@ -51,8 +51,8 @@ def drop(
     price = criterion.badness(fit.misfit) + criterion.unit(count)
 
     # The other terms will move to make up for one, so its worth is only an upper bound.
-    least_worth = min_along(jnp.where(terms.used, worth, jnp.inf))
-    weakest = terms.used & (worth == least_worth[None])
+    least_worth = min_along(jnp.where(terms.sought, worth, jnp.inf))
+    weakest = terms.sought & (worth == least_worth[None])
     hopeful = criterion.badness(fit.misfit + least_worth / 3) < price
     # Among close terms that bound is so loose that only trying tells.
     blurred = is_blurred(criterion, fit) | (
@@ -66,9 +66,9 @@ def drop(
         # The broader a term, the more of it the others can make up for.
         loss = choose(count > criterion.most, worth / terms.spot.width, worth)
         key = choose(fit.collapsed & ~hopeful, fit.gaps, loss)
-        first = computed_once(_lowest(key, terms.used))
+        first = computed_once(_lowest(key, terms.sought))
         # Terms far apart do not stand in for one another, so several can go at once.
-        order = computed_once(jnp.where(first, -jnp.inf, jnp.where(terms.used, worth, jnp.inf)))
+        order = computed_once(jnp.where(first, -jnp.inf, jnp.where(terms.sought, worth, jnp.inf)))
         rank = count_along(precedes(order))
         alone = (
             count_along(precedes(order) & (terms.distances(criterion.group.domain) < 2 * CROWDED))
@@ -76,7 +76,7 @@ def drop(
         )
         cheap = (criterion.badness(fit.misfit[None] + 1.5 * worth) < price[None]) & thrifty[None]
         surplus = cheap | (rank < (count - criterion.most)[None])
-        more = terms.used & alone & surplus & (rank < (count - criterion.least)[None])
+        more = terms.sought & alone & surplus & (rank < (count - criterion.least)[None])
         return parted(criterion, fit, terms.without(first | more).compacted(len(worth)))
 
     return Proposal(if_any(wanted, remaining, terms), wanted)
@@ -91,7 +91,7 @@ def near_edge(criterion: Criterion, fit: Solution) -> Array:
     unresolved |= ~fit.converged[None] & (distance < MERGING)  # it creeps towards the edge
     unresolved &= (distance < NEAR_EDGE) | terms.hyperbolic
     may_change = terms.free | (terms.has(Shape.DECAY) & group.domain.hides_constant)
-    return computed_once(may_change & (unresolved | terms.at_margin(group.domain)))
+    return computed_once(may_change & ~terms.given & (unresolved | terms.at_margin(group.domain)))
 
 
 def nearest_changed(domain: Domain, terms: Terms, change: "Change") -> Terms:

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from ..domains.domain import Domain
+from ..least_squares.group import Group
 from ..least_squares.terms import Spot, Terms
 from ..numerics.control import repeat
 from ..numerics.lanes import along, computed_once, divide, pick, positions, stacked
@@ -33,16 +34,16 @@ def are_summits(padded: Array) -> Array:
 
 def cycles_at(domain: Domain, top: Array, shift: Array) -> Array:
     """Those `shift` steps from the grid points `top`, kept off the edges."""
-    cycles = pick(domain.grid(shift.dtype), top) + shift * domain.grid_step
+    cycles = pick(domain.grid(shift), top) + shift * domain.grid_step
     return cycles if domain.is_complex else jnp.clip(cycles, 0.25, domain.nyquist - 0.25)
 
 
-def summits(domain: Domain, power: Array, top: Array) -> tuple[Array, Array]:
-    """The cycles and heights of the peaks at the grid points `top`, each from a parabola."""
+def summits(power: Array, top: Array) -> tuple[Array, Array]:
+    """The steps from the grid points `top` to their peaks, and the heights, from parabolas."""
     rows = jnp.clip(stacked(top - 1, top, top + 1), 0, len(power) - 1)
     below, height, above = jnp.sqrt(pick(power, rows))
     shift = jnp.clip(divide(above - below, 2 * (2 * height - above - below)), -0.5, 0.5)
-    return cycles_at(domain, top, shift), (height + (above - below) * shift / 4) ** 2
+    return shift, (height + (above - below) * shift / 4) ** 2
 
 
 def _best_decays(domain: Domain, powers: Array) -> tuple[Array, Array | None]:
@@ -70,10 +71,10 @@ def _candidates(power: Array) -> tuple[Array, Array]:
     return computed_once((jnp.sqrt(height), run * along(height) + within.astype(np.int32)))
 
 
-def clear_peaks(domain: Domain, powers: Array, terms: Terms, share: Array, wanted: Array) -> Peaks:
+def clear_peaks(domain: Domain, powers: Array, terms: Terms, leak: Array, wanted: Array) -> Peaks:
     """The highest peak, then up to `wanted` in all that stand clear of the stronger ones' lobes.
 
-    `share` is that of the samples that are observed.
+    `leak` is the share of a peak's height that may show at any distance.
     """
     power, decays = _best_decays(domain, powers)
     height, point = _candidates(power)
@@ -81,7 +82,7 @@ def clear_peaks(domain: Domain, powers: Array, terms: Terms, share: Array, wante
     def picked(spots: Spot, rows: Array) -> Spot:
         return computed_once(jax.tree.map(lambda x: pick(x, rows), spots))
 
-    spots, leak = picked(Spot(domain.grid(power.dtype), decays), point), (1 - share) / share
+    spots = picked(Spot(domain.grid(power), decays), point)
     most = min(len(terms.cycles), max(6, len(power) // 32))
 
     def take(turn: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -97,20 +98,22 @@ def clear_peaks(domain: Domain, powers: Array, terms: Terms, share: Array, wante
     nothing = jnp.full((most, power.shape[-1]), -1, np.int32), jnp.zeros_like(height), wanted > 0
     tops = repeat(lambda state: jnp.any(state[2]), most, take, nothing)[0]
     rows = jnp.maximum(tops, 0)
-    cycles, gain = summits(domain, power, pick(point, rows))
-    peaks = computed_once(Spot(cycles, picked(spots, rows).decay))
+    top = pick(point, rows)
+    shift, gain = summits(power, top)
+    peaks = computed_once(Spot(cycles_at(domain, top, shift), picked(spots, rows).decay))
     # A term that is slightly off leaves peaks beside it, which go when it has moved.
     apart = terms.distances_to(domain, peaks)
     usable = (tops >= 0) & ((positions(tops) == 0) | (min_along(apart) > 1.5 * _APART))
-    return Peaks(peaks, jnp.where(usable, gain / share[None], 0))
+    return Peaks(peaks, jnp.where(usable, gain, 0))
 
 
-def is_spiky(domain: Domain, power: Array, terms: Terms, share: Array) -> Array:
+def is_spiky(group: Group, power: Array, terms: Terms) -> Array:
     """Whether a periodogram varies from bin to bin far more than that of noise of any colour.
 
     Within a narrow band, the mean square of noise's periodogram is twice the square of its mean.
-    The hole that a fitted term leaves adds to that.
+    The hole that a fitted term leaves adds to that. Outside the band, `power` is 0.
     """
+    domain, share = group.domain, group.observed_share
     grid = domain.full_grid()
     stride = max(1, round(0.5 / np.min(np.diff(grid), initial=0.5)))
     power, size = power[::stride], 2 * _BINS_IN_BAND
@@ -118,7 +121,11 @@ def is_spiky(domain: Domain, power: Array, terms: Terms, share: Array) -> Array:
     if not len(bands):
         return jnp.zeros_like(share, bool)
     sums, squares = computed_once((sum_along(bands, 1), sum_along(bands**2, 1)))
-    ratio = sum_along(divide(size * squares, sums**2)) / len(bands)
-    bins = len(bands) * _BINS_IN_BAND * domain.filled * share
+    ratios, count = divide(size * squares, sums**2), jnp.full_like(share, len(bands))
+    if group.folded.band is not None:
+        inside = (min_along(bands, 1) > 0).astype(power.dtype)
+        ratios, count = ratios * inside, jnp.maximum(sum_along(inside), 1)
+    ratio, bins = sum_along(ratios) / count, count * _BINS_IN_BAND * domain.filled * share
+    bins = jnp.minimum(bins, group.first(group.channels.count) / 2)  # a band may hold more
     holes = 1.5 * terms.size.astype(power.dtype) / bins
     return ratio * (1 - holes) > 2 + _SPIKY_DEVIATIONS * 1.5 / jnp.sqrt(bins) / share

@@ -33,10 +33,11 @@ def lowest_doubt(criterion: Criterion, found: Findings, above: Array) -> Array:
     domain, place = group.domain, group.domain.wrapped(fit.terms.place)
     outlying = (place < domain.lowest) | (place > domain.highest)
     doubtful = (fit.gaps < CROWDED) | outlying | (~fit.converged[None] & (fit.gaps < 2 * CROWDED))
+    doubtful &= fit.terms.sought
     everywhere = _is_murky(criterion, fit)
     if domain.stretch_length == domain.node_count:
         everywhere |= ~fit.converged | found.spills(criterion)
-    lowest = min_along(jnp.where(fit.terms.used & doubtful & (place > above[None]), place, jnp.inf))
+    lowest = min_along(jnp.where(doubtful & (place > above[None]), place, jnp.inf))
     lowest = jnp.minimum(lowest, jnp.where(found.merged > above, found.merged, jnp.inf))
     lowest = jnp.where(everywhere & (above == -jnp.inf), 0, lowest)
     return jnp.where(group.size > criterion.floor, lowest, jnp.inf)
@@ -69,7 +70,7 @@ def restart(
     )
 
     def within(terms: Terms) -> Array:
-        return terms.used & domain.within(stretch, terms.place)
+        return terms.sought & domain.within(stretch, terms.place)
 
     # The DFT needs every sample, so the best fit stands in for the missing ones.
     problem, near = group.channels, within(fit.terms)
@@ -96,6 +97,7 @@ def restart(
     apart = jnp.minimum(min_along(apart), jnp.abs(domain.wrapped(new.place) - found.merged[None]))
     keeps_all = murky | criterion.is_poor(fit) | (again > 1)
     peaks = _stands_out(domain, left, new.place)
-    wanted = within(new) & ((apart < _POLE_REACH) | peaks | keeps_all[None])
+    wanted = within(new) & group.allows(new.place)
+    wanted &= (apart < _POLE_REACH) | peaks | keeps_all[None]
     terms = fit.terms.without(near).joined(new.without(~wanted)).compacted(slots)
     return Proposal(terms, most > 0), stretch.high - NODES_BELOW

@@ -79,11 +79,14 @@ class Search:
         stage = state.descent.stage(criterion.group.domain)
         return state._replace(stage=stage, move=state.move + int(Move.POLISH), polishing=stage >= 0)
 
-    def from_nothing(self, criterion: Criterion, fit: Solution) -> State:
-        """Grow from a fit without terms."""
+    def from_given(self, criterion: Criterion, fit: Solution) -> State:
+        """Grow from a fit of the given terms alone, once any decays of theirs have settled."""
         state = self._blank(criterion, fit)
         stage = jnp.where(_can_grow(criterion, fit), _PEAKS, state.stage + DONE)
-        return state._replace(stage=stage, move=state.move + int(Move.GROW))
+        state = state._replace(stage=stage, move=state.move + int(Move.GROW))
+        if criterion.group.held is None:
+            return state
+        return choose(fit.converged, state, self.again_from(criterion, state))
 
     def again_from(self, criterion: Criterion, state: State) -> State:
         """Search on from the best fit, under another criterion."""
@@ -137,6 +140,7 @@ class Search:
 
     def _limits(self, criterion: Criterion, state: State) -> Limits:
         early = among(state.move, Move.GROW) & (state.restarted == -jnp.inf)
+        early &= Move.RESTART in self.moves
         steps = jnp.where(
             state.polishing, self.polishing_steps, jnp.where(early, _FIRST_STEPS, _ROUGH_STEPS)
         )
@@ -147,6 +151,8 @@ class Search:
             # The χ² that counts is that of the quietest place.
             mean = state.found.best.misfit / criterion.group.freedom(0)
             patience *= jnp.fmin(criterion.variance / mean, 1)
+        if criterion.contrast is not None:
+            patience *= jnp.minimum(criterion.contrast, 1)
         return Limits(steps, patience, jnp.where(among(state.move, Move.POLISH), jnp.inf, goal))
 
     def _propose(self, criterion: Criterion, state: State, lanes: Array) -> tuple[State, Proposal]:
@@ -174,10 +180,11 @@ class Search:
         grows_on = may_go_on & ~creeping & among(state.move, Move.GROW) & (state.stage < _PEAKS)
         # Close terms are found sooner from poles than by adding one after another. Damped ones
         # overlap so much that poles misplace them until the peaks have all been taken.
-        doubt = lowest_doubt(criterion, found, state.restarted)
-        doubtful = rough & may_go_on & (doubt < np.inf) & (Move.RESTART in self.moves)
+        doubtful = rough & may_go_on & (Move.RESTART in self.moves)
+        if Move.RESTART in self.moves:
+            doubtful &= lowest_doubt(criterion, found, state.restarted) < np.inf
         poor = criterion.is_poor(best)
-        crowded = is_best & jnp.any(best.terms.used & (best.gaps < moves.CROWDED), axis=0)
+        crowded = is_best & jnp.any(best.terms.sought & (best.gaps < moves.CROWDED), axis=0)
         crowded = doubtful & ((crowded & (not domain.damped)) | last.collapsed) & ~poor
         grows_on &= poor | ~last.collapsed | (last.terms.size < best.terms.size + 2)
         may_look_again = rough & may_go_on & (state.again < 2) & (state.restarted > -np.inf)

@@ -12,23 +12,27 @@ from .state import State
 
 
 def search_doubts(
-    given: Criterion, last: Criterion, state: State, max_terms: int, misfits: Array, flaws: Causes
+    given: Criterion, last: Criterion, state: State, told: Array, misfits: Array, flaws: Causes
 ) -> Causes:
-    """For the criterion as `given` and at `last`, the channels' misfits and the data's `flaws`."""
+    """For the criterion as `given` and at `last`, the channels' misfits and the data's `flaws`.
+
+    In the lanes that are `told`, the user has set the number of terms.
+    """
     group, found, best = given.group, state.found, state.found.best
-    count, told = best.terms.size, given.least == given.most
+    count = best.terms.size
     unconfirmed, above_noise = count < given.least, jnp.zeros_like(told)
     if given.variance is None:
         # With no room to test one more term, misfit of an unknown level proves nothing.
         unconfirmed |= (group.freedom(count + 1) < 1) & (best.misfit > group.exact)
     else:
         allowed = 2 * jnp.maximum(group.freedom(count), 1) + 2 * given.price
-        above_noise = best.misfit > group.exact + given.variance * allowed
+        misfit = best.misfit * (1 if given.contrast is None else jnp.minimum(given.contrast, 1))
+        above_noise = misfit > group.exact + given.variance * allowed
 
     # A fit that is not allowed was clearly better: it had another count, or terms that merged.
     spills, swamped = found.spills(last), jnp.asarray(state.needed) > given.most
     more = (spills & found.overflowed) | swamped
-    full = more & (count >= max_terms)
+    full = more & (count >= given.most)
     miscounted = told & (more | (spills & (found.merged == jnp.inf)))
     drifting = jnp.zeros_like(told)
     if group.domain.in_time and not group.domain.damped:

@@ -82,7 +82,7 @@ def tallies(plan: Plan, batches: Iterable[Batch], share: int) -> Iterator[Tally]
     def draw(batch: Batch) -> tuple[Batch, Array]:
         level = plan.levels[batch.level]
         where = plan.dtype.type(level), address(plan.seed, level, batch.first), np.int32(batch.size)
-        return batch, add_noise(clean, *where)
+        return batch, add_noise(clean, plan.data.sigma, *where)
 
     def run(batch: Batch, values: Array) -> tuple[Batch, Tally]:
         return batch, _score(mesh, targets[batch.level], solve(values), np.int32(batch.size))
@@ -131,12 +131,12 @@ def _steps(lanes: int) -> Array:
 
 
 def _drawing(mesh: Mesh, noise_fn: NoiseFunction, lanes: int) -> Callable[..., Array]:
-    def draw(clean: Array, level: Array, first: Array, size: Array) -> Array:
-        values = noisy_values(noise_fn, clean, level, first, _steps(lanes))
+    def draw(clean: Array, sigma: Any, level: Array, first: Array, size: Array) -> Array:
+        values = noisy_values(noise_fn, clean, level, first, _steps(lanes), sigma=sigma)
         wanted = jnp.expand_dims(_steps(lanes) < size, range(1, values.ndim))
         return jnp.where(wanted, values, 0)  # the verbs skip zeros
 
-    return jax.jit(_on_each_device(mesh, draw, *[_SHARED] * 4))
+    return jax.jit(_on_each_device(mesh, draw, *[_SHARED] * 5))
 
 
 def _solving(mesh: Mesh, work: _Work, *cache_key: object) -> Callable[[Array], Fit]:

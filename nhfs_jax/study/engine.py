@@ -46,8 +46,9 @@ def monte_carlo(
     Args:
         key: a JAX random key.
         signal: the one true signal.
-        data: its clean `Coefficients` or `Samples`.
-        noise: the levels: standard deviations of each real number in the data.
+        data: its clean `Coefficients`, `Samples` or `Series`.
+        noise: the levels: standard deviations of each real number in the data. A series'
+            `sigma` multiplies them.
         trials: the number at each level.
         solver: a function from a batch of data to its `Fit`. By default `estimate`, which finds
             the number of terms itself, and decays if `signal` carries them.

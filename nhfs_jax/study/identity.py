@@ -13,7 +13,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..model.data import Samples
+from ..model.data import Coefficients
+from ..model.series import Series
 from . import batches, noise
 from .digest import digest
 from .plan import Plan, observed, verb_digest
@@ -91,7 +92,10 @@ def _data_digest(plan: Plan) -> str:
     values = observed(data, data.values)
     unit = (np.abs(values).max() or 1) * float(np.finfo(plan.dtype).eps) ** 0.6
     coarse = np.round(np.stack([values.real, values.imag]) / unit).astype(np.int64)
-    layout = data.mask if isinstance(data, Samples) else data.indices
+    layout: Any = data.indices if isinstance(data, Coefficients) else data.mask
+    if isinstance(data, Series):
+        sigma = None if data.sigma is None else observed(data, data.sigma)
+        layout = layout, observed(data, data.elapsed), sigma
     marks = {"complex": data.is_complex, "no offset": not plan.offset}
     marked = [name for name, holds in marks.items() if holds]
     return digest((coarse, float(f"{unit:.3e}"), np.asarray(data.window), layout, *marked))
@@ -137,7 +141,7 @@ def _noise_summary(plan: Plan, size: int) -> Callable[[float], np.ndarray]:
 
 
 def _solver_summary(plan: Plan, size: int, at_once: int) -> Callable[[float], np.ndarray]:
-    draw = jax.jit(functools.partial(noise.noisy_values, plan.noise_fn))
+    draw = jax.jit(functools.partial(noise.noisy_values, plan.noise_fn, sigma=plan.data.sigma))
 
     def solved(level: float, first: int) -> np.ndarray:
         where = plan.dtype.type(level), noise.address(plan.seed, level, first)

@@ -79,7 +79,9 @@ def noise_of_trials(
     return jax.vmap(one_trial)(high, low)
 
 
-def noisy_values(noise_fn: NoiseFunction, values: Array, *where: Any) -> Array:
-    """`values` with each trial's `noise_of_trials` added."""
-    noisy = real_numbers(values)[None] + noise_of_trials(noise_fn, values, *where)
+def noisy_values(noise_fn: NoiseFunction, values: Array, *where: Any, sigma: Any = None) -> Array:
+    """`values` with each trial's `noise_of_trials` added, times the `sigma` of a series."""
+    noise = noise_of_trials(noise_fn, values, *where)
+    noise *= 1 if sigma is None else jnp.broadcast_to(sigma, noise.shape)
+    noisy = real_numbers(values)[None] + noise
     return lax.complex(noisy[:, 0], noisy[:, 1]) if jnp.iscomplexobj(values) else noisy

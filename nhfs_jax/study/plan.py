@@ -12,12 +12,14 @@ import numpy as np
 from ..model.arrays import is_traced, not_negative, switch, whole_number
 from ..model.data import Data, Samples
 from ..model.fit import Fit
+from ..model.series import Series
 from ..model.signal import Kind, Signal
 from ..model.weights import is_hyperbolic
 from ..verbs.arguments import matched
 from ..verbs.estimate import estimate
+from ..verbs.known import hold_of_known
 from ..verbs.reconstruct import reconstruct
-from ..verbs.standard_errors import standard_errors
+from ..verbs.standard_errors import errors_holding
 from .digest import digest
 from .noise import NoiseFunction, gaussian, seed_of
 from .scoring import Target
@@ -144,7 +146,7 @@ class Plan:
     def target(self, level: float) -> Target:
         """What a hit is at this level. Below rounding, a smaller level asks for no more digits."""
         eps = float(np.finfo(self.dtype).eps)
-        deviation = self.bound(np.array([max(level, eps**0.75 * self._size)]))[0, 1]
+        deviation = self.bound(np.array([max(level, eps**0.75 * self._large_noise)]))[0, 1]
         tolerance = np.maximum(HIT_DEVIATIONS * deviation, 4 * eps * np.abs(self.signal.frequency))
         return Target(self.signal, tolerance.astype(self.dtype), self.unit.astype(self.dtype))
 
@@ -164,39 +166,59 @@ class Plan:
     def warn_if_unfindable(self) -> None:
         """Such a study is allowed, but a hit rate of zero should not be the only sign of it."""
         data, signal = self.data, jax.device_put(self.signal)
-        if isinstance(data, Samples):
-            step = float(np.max(data.step))
-            expected = signal((step * np.arange(data.values.shape[-1])).astype(self.dtype))
-            cosines = np.abs(self.signal.frequency[~is_hyperbolic(self.signal.kind)])
-            if np.any(cosines * step > 0.5 + 1e-6):
+        fastest = np.abs(self.signal.frequency[~is_hyperbolic(self.signal.kind)]).max(initial=0)
+        if isinstance(data, Samples) and fastest * np.max(data.step) > 0.5 + 1e-6:
+            warnings.warn(
+                f"The frequency {fastest:g} is above the Nyquist frequency "
+                f"{0.5 / np.max(data.step):g}, so a solver will find its alias. Shorten the step.",
+                stacklevel=3,
+            )
+        if isinstance(data, Series) and verb_digest(self.solver) and self._has_no("band", "known"):
+            highest = np.max(data.default_band[1])
+            if fastest > highest:
                 warnings.warn(
-                    f"The frequency {cosines.max():g} is above the Nyquist frequency "
-                    f"{0.5 / step:g}, so a solver will find its alias. Shorten the step.",
+                    f"The frequency {fastest:g} is above the default band, which ends at "
+                    f"{highest:g}. Give the solver a band that holds it.",
                     stacklevel=3,
                 )
-        else:
-            expected = signal.coefficients(data.indices, data.period)
+        expected = data.values_of(signal)
         misfit = np.max(np.abs(observed(data, expected) - observed(data, data.values)))
         if not misfit <= 0.05 * self._size:
             warnings.warn(
                 f"data differs from the clean data of signal by up to {misfit:.3g}, and the "
-                "errors will include that. Check the step, or the period and the indices.",
+                "errors will include that. Check the step, or the period and the indices, or the "
+                "times and their origin.",
                 stacklevel=3,
             )
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        return self.solver.keywords if isinstance(self.solver, functools.partial) else {}
+
+    def _has_no(self, *settings: str) -> bool:
+        return all(self._settings.get(name) is None for name in settings)
 
     @functools.cached_property
     def _size(self) -> float:
         return float(np.max(np.abs(observed(self.data, self.data.values)))) or 1.0
 
     @functools.cached_property
+    def _large_noise(self) -> float:
+        """A level of noise that is as large as the data."""
+        sigma = 1 if self.data.sigma is None else observed(self.data, self.data.sigma).min()
+        return self._size / float(sigma)
+
+    @functools.cached_property
     def _bound_per_noise(self) -> np.ndarray:
         if not self.terms:
             return self.unit
-        errors = standard_errors(
-            self.signal, self.data, self._size, bool(self.channels), self.offset
+        hold = hold_of_known(self.signal, self._settings.get("known"))
+        noise = self._large_noise
+        errors = errors_holding(
+            hold, self.signal, self.data, noise, bool(self.channels), self.offset
         )
         parts = errors.amplitude, errors.frequency, errors.phase, errors.decay
-        return np.array(parts[: len(self.unit)], np.float64) / self._size
+        return np.array(parts[: len(self.unit)], np.float64) / noise
 
 
 def observed(data: Data, values: Any) -> np.ndarray:

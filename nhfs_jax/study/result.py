@@ -223,6 +223,8 @@ class Study:
             blank = Tally.empty(len(noise), kind.shape[-1])._asdict()
             tally = {"doubt_counts": _plainest_doubts(fields["tally"]["status_counts"])}
             tally |= fields["tally"]
+            newer = len(Doubt) - np.shape(tally["doubt_counts"])[1]
+            tally["doubt_counts"] = np.pad(tally["doubt_counts"], ((0, 0), (0, newer)))
             return cls(
                 Signal.unchecked(kind=kind, **parts),
                 noise,
@@ -249,7 +251,10 @@ class Study:
         """A line for each level, with the frequency error of its worst term."""
         with np.errstate(invalid="ignore", divide="ignore"):
             ratio = self.rmse.frequency / self.bound.frequency
-        ratio = np.where(self.bound.frequency > 0, ratio, np.nan)
+        # A known frequency has no error and no bound, and is not the worst.
+        free = self.bound.frequency > 0
+        any_free = free.any(axis=tuple(range(1, free.ndim)), keepdims=True)
+        ratio = np.where(free, ratio, np.where(any_free, 0, np.nan))
         lines = [
             f"{'noise':>9} {'trials':>13} {'hit rate':>9} {'95% interval':>18} {'not OK':>9} "
             f"{'freq. RMSE':>11} {'/ bound':>8} {'all trials':>11}"

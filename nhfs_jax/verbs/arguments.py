@@ -7,31 +7,53 @@ import numpy as np
 from jax import Array
 
 from ..domains.domain import Domain
-from ..least_squares.problem import Series, Span
-from ..model.arrays import is_traced, not_negative, spread, switch
-from ..model.data import Coefficients, Data, Samples
+from ..least_squares.problem import Observations, Span
+from ..model.arrays import constant, is_traced, not_negative, spread, switch
+from ..model.data import Data
+from ..model.series import Series
 from ..model.signal import Signal
 from ..model.weights import Kind, is_hyperbolic, is_kind
 
-Arrays = tuple[Series, Span]
+Arrays = tuple[Observations, Span]
 
 
-def arrays_of(data: Data) -> Arrays:
+def arrays_of(data: Data, shared: Any = False) -> Arrays:
     """What differs from signal to signal."""
-    if not isinstance(data, Coefficients | Samples):
+    if not isinstance(data, Data):
         raise TypeError(
-            "data must be Coefficients(values, indices, period) or Samples(values, step), "
-            f"not {type(data).__name__}"
+            "data must be Coefficients(values, indices, period), Samples(values, step) or "
+            f"Series(values, times), not {type(data).__name__}"
         )
-    return _broadcast(data, data.batch_shape)
+    return _broadcast(data, data.batch_shape, switch("shared", shared))
 
 
-def _broadcast(data: Data, batch: tuple[int, ...]) -> Arrays:
+def _broadcast(data: Data, batch: tuple[int, ...], shared: bool) -> Arrays:
     shape, dtype = (*batch, data.values.shape[-1]), data.values.dtype
     mask = None if data.mask is None else spread("mask", data.mask, shape, np.bool_)
     window = spread("the period or step", data.window, batch, jnp.finfo(dtype).dtype)
     length = np.broadcast_to(window.dtype.type(shape[-1]), batch)
-    return Series(spread("values", data.values, shape, dtype), mask), Span(window, length)
+    arrays = Observations(spread("values", data.values, shape, dtype), mask), Span(window, length)
+    return _with_times(data, arrays, shared) if isinstance(data, Series) else arrays
+
+
+def _with_times(data: Series, arrays: Arrays, shared: bool) -> Arrays:
+    (values, mask, *_), (window, length, _) = arrays
+    dtype, shape = window.dtype, values.shape
+    window, highest = constant((window, spread("times", data.default_band[1], shape[:-1], dtype)))
+    xp: Any = jnp if is_traced((window, highest)) else np
+    if shared and window.ndim and window.size:  # they count their cycles in the longest window
+        window, highest = (
+            xp.broadcast_to(xp.max(x, axis=-1, keepdims=True), x.shape) for x in (window, highest)
+        )
+        highest = xp.minimum(highest, data.default_cycles / window)
+    series = Observations(
+        values,
+        np.broadcast_to(True, shape) if mask is None else mask,  # it hides the padding too
+        spread("times", data.elapsed, shape, dtype),
+        None if data.sigma is None else spread("sigma", data.sigma, shape, dtype),
+    )
+    band = xp.stack([-highest if data.is_complex else 0 * highest, highest], axis=-1)
+    return series, Span(window, length, band)
 
 
 class Model(NamedTuple):
@@ -60,6 +82,13 @@ def model_of(data: Data, arrays: Arrays, damped: Any, shared: Any, offset: Any) 
     return Model(domain, max(window.shape[-1], 1))
 
 
+def as_first_channel(slots: Any, model: Model) -> Any:
+    if model.channels == 1:
+        return slots
+    slots = slots if is_traced(slots) else np.asarray(slots)
+    return spread("the slots", slots[..., :1, :], slots.shape, slots.dtype)
+
+
 def matched(signal: Signal, data: Data, shared: Any, offset: Any) -> tuple[Signal, Arrays, Model]:
     """A signal and its data with one batch shape, in the precision of the data.
 
@@ -77,15 +106,12 @@ def matched(signal: Signal, data: Data, shared: Any, offset: Any) -> tuple[Signa
             f"{data.batch_shape}"
         ) from None
     _check_kinds(signal, data)
-    arrays = _broadcast(data, batch)
+    arrays = _broadcast(data, batch, switch("shared", shared))
     model = model_of(data, arrays, signal.damped, shared, offset)
 
     def slots(name: str, dtype: Any, common: bool) -> Any:
         array = spread(name, getattr(signal, name), (*batch, count), dtype)
-        if common and model.channels > 1:
-            array = array if is_traced(array) else np.asarray(array)
-            return spread(name, array[..., :1, :], array.shape, dtype)
-        return array
+        return as_first_channel(array, model) if common else array
 
     signal = Signal.unchecked(
         slots("amplitude", dtype, False),

@@ -11,13 +11,14 @@ from ..domains.domain import Domain
 from ..least_squares.derivative import least_squares_fit
 from ..least_squares.group import Group, side_by_side
 from ..least_squares.outlook import Solution
-from ..least_squares.problem import Problem, Series, Span, prepare
+from ..least_squares.problem import Problem, prepare
 from ..least_squares.result import finished_signal, misfit_of, to_fit
 from ..least_squares.terms import Shape, Terms
 from ..model.arrays import is_traced, whole_number
 from ..model.data import Data, Samples
 from ..model.doubts import Doubt
 from ..model.fit import Fit
+from ..model.series import Series
 from ..numerics.lanes import epsilon
 from ..numerics.scheduling import Staged
 from ..search.criterion import Criterion
@@ -66,6 +67,11 @@ def reconstruct(
         >>> print(fit.num_terms, fit.signal.frequency[:3].round(4))
         2 [2.3 7.  0. ]
     """
+    if isinstance(data, Series):
+        raise ValueError(
+            "reconstruct needs Coefficients or evenly spaced Samples, as only those are values of "
+            "a rational function: for a Series use estimate"
+        )
     if isinstance(data, Samples) and data.mask is not None:
         if is_traced(data.mask) or not np.all(data.mask):
             raise ValueError("reconstruct needs complete data: for masked samples use estimate")
@@ -99,8 +105,8 @@ class _Reconstruct(Staged):
         size = tol**2 * problem.whole_size + float(jnp.finfo(tol.dtype).tiny)
         return jnp.where(given & problem.valid, size, problem.exact)
 
-    def start(self, series: Series, span: Span, options: tuple) -> tuple[_Fixed, State]:  # type: ignore[override]
-        series, span, options = side_by_side(self.channels, (series, span, options))
+    def start(self, *arrays: Any) -> tuple[_Fixed, State]:
+        series, span, options, _ = side_by_side(self.channels, arrays)
         domain = self.domain
         problem = prepare(domain, series, span, usable_level(options[0]), self.channels)
         tolerances = self.variance(problem, options)

@@ -108,6 +108,17 @@ def test_the_example_is_read(tmp_path, encoding):
     assert (arguments["trials"], arguments["solver"].func) == (2000, nhfs.estimate)
 
 
+def test_a_series_with_a_known_tone_and_a_band(tmp_path):
+    tables = "[series]\ntimes = [5, 5.3, 7]\nsigma = 2\norigin = 5\n"
+    tables += "[solver]\nknown = 7.3\nband = [0, 30]"
+    (tmp_path / "a.toml").write_text(TOML.replace(SAMPLES, tables))
+    arguments, t = study_file.read_study(str(tmp_path / "a.toml")), np.array([0, 0.3, 2])
+    clean = np.cos(2 * np.pi * 7.3 * t) + 0.5 * np.cos(2 * np.pi * 19.1 * t)
+    np.testing.assert_allclose(arguments["data"].values, clean)
+    assert arguments["data"].sigma.tolist() == [2, 2, 2]
+    assert arguments["solver"].keywords.items() >= {"known": [7.3], "band": [0, 30]}.items()
+
+
 def test_coefficients_in_float32_by_reconstruct(tmp_path):
     tables = '[coefficients]\nperiod = 10\nlast = 80\n[solver]\nmethod = "reconstruct"'
     (tmp_path / "a.toml").write_text('precision = "float32"\n' + TOML.replace(SAMPLES, tables))
@@ -135,6 +146,8 @@ def test_coefficients_in_float32_by_reconstruct(tmp_path):
         ("count = 64", "count = 64\nmissing = [64]", "samples.missing .* from 0 to 63"),
         (SAMPLES, "", r"\[samples\] or \[coefficients\] must be given"),
         (SAMPLES, "[coefficients]\nperiod = 1\nindices = [1, 1]", "coefficients.indices .* twice"),
+        (SAMPLES, "[series]\ntimes = [1, 2]\nsigma = [1, 2, 3]", "series.sigma needs 1 entry or 2"),
+        (SAMPLES, SAMPLES + "[solver]\nband = [3, 1]", "solver cannot be used: band"),
         (SAMPLES, SAMPLES + "[solver]\ntol = 0.1", "solver.tol is not a setting"),
         (SAMPLES, SAMPLES + "[solver]\nnum_terms = 9", "solver.num_terms .* 0 to 8"),
         (SAMPLES, SAMPLES + "[solver]\nmethod = 'fft'", 'solver.method must be "estimate" or'),

@@ -14,7 +14,9 @@ from matplotlib.figure import Figure
 from nhfs_jax.cli.batch import CoefficientBatch
 from nhfs_jax.cli.plots.fits import draw_coefficients, draw_samples
 from nhfs_jax.cli.plots.tracks import draw_tracks
+from nhfs_jax.cli.plots.uneven import draw_uneven
 from nhfs_jax.cli.results import Results
+from nhfs_jax.cli.uneven_batch import UnevenBatch
 from nhfs_jax.files import printable
 
 _MOST_SIGNALS = 8
@@ -43,6 +45,8 @@ def picture(results: Results, file_format: str) -> bytes:
     draw: Callable[[Any, Any, int, Any], None] = draw_tracks if batch.hop else draw_samples
     if isinstance(batch, CoefficientBatch):
         draw = draw_coefficients
+    elif isinstance(batch, UnevenBatch) and not batch.hop:
+        draw = draw_uneven
 
     content = io.BytesIO()
     # The user's own style may send names through TeX.

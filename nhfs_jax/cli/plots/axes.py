@@ -26,7 +26,7 @@ class TimeAxis:
         if not recording.is_dated:
             return cls(f"time ({name})", recording.start_time)
         if recording.in_hertz:
-            name, size = readable_unit(recording.step * recording.values.shape[1])
+            name, size = readable_unit(recording.duration)
         return cls(f"time from {recording.origin} ({name})", 0, size)
 
     def position(self, from_origin: Any) -> Any:

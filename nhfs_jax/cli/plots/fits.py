@@ -14,7 +14,7 @@ from nhfs_jax.cli.results import Result, Term
 _CLOSE_UP_CYCLES = 6
 _CLOSE_UP_SAMPLES = (24, 4000)
 _LABELLED_TONES = 8
-_PARTS = (np.real, "", "-"), (np.imag, "imaginary", ":")
+PARTS = (np.real, "", "-"), (np.imag, "imaginary", ":")
 _DEPTH = 1e-7  # of the spectrum's axis, below its highest point
 
 
@@ -29,7 +29,7 @@ def draw_samples(band: SubFigure, batch: SampleBatch, k: int, result: Result) ->
     time.label(panels["misfit"], panels["close"])
     x = time.position(t)
     panels["whole"].sharex(panels["misfit"])
-    parts = _PARTS[: 1 + batch.is_complex]
+    parts = PARTS[: 1 + batch.is_complex]
     for part, name, line in parts:
         panels["whole"].plot(x, part(data), line, color=DATA, label=name or "data")
         panels["whole"].plot(
@@ -38,7 +38,7 @@ def draw_samples(band: SubFigure, batch: SampleBatch, k: int, result: Result) ->
         panels["misfit"].plot(x, part(data - fitted), line, color=MISFIT, linewidth=0.7)
     _draw_envelope(panels["whole"], result, t, x)
     panels["whole"].set_title("Data and fit", loc="left")
-    _legend(panels["whole"])
+    legend(panels["whole"])
     panels["misfit"].set_title(f"Misfit, root mean square {result.residual:.4g}", loc="left")
 
     near = _close_up(result, observed, recording.step)
@@ -55,7 +55,7 @@ def draw_samples(band: SubFigure, batch: SampleBatch, k: int, result: Result) ->
     if batch.is_complex:
         frequency = np.fft.fftshift(np.fft.fftfreq(2 * batch.length, recording.step))
     heights = {tone: window @ tone.envelope(t) for tone in result.tones}
-    _draw_spectrum(panels["spectrum"], batch, heights, frequency, *spectra)
+    draw_spectrum(panels["spectrum"], batch, heights, frequency, *spectra)
 
 
 def draw_coefficients(band: SubFigure, batch: CoefficientBatch, k: int, result: Result) -> None:
@@ -74,12 +74,12 @@ def draw_coefficients(band: SubFigure, batch: CoefficientBatch, k: int, result: 
         panels["whole"].plot(indices, part(fitted), line, color=FIT, label="fit")
         panels["misfit"].plot(indices, part(data - fitted), marker, color=MISFIT, markersize=4)
     panels["whole"].set_title("Coefficients and fit", loc="left")
-    _legend(panels["whole"])
+    legend(panels["whole"])
     panels["misfit"].set_title(f"Misfit, root mean square {result.residual:.4g}", loc="left")
     panels["misfit"].set_xlabel("index")
 
     t = np.linspace(0, batch.span, 4000)
-    for part, _, line in _PARTS[: 1 + batch.is_complex]:
+    for part, _, line in PARTS[: 1 + batch.is_complex]:
         panels["signal"].plot(t, part(result(t)), line, color=FIT)
     _draw_envelope(panels["signal"], result, t, t)
     panels["signal"].set_title("The recovered signal", loc="left")
@@ -89,7 +89,7 @@ def draw_coefficients(band: SubFigure, batch: CoefficientBatch, k: int, result: 
     rising = np.argsort(place)
     spectra = factor * np.abs(data[rising]), factor * np.abs(data - fitted)[rising]
     heights = {tone: tone.envelope(t).mean() for tone in result.tones}
-    _draw_spectrum(panels["spectrum"], batch, heights, place[rising] / batch.span, *spectra)
+    draw_spectrum(panels["spectrum"], batch, heights, place[rising] / batch.span, *spectra)
 
 
 def _decays(result: Result) -> bool:
@@ -134,7 +134,7 @@ def _amplitudes(values: np.ndarray, window: np.ndarray) -> np.ndarray:
     return 2 * np.abs(np.fft.rfft(weighted, 2 * len(values)))
 
 
-def _draw_spectrum(
+def draw_spectrum(
     axes: Axes,
     batch: Batch,
     heights: dict[Term, float],
@@ -150,7 +150,7 @@ def _draw_spectrum(
     axes.set_title("Spectrum", loc="left")
     axes.set_xlabel(frequency_label(batch), parse_math=False)
     axes.set_ylabel("amplitude")
-    _legend(axes)
+    legend(axes)
 
     top = max([np.max(data, where=np.isfinite(data), initial=0), *marks[1]])
     if top > 0:
@@ -171,6 +171,6 @@ def _draw_spectrum(
             axes.annotate(f"{place[0]:.5g}", place, (5, 3), textcoords="offset points", color=FIT)
 
 
-def _legend(axes: Axes) -> None:
+def legend(axes: Axes) -> None:
     """Put it above the panel, where it hides nothing."""
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0)

@@ -21,8 +21,7 @@ def draw_tracks(band: SubFigure, batch: SampleBatch, k: int, windows: list[Resul
     panels["frequency"].set_title("The strongest tone", loc="left")
     for name in ("all", "frequency"):
         panels[name].set_ylabel(frequency_label(batch), parse_math=False)
-    duration = batch.recording.step * batch.recording.values.shape[1]
-    panels["all"].set_xlim(axis.position(0), axis.position(duration))
+    panels["all"].set_xlim(axis.position(0), axis.position(batch.recording.duration))
     panels["amplitude"].set_ylabel("amplitude")
 
     points = [(t.amplitude, t.frequency, middle(w)) for w in windows for t in w.tones]

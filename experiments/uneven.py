@@ -1,0 +1,143 @@
+"""Accuracy at uneven times, with known frequencies, and within a band."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+import nhfs_jax as nhfs
+from experiments import cases
+from experiments.cases import Rng
+from experiments.report import table
+from nhfs_jax.model.families import UNEVEN, Family
+
+BAND = (0, 410)
+SIZE, INSIDE = 128, (20, 40)
+TIME = np.arange(SIZE) / SIZE
+
+
+def at_random(rng: Rng, count: int) -> np.ndarray:
+    return np.sort(rng.uniform(0, 1, (count, UNEVEN.length)))
+
+
+def nightly(hours: float, months: float = 12, years: int = 1) -> Callable[[Rng, int], np.ndarray]:
+    """Within so many hours of each night, and months of each year. The window holds 200 nights."""
+
+    def times(rng: Rng, count: int) -> np.ndarray:
+        shape, year = (count, UNEVEN.length), 200 / years
+        nights = year * (rng.integers(0, years, shape) + rng.uniform(0, months / 12, shape))
+        return np.sort(np.floor(nights) + rng.uniform(0, hours / 24, shape)) / 200
+
+    return times
+
+
+def series(truth: nhfs.Signal, times: np.ndarray, rng: Rng, noise: float = 1.0) -> nhfs.Series:
+    """With errors uniform in 0.05 to 0.5."""
+    sigma = rng.uniform(0.05, 0.5, times.shape)
+    values = np.asarray(truth.at_own_times(times)) + noise * sigma * rng.normal(size=times.shape)
+    return nhfs.Series(values, times, sigma=sigma)
+
+
+class Score(NamedTuple):
+    hits: float
+    ratio: float  # of the error to the bound
+    rivals: float
+    wrong_yet_ok: float
+    false_alarms: float  # on noise alone
+
+    def cells(self) -> list[str]:
+        return [f"{x:.2f}" if k == 1 else f"{x:.1%}" for k, x in enumerate(self)]
+
+
+def score(fit: nhfs.Fit, truth: nhfs.Signal, bound: Any, of_noise: nhfs.Fit, known: int) -> Score:
+    errors, bound = cases.frequency_errors(fit, truth)[:, known:], np.asarray(bound)[:, known:]
+    wrong = ~np.all(abs(errors) < 5 * bound, axis=-1)
+    return Score(
+        *cases.hits_and_ratio(errors, bound),
+        np.mean(np.asarray(fit.doubts) & int(nhfs.Doubt.RIVAL) != 0),
+        np.mean(wrong & (np.asarray(fit.status) == 0)),
+        np.mean(np.asarray(of_noise.num_terms) > known),
+    )
+
+
+def at_times(draw: Callable[[Rng, int], np.ndarray], rng: Rng, count: int) -> Score:
+    truth, times = UNEVEN.draw(rng, count), draw(rng, count)
+    data = series(truth, times, rng)
+    noise = data.with_values(data.sigma * rng.normal(size=times.shape))
+    fit, of_noise = (nhfs.estimate(x, band=BAND) for x in (data, noise))
+    return score(fit, truth, nhfs.standard_errors(truth, data, 1.0).frequency, of_noise, 0)
+
+
+def beside_known(rng: Rng, count: int) -> Score:
+    """Two known tones 0.3 cycles apart, and a third at least 1.5 cycles above them."""
+    drawn = Family(3, 1, 60, 1.5).draw(rng, count)
+    frequency = np.array(drawn.frequency)
+    frequency[:, 0] = frequency[:, 1] - 0.3
+    truth, known = nhfs.Signal(drawn.amplitude, frequency, drawn.phase), frequency[:, :2]
+    data = cases.samples(truth, SIZE, 0.1, rng)
+    noise = data.with_values(rng.normal(size=data.values.shape))
+    fit, of_noise = (nhfs.estimate(x, known=known) for x in (data, noise))
+    bound = nhfs.standard_errors(truth, data, 0.1, fixed=[True, True, False]).frequency
+    return score(fit, truth, bound, of_noise, 2)
+
+
+def tones_outside(number: int, size: float) -> Callable[[Rng, int], np.ndarray]:
+    def values(rng: Rng, count: int) -> np.ndarray:
+        sides = Family(number // 2, 1, 18.5, 1), Family(number // 2, 41.5, 62, 1)
+        return size * sum(np.asarray(side.draw(rng, count)(TIME)) for side in sides)
+
+    return values
+
+
+def chirp_and_trend(rng: Rng, count: int) -> np.ndarray:
+    start, phase = rng.uniform(2, 8, (count, 1)), rng.uniform(0, 2 * np.pi, (count, 1))
+    return 20 * np.cos(2 * np.pi * (start + 2 * TIME) * TIME + phase) + 50 * TIME
+
+
+def within_band(outside: Callable[[Rng, int], Any], rng: Rng, count: int) -> tuple[Score, float]:
+    """Two tones in the band. Also the median error bar, over that with nothing outside."""
+    truth, others = Family(2, 21, 39, 1.5).draw(rng, count), outside(rng, count)
+    alone = cases.samples(truth, SIZE, 0.1, rng)
+    data, noise = (
+        alone.with_values(others + x) for x in (alone.values, rng.normal(0, 0.1, (count, SIZE)))
+    )
+    fit, of_noise = (nhfs.estimate(x, band=INSIDE) for x in (data, noise))
+    bound = np.asarray(nhfs.standard_errors(truth, alone, 0.1).frequency)
+    bars = np.asarray(nhfs.standard_errors(fit.signal, data, band=INSIDE).frequency)[:, :2]
+    return score(fit, truth, bound, of_noise, 0), float(np.median(bars / bound))
+
+
+TIMES = {
+    "uniformly random": at_random,
+    "8 hours of each night": nightly(8),
+    "1 hour of each night": nightly(1),
+    "3 minutes of each night": nightly(0.05),
+    "8 hours of each night, 2 months of each of 4 years": nightly(8, 2, 4),
+}
+OUTSIDE = {
+    "nothing": lambda rng, count: 0.0,
+    "2 tones 1,000 times as strong": tones_outside(2, 1000),
+    "12 tones 30 times as strong": tones_outside(12, 30),
+    "a chirp and a trend 20 times as strong": chirp_and_trend,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--draws", type=int, default=2000)
+    count, rng = parser.parse_args().draws, np.random.default_rng(0)
+    jax.config.update("jax_enable_x64", True)
+    heading = ["Hits", "Error / bound", "`RIVAL`", "Wrong yet `OK`", "False alarms"]
+    table(["Times", *heading], ([x, *at_times(TIMES[x], rng, count).cells()] for x in TIMES))
+    table(["Known", *heading], [["two of three", *beside_known(rng, count).cells()]])
+    rows = ((name, *within_band(draw, rng, count // 2)) for name, draw in OUTSIDE.items())
+    table(
+        ["Outside the band", *heading, "Error bar / bound"],
+        ([name, *found.cells(), f"{bars:.2f}"] for name, found, bars in rows),
+    )
+
+
+if __name__ == "__main__":
+    main()

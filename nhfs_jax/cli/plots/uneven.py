@@ -1,0 +1,74 @@
+"""One signal at uneven times with its fit, its misfit and its spectrum."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+
+from nhfs_jax.cli.plots.axes import DATA, FIT, MISFIT, TimeAxis
+from nhfs_jax.cli.plots.fits import PARTS, draw_spectrum, legend
+from nhfs_jax.cli.results import Result
+from nhfs_jax.cli.uneven_batch import UnevenBatch
+from nhfs_jax.domains.in_time import bucket
+from nhfs_jax.numerics.pairs import Complex
+from nhfs_jax.numerics.uneven_fft import uneven_fft
+
+_POINTS_A_CYCLE = 3
+_MOST_LINE_POINTS = 4000
+
+
+def draw_uneven(band: SubFigure, batch: UnevenBatch, k: int, result: Result) -> None:
+    panels = band.subplot_mosaic([["whole", "spectrum"], ["misfit", "folded"]])
+    recording, time = batch.recording, TimeAxis.of(batch)
+    observed = batch.fitted(k) & np.isfinite(recording.values[k])
+    t, data = recording.elapsed[observed], recording.values[k][observed]
+    x, misfit = time.position(t), data - result(t)
+
+    time.label(panels["misfit"])
+    panels["whole"].sharex(panels["misfit"])
+    for (part, name, _), marker in zip(PARTS[: 1 + batch.is_complex], ".x", strict=False):
+        panels["whole"].plot(x, part(data), marker, color=DATA, markersize=4, label=name or "data")
+        panels["whole"].plot(
+            x, part(result(t)), marker, color=FIT, markersize=2, label=None if name else "fit"
+        )
+        panels["misfit"].plot(x, part(misfit), marker, color=MISFIT, markersize=3)
+    panels["whole"].set_title("Data and fit", loc="left")
+    legend(panels["whole"])
+    panels["misfit"].set_title(f"Misfit, root mean square {result.residual:.4g}", loc="left")
+    _draw_folded(panels["folded"], result, t, misfit)
+    if not len(t):
+        return
+
+    weights = np.ones_like(t) if recording.sigma is None else 1 / recording.sigma[k][observed]
+    weights = (weights / weights.max()) ** 2
+    weights /= weights.sum()
+    low, high = result.band or batch.default_band()
+    if result.tones:  # no more than will be shown
+        reach = max(3 * max(abs(tone.frequency) for tone in result.tones), 10 / batch.span)
+        low, high = max(low, -reach), max(min(high, reach), low + 10 / batch.span)
+    both = np.stack([data - result.baseline(t), misfit], axis=1) * weights[:, None]
+    frequency, spectra = _amplitudes(both * (2 - batch.is_complex), t, low, high, batch.span)
+    heights = {tone: weights @ tone.envelope(t) for tone in result.tones}
+    draw_spectrum(panels["spectrum"], batch, heights, frequency, *spectra.T)
+
+
+def _draw_folded(axes: Axes, result: Result, t: np.ndarray, misfit: np.ndarray) -> None:
+    """The data less all other terms, against the phase of the strongest tone."""
+    axes.set_title("Folded on the strongest tone", loc="left")
+    axes.set_xlabel("phase, in cycles")
+    if tone := result.strongest_tone:
+        phase, values = tone.frequency * t % 1, np.real(tone(t))
+        axes.plot(phase, values + np.real(misfit), ".", color=DATA, markersize=4)
+        axes.plot(phase, values, ".", color=FIT, markersize=2)
+
+
+def _amplitudes(
+    values: np.ndarray, t: np.ndarray, low: float, high: float, span: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sizes of the Fourier sums of each column: the highest of each run of frequencies."""
+    step = 1 / (_POINTS_A_CYCLE * span)
+    count, size = bucket(int((high - low) / step) + 1), np.abs(values).max() or 1.0
+    turned = values / size * np.exp(-2j * np.pi * (low + step * (count // 2)) * t)[:, None]
+    turns = np.broadcast_to(step * t[:, None], values.shape)
+    sums = size * np.hypot(*uneven_fft(Complex(turned.real, turned.imag), turns, count))  # type: ignore[arg-type]
+    firsts = np.arange(0, int((high - low) / step) + 1, 1 + count // _MOST_LINE_POINTS)
+    return low + step * firsts, np.maximum.reduceat(sums[: firsts[-1] + 1], firsts)

@@ -1,0 +1,53 @@
+"""Fourier sums over uneven points, to about three digits, in the time of one FFT.
+
+Each value is spread onto an even grid as a narrow Gaussian. The FFT of that grid is the wanted sum
+times the Gaussian's own transform, which is divided out.
+"""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float
+
+from .lanes import computed_once
+from .pairs import Complex
+from .trig import cos_sin_pi
+
+_TAPS, _VARIANCE = 8, 0.85  # in grid points; the cut tails and the aliases are then equally small
+
+
+def uneven_fft(values: Complex, turns: Float[Array, "points lanes"], count: int) -> Complex:
+    """Σ values · exp(-2πi k turns) for k from -count/2 up to count/2, with `turns` in [0, ¾].
+
+    Both are shaped (points, lanes), and the sums (count, lanes).
+    """
+    size, lanes, dtype = 2 * count, turns.shape[-1], turns.dtype
+    # Shifted by count/2, the wanted frequencies come first in the FFT.
+    cos, sin = cos_sin_pi(count * turns, jnp.zeros_like(turns, bool))
+    first = jnp.floor(turns * size)
+    taps = np.arange(_TAPS, dtype=dtype)[None, None]
+    parts, fraction, first = computed_once(
+        (values.times(Complex(cos, sin)), turns * size - first, first.astype(np.int32))
+    )
+    distance = taps - (_TAPS // 2 - 1) - fraction.T[..., None]
+    bell = jnp.exp(distance**2 * (-0.5 / _VARIANCE))
+    carrier = Complex(*cos_sin_pi(distance / 2, jnp.zeros_like(distance, bool)))
+    spread = Complex(*(x.T[..., None] for x in parts)).times(carrier.scaled(bell))
+
+    starts = first.T + size * lax.broadcasted_iota(np.int32, first.T.shape, 0)
+    grid = lax.scatter_add(
+        jnp.zeros(lanes * size, np.complex64),
+        starts.reshape(-1, 1),
+        computed_once(lax.complex(*(x.astype(np.float32) for x in spread))).reshape(-1, _TAPS),
+        lax.ScatterDimensionNumbers((1,), (), (0,)),
+        mode="clip",
+    )
+    sums = jnp.fft.fft(grid.reshape(lanes, size))[:, :count].T
+
+    k = lax.broadcasted_iota(dtype, (count, 1), 0)
+    gain = jnp.exp(2 * _VARIANCE * (math.pi * (k - count // 2) / size) ** 2)
+    delay = Complex(*cos_sin_pi(k * ((_TAPS - 2) / size), jnp.zeros_like(k, bool)))
+    factor = computed_once(delay.scaled(gain / math.sqrt(2 * math.pi * _VARIANCE)))
+    return Complex(sums.real.astype(dtype), sums.imag.astype(dtype)).times(factor)
