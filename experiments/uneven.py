@@ -26,7 +26,7 @@ def nightly(hours: float, months: float = 12, years: int = 1) -> Callable[[Rng, 
     """Within so many hours of each night, and months of each year. The window holds 200 nights."""
 
     def times(rng: Rng, count: int) -> np.ndarray:
-        shape, year = (count, UNEVEN.length), 200 / years
+        shape, year = (count, UNEVEN.length), 200 / (years - 1 + months / 12)
         nights = year * (rng.integers(0, years, shape) + rng.uniform(0, months / 12, shape))
         return np.sort(np.floor(nights) + rng.uniform(0, hours / 24, shape)) / 200
 

@@ -19,12 +19,14 @@ from nhfs_jax.model.families import UNEVEN, Family
 GRID = np.arange(1, 5 * uneven.BAND[1] + 1) / 5  # astropy's default of five points a peak
 
 
-def by_astropy(t: np.ndarray, y: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-    return LombScargle(t, y, sigma).power(GRID, method="fast", assume_regular_frequency=True)
+def by_astropy(t: np.ndarray, y: np.ndarray, sigma: np.ndarray, **settings: str) -> np.ndarray:
+    return LombScargle(t, y, sigma).power(
+        GRID, method="fast", assume_regular_frequency=True, method_kwds=settings
+    )
 
 
 def by_nifty(t: np.ndarray, y: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-    return nifty_ls.lombscargle(t, y, sigma, GRID[0], GRID[-1], len(GRID)).power
+    return nifty_ls.lombscargle(t, y, sigma, GRID[0], GRID[-1], len(GRID), nthreads=1).power
 
 
 def peer(name: str, periodogram: Callable[..., Any], data: nhfs.Series) -> Work:
@@ -47,6 +49,11 @@ def batch(rng: np.random.Generator, count: int, dtype: type) -> None:
 
     works = [
         peer("astropy's fast Lomb–Scargle, a periodogram for each term", by_astropy, data),
+        peer(
+            'the same with `algorithm="fasper"`',
+            functools.partial(by_astropy, algorithm="fasper"),
+            data,
+        ),
         peer("nifty-ls, likewise", by_nifty, data),
         Work("`estimate`, the whole fit", "", ours, count),
     ]
@@ -54,8 +61,8 @@ def batch(rng: np.random.Generator, count: int, dtype: type) -> None:
     each = [best[work] / work.signals for work in works]
     rows = zip(works, each, strict=True)
     table(
-        ["Work", "µs a series", "Against astropy"],
-        ([work.name, f"{x * 1e6:,.0f}", f"{each[0] / x:.1f}×"] for work, x in rows),
+        ["Work", "µs a series", "Time over ours"],
+        ([work.name, f"{x * 1e6:,.0f}", f"{x / each[-1]:.1f}×"] for work, x in rows),
     )
 
 

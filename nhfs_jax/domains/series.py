@@ -14,8 +14,9 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from ..numerics.control import Index, if_any
+from ..numerics.control import Index, cond, if_any
 from ..numerics.lanes import computed_once, divide, epsilon, stacked
+from ..numerics.layout import tracing_for_cpu
 from ..numerics.pairs import Complex
 from ..numerics.sums import contract, max_along, min_along, sum_along
 from ..numerics.trig import cos_sin_pi
@@ -24,6 +25,7 @@ from .domain import in_slope
 from .in_time import LEAST_SEEN, TimeDomain, bucket
 
 MOST_CYCLES = 2_000_000  # across a band; the periodogram then takes about a gigabyte
+_RUN = 32
 _GRID_STEP = 0.25
 _LEAST_GRID = 256  # so that the level of coloured noise can be measured about a narrow band
 _GRID_POINTS_A_VALUE = 8  # so many take as much working memory as one value
@@ -142,13 +144,18 @@ class SeriesDomain(TimeDomain):
     ) -> _Table:
         x, size = self.points.x[None], self.points.weight[None]
         cycles, hyperbolic, live = computed_once((cycles, hyperbolic, live))
-        if self.is_exponential:  # a constant lets the compiler leave out those functions
-            hyperbolic = jnp.zeros_like(hyperbolic)
         if decay is not None:
             rate = -2 * math.pi * decay[:, None]
             size = computed_once(size * jnp.exp(rate * x - jnp.abs(lax.stop_gradient(rate)) / 2))
-        waves = cos_sin_pi(2 * x * cycles[:, None], hyperbolic[:, None])
-        even, odd = computed_once([size * wave for wave in waves])
+
+        def waves(hyperbolic: Array) -> list[Array]:
+            return [size * y for y in cos_sin_pi(2 * x * cycles[:, None], hyperbolic[:, None])]
+
+        # A constant lets the compiler leave out the hyperbolic functions, which take half the time.
+        general = not self.is_exponential and (jnp.any(hyperbolic) if tracing_for_cpu() else True)
+        even, odd = computed_once(
+            cond(general, lambda: waves(hyperbolic), lambda: waves(jnp.zeros_like(hyperbolic)))
+        )
         if self.is_complex:
             even, odd = jnp.concatenate([even, odd], 1), jnp.concatenate([odd, -even], 1)
         sign = 1 - 2 * (~hyperbolic).astype(cycles.dtype)
@@ -178,8 +185,13 @@ class SeriesDomain(TimeDomain):
         return (rows * self._angle(order))[None]
 
     def correlate(self, table: _Table, rows: Array, order: int) -> Array:
-        products = contract("khr,r->kh", table.functions, rows[0] * self._angle(order))
-        return self._differentiated(table, products, order)
+        # A sum in short runs is four times as fast on the CPU.
+        runs = -1, math.gcd(rows.shape[1], _RUN), rows.shape[-1]
+        rows = computed_once(rows[0] * self._angle(order)).reshape(runs)
+        parts = contract(
+            "khar,ar->kha", table.functions.reshape(len(table.sign), 2, *rows.shape), rows
+        )
+        return self._differentiated(table, sum_along(parts, 2), order)
 
     def _origin(self, lanes: int) -> Float[Array, "1 lanes"]:
         """The cycles at 0 of `full_grid`. The first lanes stand for whole groups of channels."""

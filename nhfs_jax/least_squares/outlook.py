@@ -121,7 +121,7 @@ def assess(
     variance = jnp.where(determined, sum_along(factor.rows[:, :, 0] ** 2), jnp.inf)
     variance = terms.by_slot(jnp.where(moving, variance, 0))
     merging = (gaps < MERGING) & ~(variance * noise[None] / terms.spot.width**2 < (3 * gaps) ** 2)
-    merging &= ~terms.given
+    merging &= ~terms.given & (group.surveys is None or ~group.surveys[None])
 
     final = terms.moved(domain, last)
     unhindered = max_along(jnp.abs(final.parameters - (terms.parameters + last))) == 0

@@ -2,6 +2,8 @@
 
 Each value is spread onto an even grid as a narrow Gaussian. The FFT of that grid is the wanted sum
 times the Gaussian's own transform, which is divided out.
+
+Once the phases are reduced, float32 holds those digits.
 """
 
 import math
@@ -27,20 +29,18 @@ def uneven_fft(values: Complex, turns: Float[Array, "points lanes"], count: int)
     # Shifted by count/2, the wanted frequencies come first in the FFT.
     cos, sin = cos_sin_pi(count * turns, jnp.zeros_like(turns, bool))
     first = jnp.floor(turns * size)
-    taps = np.arange(_TAPS, dtype=dtype)[None, None]
-    parts, fraction, first = computed_once(
-        (values.times(Complex(cos, sin)), turns * size - first, first.astype(np.int32))
-    )
-    distance = taps - (_TAPS // 2 - 1) - fraction.T[..., None]
+    parts = [*values.times(Complex(cos, sin)), turns * size - first]
+    real, imag, fraction = computed_once([x.T.astype(np.float32)[..., None] for x in parts])
+    distance = np.arange(_TAPS, dtype=np.float32)[None, None] - (_TAPS // 2 - 1) - fraction
     bell = jnp.exp(distance**2 * (-0.5 / _VARIANCE))
     carrier = Complex(*cos_sin_pi(distance / 2, jnp.zeros_like(distance, bool)))
-    spread = Complex(*(x.T[..., None] for x in parts)).times(carrier.scaled(bell))
+    spread, first = Complex(real, imag).times(carrier.scaled(bell)), first.astype(np.int32)
 
     starts = first.T + size * lax.broadcasted_iota(np.int32, first.T.shape, 0)
     grid = lax.scatter_add(
         jnp.zeros(lanes * size, np.complex64),
         starts.reshape(-1, 1),
-        computed_once(lax.complex(*(x.astype(np.float32) for x in spread))).reshape(-1, _TAPS),
+        computed_once(lax.complex(*computed_once(spread))).reshape(-1, _TAPS),
         lax.ScatterDimensionNumbers((1,), (), (0,)),
         mode="clip",
     )

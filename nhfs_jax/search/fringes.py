@@ -15,7 +15,7 @@ from ..least_squares.basis import Basis
 from ..least_squares.outlook import Solution
 from ..least_squares.projection import best_weights
 from ..least_squares.terms import Terms
-from ..numerics.control import loop, while_loop
+from ..numerics.control import if_any, loop, while_loop
 from ..numerics.lanes import at, computed_once, divide, pick, positions
 from ..numerics.pairs import Complex
 from ..numerics.sums import argmax_rows, total
@@ -124,5 +124,6 @@ def exchanged(
 
     pending = terms.used & (slots >= old[None] + int(domain.has_offset)) & fringed[None]
     start = _Exchange(jnp.int32(0), old, terms, jnp.full_like(fit.misfit, jnp.inf), pending)
-    end = while_loop(unfinished, exchange, start)
+    # Even a loop that makes no turn would take the transforms that all its turns share.
+    end = if_any(pending, lambda: while_loop(unfinished, exchange, start), start)
     return end.terms, end.misfit

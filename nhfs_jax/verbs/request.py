@@ -76,11 +76,11 @@ class Request(NamedTuple):
         counts = (self.num_terms, self.num_terms) if told else (0, self.max_terms)
         if self.band is None or isinstance(self.data, Series):
             kernel = Estimate(*self.model, self.max_terms, self.white)
-            options = self._options(*counts, told, None)
+            options = self._options(*counts, told)
             return least_squares_fit(kernel, *self.arrays, options, self.known)
         found = self.survey()
         given = _given_with(self.known, found, np.array(self.band, found.frequency.dtype))
-        options = self._options(*counts, told, self.band_noise(found))
+        options = self._options(*counts, told, self.band_noise(found), False)
         return least_squares_fit(self._wide_kernel, *self.arrays, options, given)
 
     @property
@@ -99,17 +99,21 @@ class Request(NamedTuple):
         blank = blank_terms((*shape, kernel.max_terms), self.arrays, self.model)
         given = _given_with(self.known, blank.signal, np.array(_EVERYWHERE, dtype))
         most = self.outside_slots + given.hold.shape[-1] - kernel.max_terms
-        options = self._options(0, most, False, BandNoise.plain(shape, dtype))
+        options = self._options(0, most, False, BandNoise.plain(shape, dtype), True)
         arguments = constant((series, span._replace(band=everywhere), options, given))
         return run_on_groups(kernel, *arguments).signal
 
     def band_noise(self, signal: Signal) -> BandNoise:
         return run_on_groups(MeasureBand(self.model.domain), *constant((*self.arrays, signal)))
 
-    def _options(self, least: Any, most: Any, told: bool, noise: BandNoise | None) -> Options:
-        figures = np.int32(least), np.int32(most), np.bool_(told)
-        least, most, flag = (np.broadcast_to(x, self.arrays[1].window.shape) for x in figures)
-        return Options(self.noise, least, most, flag, noise)
+    def _options(
+        self, least: Any, most: Any, told: bool, noise: Any = None, surveys: bool | None = None
+    ) -> Options:
+        def each(x: Any) -> Any:
+            return None if x is None else np.broadcast_to(x, self.arrays[1].window.shape)
+
+        counts = each(np.int32(least)), each(np.int32(most))
+        return Options(self.noise, *counts, each(told), noise, each(surveys))
 
 
 @jax.jit

@@ -45,6 +45,7 @@ class Options(NamedTuple):
     most: Any
     told: Any  # the user has set their number
     band_noise: BandNoise | None
+    surveys: Any = None  # see `Group`
 
 
 class _Fixed(NamedTuple):
@@ -106,7 +107,8 @@ class Estimate(Staged):
             usable &= usable_signal(given.signal) & given.are_possible(self.domain)
         problem = prepare(self.domain, series, span, usable, self.channels)
         variance = self.variance(problem, options)
-        return Group.of(problem, self.channels, variance), variance
+        group = Group.of(problem, self.channels, variance)
+        return dataclasses.replace(group, surveys=group.first(options.surveys)), variance
 
     def _search(self, criterion: Criterion) -> Any:
         steps = _POLISHING_STEPS[jnp.finfo(criterion.price.dtype).bits]

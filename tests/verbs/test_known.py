@@ -86,6 +86,7 @@ def test_enso_gives_the_certified_values(recordings):
     np.testing.assert_allclose(errors, [0.94408025976, 0.41612939130, 0], 1e-6)
 
 
+@pytest.mark.slow
 def test_refine_holds_what_is_fixed_and_its_derivatives_follow(data):
     @jax.jit
     def refined(step, first):
@@ -128,7 +129,6 @@ def test_the_decay_of_a_known_tone_is_free_and_that_of_a_fixed_one_is_held(rng):
 
 
 @pytest.mark.slow
-@pytest.mark.optimised
 def test_two_close_known_tones_and_a_third(rng):
     found = uneven.beside_known(rng, 1000)
     assert found.hits >= 0.98
@@ -136,7 +136,6 @@ def test_two_close_known_tones_and_a_third(rng):
 
 
 @pytest.mark.slow
-@pytest.mark.optimised
 def test_a_study_holds_the_solvers_known_frequencies_in_its_bound():
     truth = nhfs.Signal([1.0, 1.0, 0.5], [11.1, 11.4, 30.0], 1.0)
     data = nhfs.Samples(truth(uneven.TIME), 1 / uneven.SIZE)

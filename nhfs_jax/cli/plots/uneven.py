@@ -70,5 +70,6 @@ def _amplitudes(
     turned = values / size * np.exp(-2j * np.pi * (low + step * (count // 2)) * t)[:, None]
     turns = np.broadcast_to(step * t[:, None], values.shape)
     sums = size * np.hypot(*uneven_fft(Complex(turned.real, turned.imag), turns, count))  # type: ignore[arg-type]
-    firsts = np.arange(0, int((high - low) / step) + 1, 1 + count // _MOST_LINE_POINTS)
-    return low + step * firsts, np.maximum.reduceat(sums[: firsts[-1] + 1], firsts)
+    wanted, run = int((high - low) / step) + 1, 1 + count // _MOST_LINE_POINTS
+    firsts = np.arange(0, wanted - run + 1, run)
+    return low + step * firsts, np.maximum.reduceat(sums[:wanted], firsts)
