@@ -23,6 +23,7 @@ from nhfs_jax.numerics.cores import usable_cores
 PRECISIONS = {"cuda": ("float32", "float64"), "tpu": ("float32",)}
 # The precision changes little but the constants, so by default only these get both.
 IN_BOTH = "reconstruct, coefficients", "estimate, samples", "a gradient, samples"
+COVERED = ("estimate, masked samples",)  # `without_outliers` holds it
 # The published figures of the H100 SXM, in the fields of XLA's GpuTargetConfigProto.
 H100 = """
 platform_name: "CUDA"
@@ -124,6 +125,8 @@ def main() -> None:
     with ThreadPoolExecutor(min(usable_cores(), 4)) as pool:
         jobs = [(precision, name) for precision in PRECISIONS[options.platform] for name in names]
         jobs = [x for x in jobs if options.all or x[0] == "float32" or x[1] in IN_BOTH]
+        jobs = [x for x in jobs if options.all or options.only or x[1] not in COVERED]
+        jobs.sort(key=lambda x: not x[1].startswith(("estimate", "without")))  # the slowest first
         heading = f"For {options.platform}", "Precision", "Compiling, s", "Working kB a signal"
         table(heading, pool.map(row, jobs))
     if failed or not jobs:

@@ -79,4 +79,8 @@ def _remedies(results: Results) -> dict[Doubt, str]:
             "the samples of this fit lie too far after its start for a decay or a phase to refer "
             "to that. Move the start with --start."
         ),
+        Doubt.EXTRA_SCATTER: (
+            "the samples with the smallest errors scatter more than those say, so terms may be "
+            "false. Leave out --sigma."
+        ),
     }

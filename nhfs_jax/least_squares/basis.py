@@ -46,6 +46,10 @@ class Basis:
     def unmasked(self, weights: Array, order: int = 0) -> Array:
         return self.domain.synthesize(self._table, weights, order)
 
+    def each_term(self, weights: Array) -> Float[Array, "slots rows lanes"]:
+        """The parts of B a, for data in one block and one piece."""
+        return sum_along(self.domain.columns(self._table, 0, 0) * weights[:, :, None], 1)
+
     def residual(self, weights: Array) -> Array:
         return self.problem.target - self.synthesize(weights)
 

@@ -37,6 +37,7 @@ class Doubt(enum.IntFlag):
     CHANGING_NOISE = enum.auto()
     RIVAL = enum.auto()
     FAR_ORIGIN = enum.auto()
+    EXTRA_SCATTER = enum.auto()
 
     @classmethod
     def _missing_(cls, value: object) -> Any:
@@ -115,5 +116,9 @@ _MESSAGES = {
     Doubt.FAR_ORIGIN: (
         "Amplitudes and phases refer to an origin too far from the times, for this precision or "
         "for a decay. Give Series an origin near them."
+    ),
+    Doubt.EXTRA_SCATTER: (
+        "The values with the smallest sigma scatter more than it says, so terms may be false. Add "
+        "the missing scatter to sigma in squares, or leave sigma out."
     ),
 }

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..files import InputError
 
-# Version 3 lacks the count of one doubt, version 2 of all, and version 1 also decays, complex
+# Version 3 lacks the counts of two doubts, version 2 of all, and version 1 also decays, complex
 # signals and channels.
 FORMAT, VERSION = "nhfs-jax study", 4
 _MAX_BYTES = 2**28

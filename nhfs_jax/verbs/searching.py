@@ -23,6 +23,7 @@ from ..numerics.scheduling import Staged
 from ..numerics.sums import count_along, total
 from ..search.coloured import ColouredSearch
 from ..search.criterion import Criterion, false_alarm_price
+from ..search.leverage import leverage_doubts
 from ..search.lobes import lobes_of
 from ..search.misfit_checks import misfit_doubts
 from ..search.restart import SPARE_TERMS
@@ -131,6 +132,8 @@ class Estimate(Staged):
         misfit = computed_once(misfit_from(problem, residual))
         variance = first.variance if self.channels == 1 else group.unfold(group.variance)
         flaws = misfit_doubts(group, terms, residual, misfit, variance, self.white)
+        if problem.points is not None:
+            flaws = leverage_doubts(last, best, residual, flaws)
         if fixed.band_noise is not None:
             flaws = _within_band(group, flaws, group.unfold(fixed.band_noise))
         causes = search_doubts(first, last, state, fixed.told, misfit, flaws)

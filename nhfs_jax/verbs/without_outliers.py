@@ -15,6 +15,7 @@ from ..model.series import Series
 from ..model.weights import is_hyperbolic
 from ..numerics.control import varying_like, while_loop
 from ..numerics.lanes import epsilon
+from ..search.leverage import unshrunk
 from ..search.misfit_checks import INAUDIBLE, fits_an_end
 from .bands import only
 from .request import Request
@@ -92,7 +93,12 @@ def _close_to(fit: Fit, kept: Samples | Series, given: Array, limit: Array) -> A
     cycles = jnp.abs(signal.frequency) * kept.window[..., None]
     steep = fits_an_end(is_hyperbolic(signal.kind), cycles / length)
     residual = kept.values - kept.values_of(only(signal, ~steep))
-    sigma = jnp.ones_like(given, cycles.dtype) if kept.sigma is None else kept.sigma
+    sigma = jnp.ones_like(given, cycles.dtype)
+    if kept.sigma is not None:
+        sigma = kept.sigma / jnp.min(jnp.where(given, kept.sigma, jnp.inf), -1, keepdims=True)
+        share = jnp.where(used, sigma**-2, 0)
+        parameters = (3 + signal.damped) * fit.num_terms[..., None].astype(sigma.dtype) + 1
+        sigma /= unshrunk(share / jnp.sum(share, axis=-1, keepdims=True), parameters)
 
     def median(x: Array) -> Array:
         return jnp.nanmedian(jnp.where(given, x, jnp.nan), axis=-1, keepdims=True)

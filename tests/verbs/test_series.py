@@ -103,6 +103,15 @@ def test_flaws_are_judged_in_the_order_of_time_and_by_each_error(curve):
     assert nhfs.Doubt.CHANGING_NOISE in nhfs.Doubt(fit.doubts)
 
 
+def test_errors_that_leave_out_some_scatter_are_doubted_until_it_is_added(curve, rng):
+    y, t, sigma = curve
+    y = y + rng.normal(0, 0.4, 150)
+    fit = nhfs.estimate(nhfs.Series(y, t, sigma=sigma), band=BAND)
+    assert nhfs.Doubt.EXTRA_SCATTER in nhfs.Doubt(fit.doubts)
+    fit = nhfs.estimate(nhfs.Series(y, t, sigma=np.hypot(sigma, 0.4)), band=BAND)
+    assert (fit.status, fit.num_terms) == (0, 2)
+
+
 def test_outliers_are_masked_by_their_own_errors(curve):
     y, t, sigma = curve
     sigma[7], sigma[40] = 100, 0.3

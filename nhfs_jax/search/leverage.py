@@ -1,0 +1,72 @@
+"""The checks of a series' most precise values.
+
+They draw the fit to themselves. So if they are worse than their errors say, false terms take up
+their misfit, and the other checks see little.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..least_squares.basis import Basis
+from ..least_squares.outlook import Solution
+from ..model.doubts import Causes, Doubt
+from ..numerics.control import if_any
+from ..numerics.lanes import computed_once, divide
+from ..numerics.sums import max_along, sum_along, total
+from .criterion import Criterion
+from .misfit_checks import audible
+
+_WEAK = 4  # prices of a term
+_EXCESS_LIMIT, _LEAST_FREEDOM = 2.6, 16  # in deviations of a correlation
+_LEAST_SPREAD = 0.1  # of the logs of weights that differ
+
+
+def unshrunk(share: Array, parameters: Array) -> Array:
+    """A value's misfit if it were left out over its own, for its `share` of all the weight."""
+    return 1 + parameters * share
+
+
+def leverage_doubts(criterion: Criterion, fit: Solution, residual: Array, flaws: Causes) -> Causes:
+    """`flaws` and what these checks add to them, for each channel's `residual`."""
+    group, terms = criterion.group, fit.terms
+    problem, points = group.channels, group.channels.points
+    assert points is not None
+    share = jnp.tile(points.weight**2, (1 + problem.domain.is_complex, 1))
+    parameters = group.spread((2 + terms.per_slot) * terms.size + 1).astype(share.dtype)
+    factor, misfit = computed_once((unshrunk(share, parameters[None]), total(residual**2)))
+    excess = _correlation(share, jnp.abs(residual[0]) * jnp.sqrt(factor)) > _EXCESS_LIMIT
+    excess &= (misfit > audible(problem)) & (problem.count - parameters >= _LEAST_FREEDOM)
+    spiked = flaws.get(Doubt.OUTLIERS, np.False_)
+    excess = group.any(excess) & ~spiked
+    stray = _rests_on_one_value(criterion, fit, residual, factor) & ~excess
+    return {**flaws, Doubt.OUTLIERS: spiked | stray, Doubt.EXTRA_SCATTER: excess}
+
+
+def _correlation(share: Array, sizes: Array) -> Array:
+    """That of the misfit's size with the log of the weight, over its deviation."""
+    seen = (share > 0).astype(share.dtype)
+    count = jnp.maximum(sum_along(seen), 1)
+    logs, sizes = computed_once((jnp.log(jnp.where(share > 0, share, 1)), sizes))
+    logs, sizes = computed_once([(x - (sum_along(x) / count)[None]) * seen for x in (logs, sizes)])
+    spreads = (sum_along(logs**2) / count + _LEAST_SPREAD**2) * sum_along(sizes**2)
+    return divide(sum_along(logs * sizes), jnp.sqrt(spreads))
+
+
+def _rests_on_one_value(
+    criterion: Criterion, fit: Solution, residual: Array, factor: Array
+) -> Array:
+    """Whether leaving out one value would gain more than some weak term does."""
+    group, terms = criterion.group, fit.terms
+    noise = fit.misfit / jnp.maximum(group.freedom(terms.size), 1)
+    weak = terms.sought & (criterion.worth(fit) < _WEAK * (criterion.price * noise)[None])
+    asked = jnp.any(weak, axis=0)
+
+    def explained() -> Array:
+        own = Basis(group.channels, group.spread(terms)).each_term(group.unfold(fit.weights))
+        gain = max_along(computed_once(own * (own + 2 * residual) * factor[None]), 1)
+        weight = group.weigh(total(residual**2))[1]
+        gain = gain if weight is None else gain * weight[None]
+        return jnp.any(weak & group.any(gain > group.spread(fit.worth)), axis=0)
+
+    return asked & if_any(asked, explained, asked)
