@@ -151,7 +151,12 @@ def _is_called(column: Column, names: set[str]) -> bool:
 
 def _is_surely_time(column: Column, usable: list[Column]) -> bool:
     words = words_of(split_unit(column.name)[0])
-    return bool(_JULIAN_WORDS.intersection(words)) or (column is usable[0] and column.name == "t")
+    if _JULIAN_WORDS.intersection(words):
+        return True
+    # A `t` may be a temperature, but that repeats its values or changes slowly.
+    known = column.values[np.isfinite(column.values)]
+    is_first_t = column is usable[0] and column.name == "t" and len(np.unique(known)) == len(known)
+    return is_first_t and len(known) > 2 and np.median(np.abs(np.diff(known))) > np.std(known) / 2
 
 
 def _refuse_unreadable_times(table: Table) -> None:

@@ -13,6 +13,7 @@ from ..numerics.lanes import computed_once, divide, stacked
 from ..numerics.sums import max_along, min_along, sum_along, total
 from .problem import Observations, Span, prepare
 from .result import from_signal, residual_of
+from .terms import Spot
 
 _LEAST_REACH = 12  # cycles to each side of the band's middle, over which the level is measured
 _HOLE = 1.0  # widths of a fitted term's peak, within which it has taken the noise with it
@@ -51,11 +52,8 @@ class MeasureBand:
         low, high = jnp.clip(problem.band, min_along(cycles)[None], max_along(cycles)[None])
         reach = jnp.maximum((high - low) / 2, _LEAST_REACH)
         place = (cycles - ((low + high) / 2)[None]) / reach[None]
-        spots = terms.spot._replace(place=cycles, decay=None)
-        distance = terms._replace(decay=None).distances_to(domain, spots)
-        apart = min_along(
-            distance / jnp.reshape(terms.spot.width + 0 * terms.cycles, (-1, 1, len(low)))
-        )
+        distance = terms.distances_to(domain, Spot(cycles, None))
+        apart = min_along(distance / (terms.spot.width + 0 * terms.cycles)[:, None])
         among = (jnp.abs(place) <= 1) & (apart > _HOLE) & (jnp.abs(cycles) > NEAR_EDGE)
         among = computed_once((among & (power > 0)).astype(power.dtype))
 

@@ -25,21 +25,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..domains.domain import Domain
 from ..model.arrays import is_traced
 from ..model.fit import Fit, Status
 from ..model.signal import Signal
 from ..numerics.control import varying, varying_like
 from ..numerics.lanes import divide, resized
-from ..numerics.linalg import factorise
-from ..numerics.sums import contract, total
 from ..numerics.tiling import run_tiled
 from .basis import Basis
 from .given import Given, holding
 from .group import Group, side_by_side
 from .problem import Observations, Problem, Span, prepare
-from .projection import exact_curvature, noise_coupling, project, pulled, restricted
 from .result import from_signal, to_signal
+from .sensitivity import Metric, Solver
 from .terms import Terms
 
 
@@ -72,7 +69,7 @@ class _Changes(NamedTuple):
 
     series: Observations  # without a mask
     window: Array
-    given: Any  # a `Signal` with only its frequencies and decays
+    given: Any  # of `Given.rates`
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -83,44 +80,13 @@ def _differentiable(kernel: Any, series: Observations, span: Span, option: Any, 
 @_differentiable.defjvp
 def _least_squares_jvp(kernel: Any, primals: tuple, tangents: tuple) -> Any:
     series, span, _, given = tangents
-    given = given and given.signal.replacing(amplitude=None, phase=None, kind=None, offset=None)
-    changes = _Changes(series._replace(mask=None), span.window, given)
+    changes = _Changes(series._replace(mask=None), span.window, given and given.rates)
     # `jax.jvp` passes Python numbers through as they are.
     primals, changes = jax.tree.map(jnp.asarray, (primals, changes))
     fit = least_squares_fit(kernel, *primals)
     with varying_like(fit):
         change = _tangent_of_fit(kernel, fit, *varying((*primals, changes)))
     return _with_counts_as(fit.residual.dtype, fit), change
-
-
-class _Metric(NamedTuple):
-    """A, in each channel."""
-
-    weight: Array | None
-    residual: Array
-    coupling: Array | None  # 2 / m
-
-    @staticmethod
-    def of(group: Group, residual: Array) -> "_Metric":
-        misfit = total(residual**2)
-        weight, coupling = group.weigh(lax.stop_gradient(misfit))[1], None
-        if weight is not None:  # a silent channel pulls at nothing, whatever its weight
-            weight = lax.stop_gradient(jnp.where(weight > 0, weight, 1))
-        if weight is not None and group.learns_noise:
-            level = misfit + lax.stop_gradient(group.channels.exact)
-            weight *= lax.stop_gradient(level) / level
-            coupling = noise_coupling(group.channels, misfit)
-        return _Metric(weight, residual, coupling)
-
-    def weighted(self, x: Array, power: int = 1) -> Array:
-        return x if self.weight is None else x * (self.weight**power)[None, None]
-
-    def times(self, rows: Array, power: int = 1) -> Array:
-        """A, or with the power -1 its inverse: the reflection is its own."""
-        if self.coupling is not None:
-            share = self.coupling * jnp.sum(self.residual * rows, axis=(0, 1))
-            rows = rows - self.residual * share[None, None]
-        return self.weighted(rows, power)
 
 
 class _Batch(NamedTuple):
@@ -189,7 +155,7 @@ def _tangent_of_fit(
         return rows - model(parameters, weights, problem)
 
     residual = residual_in(problem, data.values, parameters)
-    metric = _Metric.of(group, domain.fittable(residual))
+    metric = Metric.of(group, domain.fittable(residual))
 
     def pull(rows: Array, *point: Array, problem: Problem = problem) -> tuple[Array, Array]:
         return jax.vjp(functools.partial(model, problem=problem), *point)[1](rows)
@@ -210,7 +176,7 @@ def _tangent_of_fit(
     def solver(_: Any, right: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         own = to_batch((group.unfold(group.variance), right[0], right[2]))
         common = batch.from_lanes((terms, right[1]))
-        found = run_on_groups(_Solver(kernel.domain, count), series, span, own, *common)
+        found = run_on_groups(Solver(kernel.domain, count), series, span, own, *common)
         return batch.to_channels(found[0]), batch.to_lanes(found[1]), batch.to_channels(found[2])
 
     def conditions(data: Observations, parameters: Array) -> tuple[Array, Any, Array]:
@@ -265,62 +231,16 @@ def _tangent_of_fit(
 
 
 def _held(
-    problem: Problem, found: Signal, terms: Terms, given: Given, d_given: Signal, d_window: Array
+    problem: Problem, found: Signal, terms: Terms, given: Given, d_given: tuple, d_window: Array
 ) -> tuple[Terms, Array]:
     """The terms with the user's held, and the change of their parameters."""
     places = given.places_in(found)
     terms = holding(terms, jnp.max(jnp.where(places, given.hold[None], 0), axis=1, initial=0))
 
-    def parameters(rates: Signal, window: Array) -> Array:
-        own = given.signal.replacing(frequency=rates.frequency, decay=rates._decay)
+    def parameters(rates: tuple, window: Array) -> Array:
+        own = given.signal.replacing(frequency=rates[0], decay=rates[1])
         imposed = given._replace(signal=own).imposed_on(found, places)
         return from_signal(dataclasses.replace(problem, window=window), imposed)[0].parameters
 
-    rates = given.signal.replacing(amplitude=None, phase=None, kind=None, offset=None)
-    change = jax.jvp(parameters, (rates, problem.window), (d_given, d_window))[1]
+    change = jax.jvp(parameters, (given.rates, problem.window), (d_given, d_window))[1]
     return terms, jnp.where(terms.given_parameters, change, 0)
-
-
-@dataclasses.dataclass(frozen=True)
-class _Solver:
-    """Solves the system for the right side (A f, g_s, w g_a). In the terms of `projection`, it is
-
-        δr + B δa + D δs = f,      Dᵀ δr + (W⁻¹U)ᵀ δa + F δs = g_s,      W Bᵀ δr + U δs = W g_a.
-
-    With p = W (Bᵀ f - g_a), eliminating δr and δa leaves the exact curvature H:
-
-        H δs = Dᵀ f - (T - U)ᵀ p - g_s
-        δa   = Wᵀ (p - (T - U) δs)
-
-    Among channels, all but g_s in the equation for δs is summed with the weights w, and Dᵀ f has
-    A f / w in place of f.
-    """
-
-    domain: Domain
-    channels: int
-
-    def __call__(
-        self, series: Observations, span: Span, own: tuple, terms: Terms, g_s: Array
-    ) -> tuple[Array, Array, Array]:
-        series, span, (variance, rows, g_a) = side_by_side(self.channels, (series, span, own))
-        problem = prepare(self.domain, series, span, channels=self.channels)
-        group, moving = Group.of(problem, self.channels, variance), terms.movable(problem.domain)
-        basis = Basis(problem, group.spread(terms), order=2)
-        fit = project(basis)
-        metric, coupling = _Metric.of(group, fit.residual), fit.inside - pulled(basis, fit)
-        f, reflected = metric.times(rows, -1), problem.masked(metric.weighted(rows, -1))
-
-        p = fit.factor.times(basis.by_column(basis.correlate(reflected) - metric.weighted(g_a, -1)))
-        right = basis.along(fit.weights, basis.correlate(reflected, 1))
-        right = group.summed(right - contract("ijb,ib->j", coupling, p), metric.weight) - g_s
-        curvature = group.summed(exact_curvature(basis, fit, group.learns_noise), metric.weight)
-        step = factorise(restricted(curvature, moving), terms.per_slot * terms.extent).solve(right)
-        p -= contract("ijb,j->ib", coupling, group.spread(step))
-        d_weights = basis.by_slot(fit.factor.transposed_times(p))
-
-        motion = terms.by_slot(basis.directions(fit.weights) * group.spread(step)[:, None])
-        change = basis.synthesize(d_weights) + basis.synthesize(motion, 1)
-        d_rows, d_weights = group.by_channel(
-            (f - change, jnp.where(basis.live > 0, d_weights, g_a))
-        )
-        return d_rows, jnp.where(moving, step, g_s), d_weights

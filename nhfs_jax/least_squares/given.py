@@ -28,6 +28,11 @@ class Given(NamedTuple):
         held = (self.hold == int(Hold.FREQUENCY)) | (self.hold == int(Hold.BOTH))
         return held & ~is_kind(self.signal.kind, Kind.EMPTY)
 
+    @property
+    def rates(self) -> tuple[Array, Array | None]:
+        """The frequencies, and any decays."""
+        return self.signal.frequency, self.signal.decay if self.signal.damped else None
+
     def are_possible(self, domain: Domain) -> Array:
         """The lanes with no known frequency that a real signal cannot have."""
         frequency = self.signal.frequency

@@ -1,4 +1,4 @@
-"""The kernel of `standard_errors`."""
+"""The kernel of `standard_errors`: the inverse of the Fisher information."""
 
 import dataclasses
 from typing import Any

@@ -17,11 +17,16 @@ def test_uneven_times_are_kept_as_they_are(read, refusal, header):
     assert "row" in refusal(text)
 
 
+@pytest.mark.parametrize("header", ["mjd", "t"])
 @pytest.mark.parametrize("order", [[6, 5, 4, 3, 2, 1, 0], [3, 0, 5, 1, 6, 2, 4]])
-def test_rows_in_another_order_are_sorted(read, order):
-    recording = read(table(np.take(NIGHTS, order), "mjd"), uneven=True)
+def test_rows_in_another_order_are_sorted(read, order, header):
+    recording = read(table(np.take(NIGHTS, order), header), uneven=True)
     np.testing.assert_allclose(recording.values[0], np.cos(2 * np.argsort(order)), atol=1e-4)
-    assert recording.time_unit == "day"
+    assert recording.time_unit == {"mjd": "day", "t": None}[header]
+
+
+def test_a_temperature_named_t_stays_a_signal(read):
+    assert read(table(20 + np.sin(np.arange(99) / 5), "t"), uneven=True).names == ("t", "y")
 
 
 def test_dates_repeats_and_cropping(read):
