@@ -4,6 +4,7 @@ import argparse
 import functools
 import re
 from collections.abc import Callable, Iterator
+from time import sleep
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -29,6 +30,7 @@ from nhfs_jax.model.families import (
 N = EXACT_SPREAD.indices
 PEER_SIGNALS = 200
 ROUNDS = 5  # every contender runs once in each round, so a slow spell hits them all alike
+PAUSE = 0.25  # seconds; the threads of the contender before go on spinning for a while
 LONG = 10  # seconds; such a run averages over the spells by itself, and is not repeated
 
 
@@ -146,10 +148,15 @@ def further_work(inputs: Inputs) -> Iterator[Work]:
 
 def measure(works: list[Work]) -> tuple[dict[Work, float], dict[Work, float]]:
     """The seconds of a call, and those that the first call took more."""
-    first = {work: seconds(work.run) for work in works}
-    best = {work: seconds(work.run) for work in works}
+
+    def timed(work: Work) -> float:
+        sleep(PAUSE)
+        return seconds(work.run)
+
+    first = {work: timed(work) for work in works}
+    best = {work: timed(work) for work in works}
     for _ in range(ROUNDS - 1):
-        best |= {work: min(time, seconds(work.run)) for work, time in best.items() if time < LONG}
+        best |= {work: min(time, timed(work)) for work, time in best.items() if time < LONG}
     return best, {work: first[work] - best[work] for work in works}
 
 

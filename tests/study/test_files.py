@@ -11,7 +11,7 @@ import pytest
 
 import nhfs_jax as nhfs
 from nhfs_jax.files import InputError
-from nhfs_jax.study import noise
+from nhfs_jax.study import noise, storage
 
 
 def stop_at(count):
@@ -86,7 +86,7 @@ def test_another_study_is_refused_and_left_alone(toy, unfinished):
         (lambda x: b"\x80\x04\xff" + x, "damaged"),
         (lambda x: b"[" * 10**5, "damaged"),
         (lambda x: x.replace(b'"hits": [', b'"hits": [1'), "checksum"),
-        (lambda x: x.replace(b'"version": 3', b'"version": 4'), "version 4.*upgrade"),
+        (lambda x: re.sub(rb'"version": \d+', b'"version": 99', x), "version 99.*upgrade"),
     ],
 )
 def test_a_damaged_checkpoint_is_refused_and_left_alone(toy, unfinished, damage, message):
@@ -95,6 +95,13 @@ def test_a_damaged_checkpoint_is_refused_and_left_alone(toy, unfinished, damage,
     with pytest.raises(InputError, match=f"{re.escape(str(unfinished))}.*{message}"):
         toy.run(checkpoint=unfinished)
     assert unfinished.read_bytes() == content
+
+
+def test_a_study_with_fewer_kinds_of_doubt_opens(unfinished):
+    fields = storage.decode(unfinished.read_bytes(), "")
+    fields["tally"]["doubt_counts"] = [[7] * 13 for _ in fields["noise"]]
+    counts = nhfs.Study.from_bytes(storage.encode(fields)).doubt_counts
+    assert (counts[nhfs.Doubt.RIVAL][0], counts[nhfs.Doubt.EXTRA_SCATTER][0]) == (7, 0)
 
 
 def test_an_unusable_path_fails_before_any_trial(toy, tmp_path):
