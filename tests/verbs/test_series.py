@@ -93,14 +93,14 @@ def test_an_alias_that_fits_as_well_is_a_rival(rng):
     assert nhfs.Doubt(nhfs.estimate(data, band=BAND).doubts) == nhfs.Doubt.RIVAL
 
 
-def test_flaws_are_judged_in_the_order_of_time_and_by_each_error(curve):
+def test_flaws_are_judged_in_the_order_of_time_and_by_each_error(curve, rng):
     y, t, sigma = curve
     struck = y + 20 * sigma * (sigma == sigma.min())  # within the errors of most other values
     fit = nhfs.estimate(nhfs.Series(struck, t, sigma=sigma), band=BAND)
     assert nhfs.Doubt.OUTLIERS in nhfs.Doubt(fit.doubts)
-    louder = y + np.where(t > 0.5, 5 * (y - np.asarray(TRUTH(t))), 0)
-    fit = nhfs.estimate(nhfs.Series(louder, t, sigma=sigma), band=BAND)
-    assert nhfs.Doubt.CHANGING_NOISE in nhfs.Doubt(fit.doubts)
+    walk = np.cumsum(rng.normal(0, 0.3, 150)) * (-1) ** np.arange(150)
+    fit = nhfs.estimate(nhfs.Series(walk[np.argsort(np.argsort(t))], t, sigma=1), band=BAND)
+    assert nhfs.Doubt.NOT_WHITE in nhfs.Doubt(fit.doubts)
 
 
 def test_errors_that_leave_out_some_scatter_are_doubted_until_it_is_added(curve, rng):
