@@ -85,7 +85,7 @@ class UnevenBatch(SampleBatch):
             self._cut(x, fits) for x in (recording.values, recording.mask, recording.elapsed[None])
         )
         sigma = None if recording.sigma is None else self._cut(recording.sigma, fits)
-        return nhfs.Series(values, times, mask, sigma, origin=self.starts[fits])
+        return nhfs.Series(values, times, mask, sigma, self.starts[fits], self.width)
 
     def default_band(self) -> tuple[float, float]:
         """That of the whole recording, so that every fit has the same."""

@@ -17,9 +17,9 @@ from .signal import Signal
 SPAN_ROUNDING = 2 ** (1 / 8)  # the most by which a span that was not given exceeds the records
 _SHORT_INTERVALS = 0.1  # the share that are shorter than the one which sets the default band
 _CYCLES_A_VALUE, _MOST_CYCLES_OF_FEW = 10, 2**18  # the limits of the default band
-_NEAR = 2  # windows; an origin within so many of the data is as good as any
-_WORST_ROUNDING = 5e-4  # of a time, in cycles at the end of the default band
-_FURTHEST_FOR_DECAYS = 20  # windows
+_NEAR = 2  # spans; an origin within so many of the data is as good as any
+_WORST_ROUNDING = 0.01  # of a time, in mean intervals; less is judged by the band, as a doubt
+_FURTHEST_FOR_DECAYS = 20  # spans
 
 
 class _Layout(NamedTuple):
@@ -102,7 +102,8 @@ class Series(Data):
 
     def _fill(self, values: Any, dtype: Any, layout: _Layout) -> None:
         real, shape = np.finfo(dtype).dtype, values.shape
-        if not is_traced(layout) and _is_far(layout, _NEAR, float(np.finfo(real).eps)):
+        spans = max(_NEAR, _WORST_ROUNDING / (shape[-1] * float(np.finfo(real).eps)))
+        if self._is_far(layout, spans):
             raise ValueError(
                 f"the times lie too far from the origin for {real}: give Series an origin near "
                 "them, such as origin=times.min()"
@@ -116,6 +117,14 @@ class Series(Data):
             _highest=spread("times", layout.highest, shape[:-1], real),
             _given=layout,
         )
+
+    def _is_far(self, layout: _Layout, spans: float) -> bool:
+        """Whether every signal is so far from the origin. One that alone is gets a doubt."""
+        if is_traced((layout.times, layout.mask)) or self.span is None:
+            return False
+        seen = np.isfinite(layout.times) & (layout.mask is None or np.asarray(layout.mask))
+        distances = np.where(seen, np.abs(layout.times), np.inf)
+        return bool(spans * self.span < np.min(distances, initial=np.inf) < np.inf)
 
     @property
     def _layout(self) -> _Layout:
@@ -147,8 +156,7 @@ class Series(Data):
         return -self._highest if self.is_complex else 0 * self._highest, self._highest
 
     def domain(self, damped: bool = False, offset: bool = True) -> SeriesDomain:
-        layout = self._layout
-        if damped and not is_traced(layout) and _is_far(layout, _FURTHEST_FOR_DECAYS):
+        if damped and self._is_far(self._layout, _FURTHEST_FOR_DECAYS):
             raise ValueError(
                 "the amplitude of a damped term refers to the origin, which lies far from the "
                 "times: give Series an origin near them, such as origin=times.min()"
@@ -203,10 +211,9 @@ def _where_observed(array: Any, mask: Any) -> Any:
 def _extent(times: Any, mask: Any, length: int, span: float | None) -> tuple[Any, Any]:
     """The window, and the Nyquist frequency of the shorter intervals."""
     xp: Any = jnp if is_traced((times, mask)) else np
-    times, seen = xp.broadcast_arrays(times, np.True_ if mask is None else mask, np.ones(length))[
-        :2
-    ]
-    seen = seen & xp.isfinite(times)
+    shape = np.broadcast_shapes(times.shape, np.shape(mask), (length,))
+    times = xp.broadcast_to(times, shape)
+    seen = xp.isfinite(times) & (mask is None or xp.broadcast_to(mask, shape))
     last = xp.max(xp.where(seen, times, -np.inf), axis=-1, keepdims=True)
     times = xp.sort(xp.where(seen, times, xp.where(xp.isfinite(last), last, 0)), axis=-1)
     window, intervals = times[..., -1] - times[..., 0], xp.diff(times, append=times[..., -1:])
@@ -239,15 +246,3 @@ def _span(span: float | None, window: Any) -> float | None:
 def _rounded_up(x: float) -> float:
     """Coarsely, as `jax.jit` compiles anew for each value."""
     return SPAN_ROUNDING ** math.ceil(math.log(x, SPAN_ROUNDING))
-
-
-def _is_far(layout: _Layout, windows: float, eps: float = math.inf) -> bool:
-    """Whether the origin is so many windows from every signal, and rounding to `eps` then matters.
-
-    A signal that is alone in this gets a doubt instead.
-    """
-    seen = np.isfinite(layout.times) & (True if layout.mask is None else np.asarray(layout.mask))
-    nearest = np.min(np.where(seen, np.abs(layout.times), np.inf), axis=-1)
-    blur = nearest * np.asarray(layout.highest)
-    is_far = (nearest > windows * np.asarray(layout.window)) & (blur > _WORST_ROUNDING / eps)
-    return bool(np.all(is_far) and seen.any())

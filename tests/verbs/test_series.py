@@ -72,6 +72,9 @@ def test_float32_needs_only_an_origin(curve):
         with pytest.raises(ValueError, match="origin"):
             nhfs.Series(values, times)
         fit = nhfs.estimate(nhfs.Series(values, times, origin=2460000.5), band=BAND)
+        for distance, doubts in ((10, 0), (300, nhfs.Doubt.FAR_ORIGIN)):
+            data = nhfs.Series(values, times, origin=2460000.5 - distance)
+            assert nhfs.estimate(data, band=BAND).doubts == int(doubts)
     assert (fit.status, fit.num_terms, fit.residual.dtype) == (0, 2, np.float32)
     np.testing.assert_allclose(parameters(fit.signal), parameters(TRUTH), atol=3e-4)
 
