@@ -9,7 +9,7 @@ from pathlib import Path
 from nhfs_jax.cli.export import as_csv, as_json
 from nhfs_jax.cli.report import report
 from nhfs_jax.cli.results import Results
-from nhfs_jax.files import InputError, write_atomically
+from nhfs_jax.files import InputError, write_together
 
 _TABLE_FORMATS = {".csv": "csv", ".json": "json", ".txt": "csv", "": "csv"}
 _PICTURE_FORMATS = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
@@ -36,8 +36,7 @@ def write(args: argparse.Namespace, results: Results) -> None:
         from nhfs_jax.cli.plots import picture
 
         contents[args.plot] = picture(results, _PICTURE_FORMATS[_suffix(args.plot)])
-    for path, content in contents.items():
-        write_atomically(path, content)
+    write_together(contents)
 
     if args.json:
         print(as_json(results), end="")

@@ -8,7 +8,7 @@ from nhfs_jax.files import limits
 from nhfs_jax.files.coefficients import CoefficientSet, read_coefficients
 from nhfs_jax.files.errors import InputError
 from nhfs_jax.files.samples import Recording, read_samples
-from nhfs_jax.files.writing import csv_bytes, printable, write_atomically
+from nhfs_jax.files.writing import csv_bytes, printable, write_atomically, write_together
 
 __all__ = [
     "CoefficientSet",
@@ -20,4 +20,5 @@ __all__ = [
     "read_coefficients",
     "read_samples",
     "write_atomically",
+    "write_together",
 ]

@@ -7,17 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nhfs_jax.files import limits
-from nhfs_jax.files.array_table import array_table
-from nhfs_jax.files.arrays import read_arrays, signal_names
 from nhfs_jax.files.complex_signals import as_one_kind
 from nhfs_jax.files.error_columns import errors_among, sigma_for
 from nhfs_jax.files.errors import InputError, check_choice, counted
 from nhfs_jax.files.marks import blank, marked_numbers, suspect_values
 from nhfs_jax.files.numeric_dates import recognise_numeric_dates
-from nhfs_jax.files.source import Source, detect_format, load
+from nhfs_jax.files.reading import read_table
+from nhfs_jax.files.source import Source, load
 from nhfs_jax.files.table import Column, Table
 from nhfs_jax.files.text.options import TextOptions
-from nhfs_jax.files.text.reader import read_text
 from nhfs_jax.files.time_column import TimeChoice, choose_time
 from nhfs_jax.files.timeline import (
     Bound,
@@ -27,7 +25,6 @@ from nhfs_jax.files.timeline import (
     median_interval,
     time_label,
 )
-from nhfs_jax.files.wav import read_wav
 from nhfs_jax.files.writing import printable
 
 
@@ -133,7 +130,7 @@ def read_samples(
     def with_time(
         options: TextOptions, blanked: list[float]
     ) -> tuple[Table, list[Column], TimeChoice]:
-        table = _read_table(content, options, layout)
+        table = read_table(content, options, layout)
         blank(table.columns, blanked)
         if table.may_hold_time and time != "none":
             recognise_numeric_dates(table)
@@ -185,38 +182,6 @@ def read_samples(
         is_even=not choice.is_uneven,
         sigma=deviations,
     )
-
-
-def _read_table(content: bytes, options: TextOptions, layout: str | None) -> Table:
-    file_format = detect_format(content)
-    if file_format != "text":
-        if options.skip_rows:
-            raise InputError(f"--skip-rows is for text, not {file_format}; use --start")
-        return (
-            read_wav(content) if file_format == "wav" else array_table(read_arrays(content), layout)
-        )
-    table = read_text(content, options)
-    height, width = len(table.rows), len(table.columns)
-    if layout == "rows" or (layout is None and height <= 3 and width >= 8):
-        return _transposed(table)
-    if layout is None and width > height:
-        table.notes.append(
-            "there are more columns than rows; if rows are signals, give --layout rows"
-        )
-    return table
-
-
-def _transposed(table: Table) -> Table:
-    limits.check_limit(len(table.rows), limits.MAX_COLUMNS, "signals")
-    notes = [*table.notes, "each row was read as one series"]
-    first, *rest = table.columns
-    kept = rest if first.holds_text and rest else table.columns
-    for column in kept:
-        if column.problem or column.calendar or column.holds_text:
-            raise InputError(column.problem or f"{column} is not numbers; give --layout columns")
-    series = np.stack([column.values for column in kept], axis=1)
-    columns = list(map(Column, signal_names("row", len(series)), series))
-    return Table(columns, range(1, len(kept) + 1), notes)
 
 
 def _choose_signals(

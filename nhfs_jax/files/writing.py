@@ -6,7 +6,9 @@ import os
 import secrets
 import shutil
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -19,24 +21,51 @@ def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
 
     An existing file keeps its permissions, and a symbolic link keeps pointing at it.
     """
-    if os.path.exists(path) and not os.path.isfile(path):
-        Path(path).write_bytes(content)  # A pipe or a device must not be replaced by a file.
-        return
-    target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".{secrets.token_hex(8)}.tmp")
-    try:
-        with open(temporary, "xb") as file:
-            if target.exists():
-                shutil.copymode(target, temporary)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
-    finally:
-        if temporary.exists():
-            temporary.unlink()
+    write_together({os.fspath(path): content})
+
+
+def write_together(contents: Mapping[str, bytes]) -> None:
+    """Do as `write_atomically` for several files: if one fails, none is replaced."""
+    # A pipe or a device must not be replaced by a file.
+    streams = [path for path in contents if os.path.exists(path) and not os.path.isfile(path)]
+    files = {path: Path(os.path.realpath(path)) for path in contents if path not in streams}
+    with ExitStack() as tidy, ExitStack() as undo:
+
+        def spare_name(target: Path) -> Path:
+            name = target.with_name(f".{secrets.token_hex(8)}.tmp")
+            tidy.callback(_remove, name)
+            return name
+
+        staged = {path: spare_name(target) for path, target in files.items()}
+        try:
+            for path, target in files.items():
+                _write_like(target, staged[path], contents[path])
+            for path in streams:
+                Path(path).write_bytes(contents[path])
+            for later, (path, target) in zip(range(len(files))[::-1], files.items(), strict=True):
+                restore = partial(_remove, target)
+                if later and target.exists():  # A later renaming may yet fail.
+                    restore = partial(os.replace, shutil.copy2(target, spare_name(target)), target)
+                os.replace(staged[path], target)
+                if later:
+                    undo.callback(restore)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror or str(error), path) from error
+        undo.pop_all()
+
+
+def _write_like(target: Path, temporary: Path, content: bytes) -> None:
+    with open(temporary, "xb") as file:
+        if target.exists():
+            shutil.copymode(target, temporary)
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _remove(path: Path) -> None:
+    if os.path.exists(path):
+        path.unlink()
 
 
 def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
