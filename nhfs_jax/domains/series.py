@@ -118,14 +118,14 @@ class SeriesDomain(TimeDomain):
         assert mask is not None
         return mask
 
-    def _by_row(self, x: Array) -> Array:
+    def by_row(self, x: Array) -> Array:
         return jnp.concatenate([x, x]) if self.is_complex else x
 
     def rows(self, numbers: Array) -> Array:
-        return (numbers * self._by_row(self.points.weight))[None]
+        return (numbers * self.by_row(self.points.weight))[None]
 
     def unweighted(self, rows: Array) -> Array:
-        weight = self._by_row(self.points.weight)
+        weight = self.by_row(self.points.weight)
         return rows * divide(jnp.sqrt(self.row_variance)[None], weight)[None]
 
     def slope(self, numbers: Array) -> Array:
@@ -162,7 +162,7 @@ class SeriesDomain(TimeDomain):
         return _Table(*computed_once((stacked(even, odd, axis=1), sign)), live)
 
     def _angle(self, order: int) -> Any:
-        return self._by_row(2 * math.pi * self.points.x) ** order if order else 1
+        return self.by_row(2 * math.pi * self.points.x) ** order if order else 1
 
     def _differentiated(self, table: _Table, halves: Array, order: int) -> Array:
         """From each even and odd function to its derivative in the angle."""

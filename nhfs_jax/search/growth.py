@@ -16,6 +16,7 @@ from .fringes import exchanged
 from .misfit_checks import audible
 from .moves import CROWDED, Proposal, parted
 from .peaks import clear_peaks, is_spiky
+from .tempering import tempered
 
 _GAIN_ERROR = 0.03  # the share of the misfit within which the heights of peaks tell what is left
 
@@ -29,6 +30,10 @@ def grow(criterion: Criterion, found: Findings, fit: Solution) -> tuple[Proposal
     domain, room = group.domain, criterion.room(fit.terms)
     problem = group.channels
     residual, weight = group.residual(fit.terms, fit.weights)
+    flattened = jnp.zeros_like(count, bool)
+    if problem.points is not None and criterion.loudness is None:
+        group, residual, flattened = tempered(group, fit.terms, residual)
+        criterion, domain = criterion._replace(group=group), group.domain
     powers = group.summed(domain.periodograms(residual, problem.observed), weight)
     if criterion.loudness is not None:
         powers /= colour.on_grid(group, criterion.loudness)[None]
@@ -61,6 +66,7 @@ def grow(criterion: Criterion, found: Findings, fit: Solution) -> tuple[Proposal
     deficit = criterion.badness(misfit) + criterion.cost(fit.terms) - found.score
     reach = jnp.where(criterion.is_poor(found.best), 1, -0.8) * criterion.unit(count + 1)
     promising = (count < criterion.least) | (deficit < reach) | jnp.any(pays & (turn > 0), axis=0)
+    promising |= flattened & pays[0]
     swamped = jnp.zeros_like(promising)
     if criterion.variance is None or criterion.loudness is not None:  # else the misfit tells
         asked = ~jnp.any(pays, axis=0) & (fit.misfit > audible(group))
