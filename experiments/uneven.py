@@ -22,6 +22,16 @@ def at_random(rng: Rng, count: int) -> np.ndarray:
     return np.sort(rng.uniform(0, 1, (count, UNEVEN.length)))
 
 
+def fewer(values: int) -> Callable[[Rng, int], np.ndarray]:
+    """The other times are NaN."""
+
+    def times(rng: Rng, count: int) -> np.ndarray:
+        shape = count, UNEVEN.length
+        return np.sort(np.where(np.arange(shape[1]) < values, rng.uniform(0, 1, shape), np.nan))
+
+    return times
+
+
 def nightly(hours: float, months: float = 12, years: int = 1) -> Callable[[Rng, int], np.ndarray]:
     """Within so many hours of each night, and months of each year. The window holds 200 nights."""
 
@@ -33,11 +43,12 @@ def nightly(hours: float, months: float = 12, years: int = 1) -> Callable[[Rng, 
     return times
 
 
-def series(truth: nhfs.Signal, times: np.ndarray, rng: Rng, noise: float = 1.0) -> nhfs.Series:
-    """With errors uniform in 0.05 to 0.5."""
+def series(truth: nhfs.Signal, times: np.ndarray, rng: Rng, scatter: float = 0.0) -> nhfs.Series:
+    """With errors uniform in 0.05 to 0.5, which leave out the `scatter`."""
     sigma = rng.uniform(0.05, 0.5, times.shape)
-    values = np.asarray(truth.at_own_times(times)) + noise * sigma * rng.normal(size=times.shape)
-    return nhfs.Series(values, times, sigma=sigma)
+    noise = np.hypot(sigma, scatter) * rng.normal(size=times.shape)
+    values = np.asarray(truth.at_own_times(times)) + noise
+    return nhfs.Series(values, times, np.isfinite(times), sigma)
 
 
 class Score(NamedTuple):
@@ -62,12 +73,16 @@ def score(fit: nhfs.Fit, truth: nhfs.Signal, bound: Any, of_noise: nhfs.Fit, kno
     )
 
 
-def at_times(draw: Callable[[Rng, int], np.ndarray], rng: Rng, count: int) -> Score:
+def at_times(
+    draw: Callable[[Rng, int], np.ndarray], rng: Rng, count: int, scatter: float = 0.0
+) -> Score:
     truth, times = UNEVEN.draw(rng, count), draw(rng, count)
-    data = series(truth, times, rng)
-    noise = data.with_values(data.sigma * rng.normal(size=times.shape))
+    data = series(truth, times, rng, scatter)
+    sigma = np.hypot(data.sigma, scatter)
+    noise = data.with_values(sigma * rng.normal(size=times.shape))
     fit, of_noise = (nhfs.estimate(x, band=BAND) for x in (data, noise))
-    return score(fit, truth, nhfs.standard_errors(truth, data, 1.0).frequency, of_noise, 0)
+    bound = nhfs.standard_errors(truth, nhfs.Series(data.values, times, data.mask, sigma), 1.0)
+    return score(fit, truth, bound.frequency, of_noise, 0)
 
 
 def beside_known(rng: Rng, count: int) -> Score:
@@ -115,6 +130,7 @@ TIMES = {
     "1 hour of each night": nightly(1),
     "3 minutes of each night": nightly(0.05),
     "8 hours of each night, 2 months of each of 4 years": nightly(8, 2, 4),
+    **{f"only {values}, uniformly random": fewer(values) for values in (60, 40, 30)},
 }
 OUTSIDE = {
     "nothing": lambda rng, count: 0.0,
@@ -131,6 +147,8 @@ def main() -> None:
     jax.config.update("jax_enable_x64", True)
     heading = ["Hits", "Error / bound", "`RIVAL`", "Wrong yet `OK`", "False alarms"]
     table(["Times", *heading], ([x, *at_times(TIMES[x], rng, count).cells()] for x in TIMES))
+    scattered = ([f"{x}", *at_times(at_random, rng, count, x).cells()] for x in (0.1, 0.3))
+    table(["Scatter that the errors omit", *heading], scattered)
     table(["Known", *heading], [["two of three", *beside_known(rng, count).cells()]])
     rows = ((name, *within_band(draw, rng, count // 2)) for name, draw in OUTSIDE.items())
     table(

@@ -44,10 +44,12 @@ class Given(NamedTuple):
         used = ~is_kind(self.signal.kind, Kind.EMPTY) & problem.valid[None]
         return holding(from_signal(problem, self.signal)[0], jnp.where(used, self.hold, 0))
 
+    def _frequency_in(self, found: Signal) -> Array:
+        return self.signal.frequency if found.is_complex else abs(self.signal.frequency)
+
     def places_in(self, found: Signal) -> Bool[Array, "found given lanes"]:
         """Where in a result the user's terms are: nearest to each, and a rounding error away."""
-        frequency = self.signal.frequency if found.is_complex else abs(self.signal.frequency)
-        distance = jnp.abs(found.frequency[:, None] - frequency[None])
+        distance = jnp.abs(found.frequency[:, None] - self._frequency_in(found)[None])
         if found.damped:
             apart = jnp.abs(found.decay[:, None] - self.signal.decay[None])
             distance += jnp.where(self.hold[None] == int(Hold.BOTH), apart, 0)
@@ -63,7 +65,7 @@ class Given(NamedTuple):
             once = places & (jnp.cumsum(places, axis=1) == 1)
             return jnp.where(places.any(1), jnp.sum(jnp.where(once, given[None], 0), 1), own)
 
-        frequency = self.signal.frequency if found.is_complex else abs(self.signal.frequency)
+        frequency = self._frequency_in(found)
         found = found.replacing(frequency=imposed(found.frequency, frequency, places))
         if not found.damped:
             return found

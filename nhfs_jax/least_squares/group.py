@@ -54,9 +54,7 @@ class Group:
     folded: Problem
     variance: Array | None  # of a row in each channel, folded; it matters only among several
     held: Array | None = None  # the number of the terms' parameters that are given
-    surveys: Array | None = (
-        None  # only a small misfit matters, so terms may merge to follow a drift
-    )
+    surveys: Array | None = None  # only the misfit matters, so terms may merge to follow a drift
 
     @staticmethod
     def of(problem: Problem, count: int, variance: Array | None = None) -> "Group":

@@ -82,8 +82,7 @@ class Series(Data):
         _fitting("origin", origin, array.shape[:-1])
         if mask is not None:
             mask = _fitting("mask", as_numbers("mask", mask).astype(bool), array.shape)
-        for part in filter(np.ma.is_masked, (values, times, sigma)):
-            mask = ~np.ma.getmaskarray(part) & (True if mask is None else mask)
+        mask = _with_masks_of(mask, values, times, sigma)
         times = _less(_fitting("times", as_numbers("times", times), array.shape), origin)
         checked("times", _where_observed(times, mask), "real", lambda x: True)
         if sigma is not None:
@@ -166,10 +165,7 @@ class Series(Data):
     def with_values(self, values: Any) -> Self:
         """Other values for the same times, mask and errors."""
         layout = self._layout
-        if np.ma.is_masked(values):
-            mask = ~np.ma.getmaskarray(values) & (True if layout.mask is None else layout.mask)
-            layout = layout._replace(mask=mask)
-        return self._with(values, layout)
+        return self._with(values, layout._replace(mask=_with_masks_of(layout.mask, values)))
 
     def with_mask(self, mask: Any) -> Self:
         """With fewer of the values observed. The default band stays as it is."""
@@ -181,6 +177,13 @@ class Series(Data):
     def __repr__(self) -> str:
         names = "values", "times", "mask", "sigma", "origin"
         return f"Series({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
+
+
+def _with_masks_of(mask: Any, *arrays: Any) -> Any:
+    """Less the values that are hidden in any of NumPy's masked arrays."""
+    for array in filter(np.ma.is_masked, arrays):
+        mask = ~np.ma.getmaskarray(array) & (True if mask is None else mask)
+    return mask
 
 
 def _fitting(name: str, array: Any, shape: tuple[int, ...]) -> Any:

@@ -66,7 +66,7 @@ def grow(criterion: Criterion, found: Findings, fit: Solution) -> tuple[Proposal
     deficit = criterion.badness(misfit) + criterion.cost(fit.terms) - found.score
     reach = jnp.where(criterion.is_poor(found.best), 1, -0.8) * criterion.unit(count + 1)
     promising = (count < criterion.least) | (deficit < reach) | jnp.any(pays & (turn > 0), axis=0)
-    promising |= flattened & pays[0]
+    promising |= flattened & (pays[0] | criterion.is_poor(fit))
     swamped = jnp.zeros_like(promising)
     if criterion.variance is None or criterion.loudness is not None:  # else the misfit tells
         asked = ~jnp.any(pays, axis=0) & (fit.misfit > audible(group))

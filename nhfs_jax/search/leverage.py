@@ -8,17 +8,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..domains.series import SeriesDomain
 from ..least_squares.basis import Basis
+from ..least_squares.group import Group
 from ..least_squares.outlook import Solution
+from ..least_squares.terms import Terms
 from ..model.doubts import Causes, Doubt
 from ..numerics.control import if_any
 from ..numerics.lanes import computed_once, divide
 from ..numerics.sums import max_along, sum_along, total
 from .criterion import Criterion
-from .misfit_checks import audible
+from .misfit_checks import tells_of_noise
 
 _WEAK = 4  # prices of a term
-_EXCESS_LIMIT, _LEAST_FREEDOM = 2.6, 16  # in deviations of a correlation
+_EXCESS_LIMIT = 2.6  # in deviations of a correlation
 _LEAST_SPREAD = 0.1  # of the logs of weights that differ
 
 
@@ -27,19 +30,24 @@ def unshrunk(share: Array, parameters: Array) -> Array:
     return 1 + parameters * share
 
 
+def leverage(group: Group, terms: Terms) -> tuple[Array, Array]:
+    """Each row's share of the weight, and the parameters that each channel has fitted."""
+    domain = group.domain
+    assert isinstance(domain, SeriesDomain)
+    share = domain.by_row(domain.points.weight**2)
+    return share, group.spread((2 + terms.per_slot) * terms.size + 1).astype(share.dtype)[None]
+
+
 def leverage_doubts(criterion: Criterion, fit: Solution, residual: Array, flaws: Causes) -> Causes:
     """`flaws` and what these checks add to them, for each channel's `residual`."""
-    group, terms = criterion.group, fit.terms
-    problem, points = group.channels, group.channels.points
-    assert points is not None
-    share = jnp.tile(points.weight**2, (1 + problem.domain.is_complex, 1))
-    parameters = group.spread((2 + terms.per_slot) * terms.size + 1).astype(share.dtype)
-    factor, misfit = computed_once((unshrunk(share, parameters[None]), total(residual**2)))
+    group, problem = criterion.group, criterion.group.channels
+    share, parameters = leverage(group, fit.terms)
+    factor, misfit = computed_once((unshrunk(share, parameters), total(residual**2)))
     excess = _correlation(share, jnp.abs(residual[0]) * jnp.sqrt(factor)) > _EXCESS_LIMIT
-    excess &= (misfit > audible(problem)) & (problem.count - parameters >= _LEAST_FREEDOM)
+    excess &= tells_of_noise(problem, misfit, problem.count - parameters[0])
     spiked = flaws.get(Doubt.OUTLIERS, np.False_)
     excess = group.any(excess) & ~spiked
-    stray = _rests_on_one_value(criterion, fit, residual, factor) & ~excess
+    stray = _rests_on_one_value(criterion, fit, residual, misfit, factor) & ~excess
     return {**flaws, Doubt.OUTLIERS: spiked | stray, Doubt.EXTRA_SCATTER: excess}
 
 
@@ -54,7 +62,7 @@ def _correlation(share: Array, sizes: Array) -> Array:
 
 
 def _rests_on_one_value(
-    criterion: Criterion, fit: Solution, residual: Array, factor: Array
+    criterion: Criterion, fit: Solution, residual: Array, misfit: Array, factor: Array
 ) -> Array:
     """Whether leaving out one value would gain more than some weak term does."""
     group, terms = criterion.group, fit.terms
@@ -65,7 +73,7 @@ def _rests_on_one_value(
     def explained() -> Array:
         own = Basis(group.channels, group.spread(terms)).each_term(group.unfold(fit.weights))
         gain = max_along(computed_once(own * (own + 2 * residual) * factor[None]), 1)
-        weight = group.weigh(total(residual**2))[1]
+        weight = group.weigh(misfit)[1]
         gain = gain if weight is None else gain * weight[None]
         return jnp.any(weak & group.any(gain > group.spread(fit.worth)), axis=0)
 

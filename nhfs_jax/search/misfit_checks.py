@@ -40,6 +40,10 @@ def audible(data: Group | Problem) -> Array:
     return jnp.maximum(data.exact, INAUDIBLE * data.size)
 
 
+def tells_of_noise(problem: Problem, misfit: Array, freedom: Array) -> Array:
+    return (misfit > audible(problem)) & (freedom >= _LEAST_FREEDOM)
+
+
 def misfit_doubts(
     group: Group, terms: Terms, residual: Array, misfit: Array, variance: Array | None, white: bool
 ) -> Causes:
@@ -49,8 +53,7 @@ def misfit_doubts(
         return {}
     misfit = misfit - problem.unfittable
     freedom = problem.spare - (2 + terms.per_slot) * terms.size.astype(misfit.dtype)
-    telling = misfit > audible(problem)
-    telling &= freedom >= _LEAST_FREEDOM
+    telling = tells_of_noise(problem, misfit, freedom)
     if variance is not None:
         telling &= misfit > variance * freedom / 2
     unit = jnp.sqrt(divide(jnp.maximum(freedom, 0), misfit))

@@ -19,10 +19,11 @@ from ..least_squares.terms import Terms
 from ..numerics.control import if_any
 from ..numerics.lanes import computed_once, divide, stacked
 from ..numerics.sums import argmax_rows, max_along, sum_along, total
+from .leverage import leverage, unshrunk
 from .misfit_checks import audible
 
 _POWERS = 4  # tried between 0 and 1
-_EVIDENCE = 4  # in χ², before the weights are changed at all
+_EVIDENCE = 2  # in χ², before the weights are changed at all
 
 
 def tempered(group: Group, terms: Terms, residual: Array) -> tuple[Group, Array, Array]:
@@ -36,7 +37,8 @@ def tempered(group: Group, terms: Terms, residual: Array) -> tuple[Group, Array,
     seen = points.weight > 0
     logs = computed_once(jnp.log(jnp.where(seen, points.weight, 1)))
     logs = computed_once(jnp.where(seen, logs - (sum_along(logs) / problem.entries)[None], 0))
-    power = _likeliest_power(domain.by_row(logs), residual[0] ** 2, problem.count)
+    squares = residual[0] ** 2 * unshrunk(*leverage(group, terms))
+    power = _likeliest_power(domain.by_row(logs), squares, problem.count)
     differs = computed_once((power > 0) & (misfit > audible(problem)))
 
     def with_weights(weight: Array, target: Array) -> Group:

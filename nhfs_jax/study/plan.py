@@ -41,6 +41,10 @@ def _default_solver(terms: int, **model: Any) -> Solver:
     return functools.partial(estimate, max_terms=slots_for(terms), **model)
 
 
+def _settings_of(solver: Solver | None) -> dict[str, Any]:
+    return solver.keywords if isinstance(solver, functools.partial) else {}
+
+
 def verb_digest(solver: Solver) -> str | None:
     """One of our own verbs is known by its name and settings, which outlast a release."""
     verb, settings = solver, {}
@@ -80,7 +84,7 @@ class Plan:
     ) -> "Plan":
         if is_traced((key, signal, data, noise)):
             raise ValueError("monte_carlo runs its own loop: call it outside jit, vmap and grad")
-        settings = _PLAIN_MODEL | (solver.keywords if isinstance(solver, functools.partial) else {})
+        settings = _PLAIN_MODEL | _settings_of(solver)
         settings |= {name: x for name, x in model.items() if x is not None}
         shared, offset = (switch(name, settings[name]) for name in ("shared", "offset"))
         truth = _true_terms(signal, data, shared)
@@ -191,12 +195,8 @@ class Plan:
                 stacklevel=3,
             )
 
-    @property
-    def _settings(self) -> dict[str, Any]:
-        return self.solver.keywords if isinstance(self.solver, functools.partial) else {}
-
     def _has_no(self, *settings: str) -> bool:
-        return all(self._settings.get(name) is None for name in settings)
+        return all(_settings_of(self.solver).get(name) is None for name in settings)
 
     @functools.cached_property
     def _size(self) -> float:
@@ -212,7 +212,7 @@ class Plan:
     def _bound_per_noise(self) -> np.ndarray:
         if not self.terms:
             return self.unit
-        hold = hold_of_known(self.signal, self._settings.get("known"))
+        hold = hold_of_known(self.signal, _settings_of(self.solver).get("known"))
         noise = self._large_noise
         errors = errors_holding(
             hold, self.signal, self.data, noise, bool(self.channels), self.offset

@@ -201,7 +201,15 @@ def test_the_uneven_family_reaches_the_bound(rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", list(uneven.TIMES)[2:])
+def test_precise_values_do_not_hide_the_peaks_of_a_short_or_scattered_series(rng):
+    assert uneven.at_times(uneven.fewer(60), rng, 128).hits >= 0.94
+    scattered = uneven.at_times(uneven.at_random, rng, 128, scatter=0.3)
+    assert scattered.hits >= 0.8
+    assert scattered.wrong_yet_ok <= 0.02
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", list(uneven.TIMES)[2:5])
 def test_aliases_are_found_out_or_doubted(name, rng):
     assert uneven.at_times(uneven.TIMES[name], rng, 64).wrong_yet_ok <= 0.05
 
