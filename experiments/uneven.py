@@ -1,6 +1,7 @@
 """Accuracy at uneven times, with known frequencies, and within a band."""
 
 import argparse
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -81,6 +82,10 @@ def at_times(
     sigma = np.hypot(data.sigma, scatter)
     noise = data.with_values(sigma * rng.normal(size=times.shape))
     fit, of_noise = (nhfs.estimate(x, band=BAND) for x in (data, noise))
+    if scatter:  # only those count that are not doubted
+        of_noise = dataclasses.replace(
+            of_noise, num_terms=np.where(of_noise.status, 0, of_noise.num_terms)
+        )
     bound = nhfs.standard_errors(truth, nhfs.Series(data.values, times, data.mask, sigma), 1.0)
     return score(fit, truth, bound.frequency, of_noise, 0)
 
@@ -148,7 +153,7 @@ def main() -> None:
     heading = ["Hits", "Error / bound", "`RIVAL`", "Wrong yet `OK`", "False alarms"]
     table(["Times", *heading], ([x, *at_times(TIMES[x], rng, count).cells()] for x in TIMES))
     scattered = ([f"{x}", *at_times(at_random, rng, count, x).cells()] for x in (0.1, 0.3))
-    table(["Scatter that the errors omit", *heading], scattered)
+    table(["Scatter that the errors omit", *heading[:-1], "False alarms yet `OK`"], scattered)
     table(["Known", *heading], [["two of three", *beside_known(rng, count).cells()]])
     rows = ((name, *within_band(draw, rng, count // 2)) for name, draw in OUTSIDE.items())
     table(

@@ -16,12 +16,13 @@ from ..least_squares.terms import Terms
 from ..model.doubts import Causes, Doubt
 from ..numerics.control import if_any
 from ..numerics.lanes import computed_once, divide
-from ..numerics.sums import max_along, sum_along, total
+from ..numerics.sums import max_along, min_along, sum_along, total
 from .criterion import Criterion
 from .misfit_checks import tells_of_noise
 
 _WEAK = 4  # prices of a term
 _EXCESS_LIMIT = 2.6  # in deviations of a correlation
+_INSTEAD_LIMIT = 1.75  # the same in place of a term that barely pays for itself
 _LEAST_SPREAD = 0.1  # of the logs of weights that differ
 
 
@@ -43,12 +44,12 @@ def leverage_doubts(criterion: Criterion, fit: Solution, residual: Array, flaws:
     group, problem = criterion.group, criterion.group.channels
     share, parameters = leverage(group, fit.terms)
     factor, misfit = computed_once((unshrunk(share, parameters), total(residual**2)))
-    excess = _correlation(share, jnp.abs(residual[0]) * jnp.sqrt(factor)) > _EXCESS_LIMIT
-    excess &= tells_of_noise(problem, misfit, problem.count - parameters[0])
+    stray, scatter = _weak_terms(criterion, fit, residual, misfit, (share, factor))
+    scatter |= _correlation(share, jnp.abs(residual[0]) * jnp.sqrt(factor)) > _EXCESS_LIMIT
+    scatter &= tells_of_noise(problem, misfit, problem.count - parameters[0])
     spiked = flaws.get(Doubt.OUTLIERS, np.False_)
-    excess = group.any(excess) & ~spiked
-    stray = _rests_on_one_value(criterion, fit, residual, misfit, factor) & ~excess
-    return {**flaws, Doubt.OUTLIERS: spiked | stray, Doubt.EXTRA_SCATTER: excess}
+    scatter = group.any(scatter) & ~spiked
+    return {**flaws, Doubt.OUTLIERS: spiked | (stray & ~scatter), Doubt.EXTRA_SCATTER: scatter}
 
 
 def _correlation(share: Array, sizes: Array) -> Array:
@@ -61,20 +62,33 @@ def _correlation(share: Array, sizes: Array) -> Array:
     return divide(sum_along(logs * sizes), jnp.sqrt(spreads))
 
 
-def _rests_on_one_value(
-    criterion: Criterion, fit: Solution, residual: Array, misfit: Array, factor: Array
-) -> Array:
-    """Whether leaving out one value would gain more than some weak term does."""
-    group, terms = criterion.group, fit.terms
+def _weak_terms(
+    criterion: Criterion, fit: Solution, residual: Array, misfit: Array, rows: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """Whether one stray value would explain as much as a weak term, and whether scatter would.
+
+    The latter is for each channel. `rows` holds each one's share, and its `unshrunk` factor.
+    """
+    group, terms, (share, factor) = criterion.group, fit.terms, rows
     noise = fit.misfit / jnp.maximum(group.freedom(terms.size), 1)
-    weak = terms.sought & (criterion.worth(fit) < _WEAK * (criterion.price * noise)[None])
+    worth = jnp.where(terms.sought, criterion.worth(fit), np.inf)
+    weak = worth < _WEAK * (criterion.price * noise)[None]
     asked = jnp.any(weak, axis=0)
 
-    def explained() -> Array:
+    def explained() -> tuple[Array, Array]:
         own = Basis(group.channels, group.spread(terms)).each_term(group.unfold(fit.weights))
         gain = max_along(computed_once(own * (own + 2 * residual) * factor[None]), 1)
         weight = group.weigh(misfit)[1]
         gain = gain if weight is None else gain * weight[None]
-        return jnp.any(weak & group.any(gain > group.spread(fit.worth)), axis=0)
+        stray = jnp.any(weak & group.any(gain > group.spread(fit.worth)), axis=0)
 
-    return asked & if_any(asked, explained, asked)
+        least = min_along(worth)
+        weakest = group.spread(weak & (worth == least[None]))
+        without = residual[0] + sum_along(jnp.where(weakest[:, None], own, 0))
+        saved = criterion.badness(fit.misfit + least) - criterion.badness(fit.misfit)
+        surplus = criterion.price * jnp.maximum(saved / criterion.unit(terms.size) - 1, 0)
+        limit = jnp.sqrt(_INSTEAD_LIMIT**2 + group.spread(surplus))
+        return stray, _correlation(share, jnp.abs(without)) > limit
+
+    stray, scatter = if_any(asked, explained, (asked, group.spread(asked)))
+    return asked & stray, group.spread(asked) & scatter

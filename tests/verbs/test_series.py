@@ -205,7 +205,7 @@ def test_precise_values_do_not_hide_the_peaks_of_a_short_or_scattered_series(rng
     assert uneven.at_times(uneven.fewer(60), rng, 128).hits >= 0.94
     scattered = uneven.at_times(uneven.at_random, rng, 128, scatter=0.3)
     assert scattered.hits >= 0.8
-    assert scattered.wrong_yet_ok <= 0.02
+    assert max(scattered.wrong_yet_ok, scattered.false_alarms) <= 0.02
 
 
 @pytest.mark.slow
