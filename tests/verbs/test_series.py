@@ -139,11 +139,15 @@ def test_gradients_match_finite_differences(curve, rng):
 
 
 @pytest.mark.slow
-def test_traced_times_give_each_signal_its_own_status(curve):
+def test_traced_times_give_each_signal_its_own_status(curve, monkeypatch):
+    """In an accelerator's program, as a part of a sharded one."""
+    monkeypatch.setenv("NHFS_JAX_LAYOUT", "accelerator")
+    mesh, spec = jax.sharding.Mesh(jax.devices()[:1], ("signals",)), jax.P("signals")
     y, t, sigma = (np.tile(x, (5, 1)) for x in curve)
     t[1, 3], sigma[2, 3], t[3], t[4] = np.nan, 0, 2 * t[3], t[4] + 1e13
 
     @jax.jit
+    @jax.shard_map(mesh=mesh, in_specs=spec, out_specs=spec)
     @jax.vmap
     def fit(y, t, sigma):
         return nhfs.estimate(nhfs.Series(y, t, sigma=sigma, span=1), band=BAND)
