@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Tests in one file share compiled programs, so each file stays with one worker.
 PYTEST := pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-all test-newest lint compilers
+.PHONY: demo test test-all test-newest lint compilers reference
 
 demo: .venv/installed
 	$(BIN)/nhfs-jax demo
@@ -22,6 +22,9 @@ lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+reference: .venv/installed
+	$(BIN)/python .ci/reference.py
 
 compilers: .venvs/cuda/installed .venvs/tpu/installed
 	.venvs/cuda/bin/python -m experiments.compilers cuda

@@ -2,6 +2,8 @@ import doctest
 import importlib
 import pathlib
 import re
+import runpy
+import sys
 
 import jax
 import pytest
@@ -32,6 +34,40 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
             exec(compile(code, page.name, "exec"), names)
     for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text):
         assert (page.parent / target).exists(), target
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    script = runpy.run_path(str(ROOT / ".ci" / "reference.py"))
+    page = script["page"]()
+    assert script["PAGE"].read_text("utf-8") == page, "run `make reference`"
+    for name in set(nhfs_jax.__all__) - {"reference"}:
+        assert re.search(rf"^### `{name}\b.*\n\n[^#-]", page, re.MULTILINE), name
+
+
+def run_example(name, monkeypatch, *arguments):
+    monkeypatch.setattr(sys, "argv", [name, *arguments])
+    return runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+
+
+@pytest.mark.slow
+def test_the_example_study_crosses_the_threshold(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    study = run_example("noise_study.py", monkeypatch, "100")["study"]
+    assert study.hit_rate[0] > 0.95
+    assert study.hit_rate[-1] < 0.2
+    assert (tmp_path / "threshold.png").exists()
+
+
+@pytest.mark.slow
+def test_the_example_batch_is_found(monkeypatch):
+    with jax.enable_x64(False):
+        assert run_example("batch.py", monkeypatch, "200")["right"].mean() > 0.97
+
+
+@pytest.mark.slow
+def test_the_example_pipeline_learns_the_inverse_of_its_sensor(monkeypatch):
+    # artanh(x / 4) · 4 = x + x³ / 48 + ...
+    assert run_example("pipeline.py", monkeypatch)["cubic"] == pytest.approx(1 / 48, rel=0.15)
 
 
 @pytest.mark.slow

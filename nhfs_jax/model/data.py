@@ -58,10 +58,12 @@ class Data(Tree, abc.ABC):
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
+        """That of `values`, without the last axis."""
         return self.values.shape[:-1]
 
     @property
     def is_complex(self) -> bool:
+        """Whether the signals are complex."""
         return bool(np.iscomplexobj(self.values))
 
     @property
@@ -115,6 +117,7 @@ class Coefficients(Data):
 
     @property
     def indices(self) -> np.ndarray:
+        """In the order of `values`."""
         return np.array(self._indices)
 
     @property
@@ -131,6 +134,7 @@ class Coefficients(Data):
 
     @property
     def period(self) -> Any:
+        """As it was given."""
         return self._spacing_as_given()
 
     def with_values(self, values: Any) -> Self:
@@ -171,6 +175,7 @@ class Samples(Data):
 
     @property
     def step(self) -> Any:
+        """As it was given."""
         return self._spacing_as_given()
 
     @property
@@ -188,6 +193,7 @@ class Samples(Data):
         return type(self)(values, self.step, self.mask)
 
     def with_mask(self, mask: Any) -> Self:
+        """The same values under another mask."""
         return type(self)(self.values, self.step, mask)
 
     def values_of(self, signal: Signal) -> Array:

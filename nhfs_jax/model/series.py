@@ -59,9 +59,11 @@ class Series(Data):
     values: Inexact[Array, "*batch length"]
     mask: Bool[Array, "*batch length"] | None
     sigma: Float[Array, "*batch length"] | None
-    elapsed: Float[Array, "*batch length"]  # the times less the origin
+    elapsed: Float[Array, "*batch length"]
+    """The times less the origin."""
     span: float | None
-    default_cycles: float  # a bound on the default band's highest frequency times the window
+    default_cycles: float
+    """A bound on the default band's highest frequency times the window."""
     _highest: Float[Array, "*batch"]
     _origin: Any = 0.0  # lost when JAX rebuilds the object, whose times then count from it
 
@@ -138,10 +140,12 @@ class Series(Data):
 
     @property
     def times(self) -> Any:
+        """As they were given. Once JAX has rebuilt the object, they count from the origin."""
         return _less(self._layout.times, -np.asarray(self._origin, np.float64))
 
     @property
     def origin(self) -> Any:
+        """The time to which amplitudes and phases refer."""
         return np.asarray(self._origin)[()]
 
     @property

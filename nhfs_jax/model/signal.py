@@ -100,10 +100,12 @@ class Signal(Tree):
 
     @property
     def is_complex(self) -> bool:
+        """Whether its values are complex."""
         return bool(jnp.iscomplexobj(self.offset))
 
     @property
     def decay(self) -> Float[Array, "*batch terms"]:
+        """Zeros if the signal carries none."""
         return jnp.zeros_like(self.amplitude) if self._decay is None else self._decay
 
     @property

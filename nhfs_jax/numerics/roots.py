@@ -18,8 +18,8 @@ _MOST_IN_BLOCK = 13  # nodes that are summed at once
 
 
 def barycentric_zeros(
-    nodes: Float[Array, "n+1 lanes"],
-    weights: Float[Array, "n+1 lanes"] | Complex,
+    nodes: Float[Array, "nodes lanes"],
+    weights: Float[Array, "nodes lanes"] | Complex,
     degree: Int[Array, " lanes"],
     start: Complex,
 ) -> Complex:

@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+__all__ = ["gaussian", "laplace", "uniform"]
+
 NoiseFunction = Callable[[Array, Array, Array], Array]  # (key, clean, level) -> noise
 _GENERATOR = "threefry2x32"  # with the others, a draw under vmap depends on the rest of its batch
 

@@ -38,6 +38,7 @@ class StandardErrors:
 
     @property
     def decay(self) -> Float[Array, "*batch terms"]:
+        """Zeros unless the signal carries decays."""
         return jnp.zeros_like(self.amplitude) if self._decay is None else self._decay
 
 

@@ -1,6 +1,7 @@
 import re
 
 import jax
+import jaxtyping
 import numpy as np
 import pytest
 
@@ -13,7 +14,9 @@ QUICK = "a gradient, coefficients", "estimate, masked samples"
 @pytest.mark.parametrize(
     "name", [pytest.param(x, marks=[] if x in QUICK else pytest.mark.slow) for x in PROGRAMS]
 )
-def test_float32_lowers_without_custom_calls_or_wide_floats_even_with_x64_on(name, monkeypatch):
+def test_float32_lowers_without_custom_calls_or_wide_floats_and_with_the_annotated_shapes(
+    name, monkeypatch, shapes
+):
     monkeypatch.setenv("NHFS_JAX_LAYOUT", "accelerator")  # spares tracing the CPU's program too
     function, arguments = PROGRAMS[name]("float32")
     exported = jax.export.export(jax.jit(lambda *x: function(*x)), platforms=["tpu"])(*arguments)
@@ -21,6 +24,17 @@ def test_float32_lowers_without_custom_calls_or_wide_floats_even_with_x64_on(nam
     assert "stablehlo.while" in text
     assert not re.findall(r"custom_call @\w+|tensor<\S+x(?:complex<)?f64", text)
     assert all("HIGHEST" in line for line in text.splitlines() if "dot_general %" in line)
+    assert shapes.places
+    assert not shapes.faults, "\n".join(sorted(shapes.faults))
+
+
+def test_a_wrong_shape_is_caught(shapes):
+    hint = jaxtyping.Float[np.ndarray, "rows lanes"]
+    turned = shapes.wrapped(lambda x: x.T, "turned", {"x": hint, "return": hint})
+    turned(np.ones((2, 2)))
+    assert not shapes.faults
+    turned(np.ones((2, 3)))
+    assert [fault.split(":")[0] for fault in shapes.faults] == ["turned()"]
 
 
 @pytest.mark.parametrize(
