@@ -1,11 +1,12 @@
 """Lay the arrays of an .npy or .npz file out as the columns of a table."""
 
+import math
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 from nhfs_jax.files import limits
-from nhfs_jax.files.arrays import signal_names, take_named, take_positive_number
 from nhfs_jax.files.calendar import from_datetime64
 from nhfs_jax.files.errors import InputError, counted, quoted
 from nhfs_jax.files.grid import fit_grid
@@ -14,7 +15,10 @@ from nhfs_jax.files.table import Column, Table
 _FEW_SAMPLES = 16  # A shorter last axis more likely counts channels.
 
 
-def array_table(arrays: dict[str, np.ndarray], layout: str | None) -> Table:
+def array_table(
+    arrays: dict[str, np.ndarray], layout: str | None, keys: Sequence[str | int] = ()
+) -> Table:
+    """Take the arrays as long as the first that `keys` name, or else of the commonest length."""
     arrays = split_fields(arrays)
     step = take_positive_number(arrays, "step", "dt")
     rate = take_positive_number(arrays, "rate", "fs", "sr", "sample_rate", "samplerate")
@@ -33,19 +37,19 @@ def array_table(arrays: dict[str, np.ndarray], layout: str | None) -> Table:
     times = [a for a in usable.values() if a.dtype.kind in "Mm" or _is_time(a)]
     lengths = {len(array) for array in times if len(array) >= _FEW_SAMPLES}
     if mask is not None:
-        usable = _masked(usable, mask)
-        notes.append("the array 'mask' was taken to be true where a sample is observed")
-    signals = {k: _as_signals(a, layout, lengths, notes) for k, a in usable.items()}
+        usable = masked(usable, mask, notes)
+    signals = {k: as_signals(a, layout, lengths, notes) for k, a in usable.items()}
     limits.check_limit(sum(map(len, signals.values())), limits.MAX_COLUMNS, "signals")
     sizes: Counter[int] = Counter()
     for array in signals.values():
         sizes[array.shape[1]] += array.size
-    length = sizes.most_common(1)[0][0]
+    named = (a for key in keys for k, a in signals.items() if key in signal_names(k, len(a)))
+    length = next((array.shape[1] for array in named), sizes.most_common(1)[0][0])
 
     columns: list[Column] = []
     for name, array in signals.items():
         if array.shape[1] == length:
-            columns += map(_column, signal_names(name, len(array)), array)
+            columns += map(as_column, signal_names(name, len(array)), array)
         else:
             notes.append(
                 f"array {quoted(name)} was skipped: it has {array.shape[1]:,} samples, "
@@ -55,6 +59,26 @@ def array_table(arrays: dict[str, np.ndarray], layout: str | None) -> Table:
     return Table(
         columns, rows, notes, step=1 / rate if rate else step, time_unit="s" if rate else None
     )
+
+
+def take_named(arrays: dict[str, np.ndarray], *names: str) -> np.ndarray | None:
+    """Remove and return the first array that has one of these names, in any letter case."""
+    return next((arrays.pop(name) for name in arrays if name.casefold() in names), None)
+
+
+def take_positive_number(arrays: dict[str, np.ndarray], *names: str) -> float | None:
+    """Remove and return a single number stored under one of these names."""
+    for name, array in arrays.items():
+        if name.casefold() in names and array.size == 1:
+            if array.dtype.kind not in "iuf" or not 0 < array.item() < math.inf:
+                raise InputError(f"{quoted(name)} in the file must be a positive number")
+            return float(arrays.pop(name).item())
+    return None
+
+
+def signal_names(name: str, count: int) -> list[str]:
+    """Name the signals of one array, numbered from 1 as `--column` counts them."""
+    return [name] if name and count == 1 else [f"{name or 'signal'} {k + 1}" for k in range(count)]
 
 
 def split_fields(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -67,9 +91,11 @@ def split_fields(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return fields
 
 
-def _masked(arrays: dict[str, np.ndarray], mask: np.ndarray) -> dict[str, np.ndarray]:
+def masked(
+    arrays: dict[str, np.ndarray], mask: np.ndarray, notes: list[str]
+) -> dict[str, np.ndarray]:
     """Blank the signals where the mask is false. An array of times keeps all its values."""
-    masked = {
+    blanked = {
         name: np.where(mask, array, np.nan)
         for name, array in arrays.items()
         if mask.dtype.kind in "biu"
@@ -77,27 +103,36 @@ def _masked(arrays: dict[str, np.ndarray], mask: np.ndarray) -> dict[str, np.nda
         and mask.shape in (array.shape, array.shape[-1:])
         and not _is_time(array)
     }
-    if not masked:
+    if not blanked:
         raise InputError("the array 'mask' must hold booleans in the shape of the samples")
-    return arrays | masked
+    notes.append("the array 'mask' was taken to be true where a sample is observed")
+    return arrays | blanked
 
 
-def _as_signals(
-    array: np.ndarray, layout: str | None, lengths: set[int], notes: list[str]
+def as_signals(
+    array: np.ndarray,
+    layout: str | None,
+    lengths: set[int],
+    notes: list[str],
+    prefer_longer: bool = False,
 ) -> np.ndarray:
-    """Return the array as (signals, samples). Samples run along the last axis, as a rule."""
+    """Return the array as (signals, samples).
+
+    Samples run along the last axis as a rule, or along the longer one if that is preferred.
+    """
     if array.ndim == 1:
         return array[None]
     first, last = array.shape[0], array.shape[-1]
     if layout is not None:
         in_columns = layout == "columns"
-    elif array.ndim > 2 or last in lengths:
+    elif (array.ndim > 2 and not prefer_longer) or last in lengths:
         in_columns = False
     else:
         has_time_column = first >= _FEW_SAMPLES and (
             _is_time(array[:, 0]) or _is_time(array[:, -1])
         )
-        in_columns = first in lengths or has_time_column or last < min(first, _FEW_SAMPLES)
+        is_tall = last < first and (prefer_longer or last < _FEW_SAMPLES)
+        in_columns = first in lengths or has_time_column or is_tall
     signals = array.reshape(first, -1).T if in_columns else array.reshape(-1, last)
     if layout is None and len(signals) > 1:
         notes.append(
@@ -118,7 +153,7 @@ def _is_time(values: np.ndarray) -> bool:
     return True
 
 
-def _column(name: str, values: np.ndarray) -> Column:
+def as_column(name: str, values: np.ndarray) -> Column:
     if values.dtype.kind == "M":
         dates = Column(name, values)
         dates.set_calendar(from_datetime64(values))

@@ -7,6 +7,7 @@ from nhfs_jax.files.parts import pair_by_name, part_named
 from nhfs_jax.files.table import Column, Table, words_of
 
 INDEX_NAMES = ("index", "indices", "n", "k", "idx", "harmonic", "mode", "order")
+PERIOD_NAMES = ("period", "p")
 _POLAR = {"abs", "mag", "magnitude", "modulus", "amplitude", "phase", "arg", "angle"}
 
 

@@ -1,4 +1,4 @@
-"""Read Fourier coefficients from delimited text or from NumPy's files."""
+"""Read Fourier coefficients from a file of any supported format."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,14 +7,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nhfs_jax.files import limits
-from nhfs_jax.files.array_table import array_table, split_fields
-from nhfs_jax.files.arrays import read_arrays, signal_names, take_named, take_positive_number
-from nhfs_jax.files.coefficient_columns import INDEX_NAMES, find_index_column, find_signals
+from nhfs_jax.files.array_table import (
+    array_table,
+    signal_names,
+    split_fields,
+    take_named,
+    take_positive_number,
+)
+from nhfs_jax.files.coefficient_columns import (
+    INDEX_NAMES,
+    PERIOD_NAMES,
+    find_index_column,
+    find_signals,
+)
 from nhfs_jax.files.errors import InputError, counted, quoted
-from nhfs_jax.files.source import Source, detect_format, load
+from nhfs_jax.files.formats.archives import unpack
+from nhfs_jax.files.formats.signatures import Format
+from nhfs_jax.files.reading import decode
+from nhfs_jax.files.source import Source, load
 from nhfs_jax.files.table import Column, Table, find_name
 from nhfs_jax.files.text.options import TextOptions
-from nhfs_jax.files.text.reader import read_text
+from nhfs_jax.files.workspace.coefficients import coefficient_arrays
+from nhfs_jax.files.workspace.tree import Workspace
 from nhfs_jax.files.writing import printable
 
 
@@ -31,7 +45,7 @@ class CoefficientSet:
     notes: tuple[str, ...]
     """What was skipped or assumed, as printable lines that the user should see."""
     period: float | None = None
-    """The period, if an .npz file stores one."""
+    """The period, if a file of arrays stores one."""
 
 
 def read_coefficients(
@@ -43,26 +57,27 @@ def read_coefficients(
     decimal: str | None = None,
     encoding: str | None = None,
     missing: Sequence[str] = (),
+    sheet: str | int | None = None,
 ) -> CoefficientSet:
     """Read coefficients, or raise `InputError`. The arguments are those of `read_samples`.
 
     In text, `columns` picks a signal by its name or by either of its columns.
     """
     options = TextOptions(skip_rows, delimiter, decimal, None, encoding, missing)
-    content = load(source)
-    file_format = detect_format(content)
-    if file_format == "wav":
+    content, file_format, notes = unpack(load(source))
+    if file_format is Format.WAV:
         raise InputError("a WAV file holds samples, not Fourier coefficients; leave out --period")
-    if file_format == "text":
-        found = _from_table(read_text(content, options), columns)
-    elif skip_rows:
-        raise InputError(f"--skip-rows is for text, not {file_format}; leave it out")
+    held = decode(content, file_format, options, sheet)
+    if isinstance(held, Workspace):
+        held = coefficient_arrays(held, columns, notes)
+    if isinstance(held, Table):
+        found = _from_table(held, columns)
     else:
-        arrays = split_fields(read_arrays(content))
-        period = take_positive_number(arrays, "period", "p")
+        arrays = split_fields(held)
+        period = take_positive_number(arrays, *PERIOD_NAMES)
         found = replace(_from_arrays(arrays, columns), period=period)
 
-    notes = list(found.notes)
+    notes += found.notes
     if len(flawed := np.argwhere(~np.isfinite(found.values))):
         signal, k = flawed[0]
         notes.append(

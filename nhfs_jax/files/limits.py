@@ -3,9 +3,11 @@
 from nhfs_jax.files.errors import InputError, counted
 
 MAX_FILE_BYTES = 2**30
-"""Also the limit on an .npz file once unpacked."""
+"""Also the limit on a file once unpacked."""
 MAX_TEXT_BYTES = 2**28
 MAX_TEXT_CELLS = 20_000_000
+MAX_SHEET_ROWS = 2**20
+"""As in Excel."""
 MAX_COLUMNS = 100_000
 MAX_SAMPLES = 50_000_000
 """In one signal, missing ones included."""
@@ -32,6 +34,10 @@ _LEAST_WORKING_TERMS = 8  # A fit for fewer terms takes as much memory.
 def check_limit(count: int, limit: int, what: str, remedy: str = "split the file") -> None:
     if count > limit:
         raise InputError(f"{count:,} {what} are above the limit of {limit:,}; {remedy}")
+
+
+def check_unpacked(num_bytes: int) -> None:
+    check_limit(num_bytes, MAX_FILE_BYTES, "unpacked bytes")
 
 
 def check_samples(num_signals: int, num_samples: int) -> None:

@@ -1,25 +1,13 @@
-"""The bytes of a file or of standard input, and the format that they show."""
+"""The bytes of a file or of standard input."""
 
 import os
-import re
 import sys
-from typing import BinaryIO, Literal
+from typing import BinaryIO
 
 from nhfs_jax.files import limits
 from nhfs_jax.files.errors import InputError
 
 Source = str | os.PathLike[str]
-
-_UNSUPPORTED = {
-    rb"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed; unpack it first",
-    rb"\x89HDF|CDF[\x01\x02\x05]|MATLAB \d\.\d MAT|PAR1\x15": "a binary data set; export CSV",
-    rb"fLaC|OggS|ID3[\x02-\x04]|FORM....AIF|....ftyp": "audio that is not WAV; convert it to WAV",
-    rb"\x80[\x02-\x05]": "a pickle, which is never loaded; save the array with numpy.save",
-    rb"%PDF-": "a PDF document; export the data as CSV",
-    rb"\s*<(\?xml|!DOCTYPE|!doctype|html)": "HTML or XML; export the data as CSV",
-    rb'\s*(\{\s*"|\[\s*[\[{]|\[\s*-?[\d.]+\s*,)': "JSON; export the data as CSV",
-}
 
 
 def load(source: Source) -> bytes:
@@ -39,20 +27,6 @@ def load(source: Source) -> bytes:
     if not content:
         raise InputError(f"{name} is empty; export the data again")
     return content
-
-
-def detect_format(content: bytes) -> Literal["wav", "npy", "npz", "text"]:
-    """Go by the content, since standard input has no extension and a file's may be wrong."""
-    if content[:4] in (b"RIFF", b"RIFX", b"RF64"):
-        return "wav"
-    if content.startswith(b"\x93NUMPY"):
-        return "npy"
-    if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return "npz"
-    for signature, description in _UNSUPPORTED.items():
-        if re.match(signature, content[:256], re.DOTALL):
-            raise InputError(f"the file is {description}")
-    return "text"
 
 
 def _read_within_limit(stream: BinaryIO) -> bytes:
