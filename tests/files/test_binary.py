@@ -28,6 +28,17 @@ def extensible_24_bit_wav(encoding=1):
     return b"RIFF" + struct.pack("<I", len(chunks)) + chunks
 
 
+def integer_wav(width, bits, size=None, byte_rate=None, frames=FRAMES):
+    channels, scale = frames.shape[1], 2 ** (8 * width - 1)
+    data = b"".join(int(x * scale).to_bytes(width, "little", signed=True) for x in frames.flat)
+    size, frame = len(data) if size is None else size, channels * width
+    fields = (1, channels, 8000, byte_rate or 8000 * frame, frame, bits)
+    header = struct.pack(
+        "<4sI8sIHHIIHH4sI", b"RIFF", 36 + size, b"WAVEfmt ", 16, *fields, b"data", size
+    )
+    return header + data + bytes(len(data) % 2)
+
+
 def big_endian_wav():
     header = struct.pack(
         ">4sI4s4sIHHIIHH", b"RIFX", 48, b"WAVE", b"fmt ", 16, 1, 2, 8000, 32000, 4, 16
@@ -71,6 +82,13 @@ WAVS = {
     "24 bits, extensible": extensible_24_bit_wav(),
     "32 bits": wav("i4", 2**31),
     "64 bits": wav("i8", 2.0**63),
+    "36 bits": integer_wav(5, 36),
+    "45 bits": integer_wav(6, 45),
+    "53 bits": integer_wav(7, 53),
+    "8 bits in 2 bytes": integer_wav(2, 8),
+    "wrong byte rate": integer_wav(2, 16, byte_rate=1),
+    "24 bits, piped by SoX": integer_wav(3, 24, size=0x7FFFF000 // 6 * 6),
+    "never finished": integer_wav(2, 16, size=0),
     "big-endian": big_endian_wav(),
     "rf64": rf64_wav(),
     "float": wav("f4"),
@@ -85,6 +103,14 @@ def test_wav(read, content):
     assert recording.values.tolist() == FRAMES.T.tolist()
     assert recording.values.dtype == np.float64
     assert (recording.step, recording.in_hertz) == (1 / 8000, True)
+
+
+def test_the_padding_of_a_piped_wav_is_no_sample(read, refusal):
+    content = integer_wav(3, 24, size=0x7FFFF000 // 3 * 3, frames=FRAMES[:, :1])
+    recording = read(content)
+    assert recording.values.tolist() == [FRAMES[:, 0].tolist()]
+    assert "no length" in recording.notes[0]
+    assert "cut off" in refusal(content[:-2])
 
 
 def test_part_of_a_wav(read):

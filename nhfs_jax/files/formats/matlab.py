@@ -18,7 +18,7 @@ from nhfs_jax.files.workspace.tree import Path, Workspace
 _WHAT = "MATLAB file"
 _HEADER_BYTES = 128
 _COMPRESSED = 15  # The type of an element.
-_BLOCK = 2**14  # It unpacks to 17 MB at most.
+_BLOCK = 2**12  # It unpacks to 5 MB at most.
 _GROWTH = 20  # Complex numbers may be stored in two bytes, and SciPy makes copies.
 
 

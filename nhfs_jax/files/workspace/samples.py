@@ -57,11 +57,11 @@ def workspace_table(workspace: Workspace, layout: str | None, keys: Sequence[str
     notes = skip_notes(workspace, group.statements) + group.notes[:20]
     others = [other for other in groups if other is not group]
     if others and not wanted:
-        first, array = next(iter(max(others, key=lambda other: other.weight).signals.items()))
+        *_, (example, array) = max(others, key=lambda other: other.weight).signals.items()
         notes.append(
             f"skipped {listed([x.name for other in others for x in other.signals])}: another "
             f"length, step or time; choose by name, as in --column "
-            f"{quoted(signal_names(first.name, len(array))[0])}"
+            f"{quoted(signal_names(example.name, len(array))[0])}"
         )
     placed = {x for other in groups for x in (*other.signals, *other.copies)}
     if loose := [x.name for x in series if x not in placed and x not in named]:
@@ -119,9 +119,17 @@ def _is_time(variable: Variable) -> bool:
 def _time_column(variable: Variable, step: Step | None) -> Column:
     column = as_column(variable.name, variable.values)
     column.unit, column.notes = variable.unit, list(variable.notes)
-    if step and step.unit and not column.unit:
-        mean_interval = (column.values[-1] - column.values[0]) / (len(column.values) - 1)
-        column.unit = step.unit if abs(mean_interval / step.size - 1) < 1e-4 else ""
+    if step is None:
+        return column
+    # Times that were summed in single precision drift, although no interval is off by a digit.
+    times, intervals = variable.values, np.diff(column.values)
+    if times.dtype.char == "f" and np.all(
+        abs(intervals - step.size) <= np.spacing(abs(times).max())
+    ):
+        column.values = column.values[0] + step.size * np.arange(len(times))
+        column.notes.append(f"{column} has single precision, so the file's own step was used")
+    if step.unit and abs(np.median(np.diff(column.values)) / step.size - 1) < 1e-4:
+        column.unit = column.unit or step.unit
     return column
 
 
