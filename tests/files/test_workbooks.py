@@ -60,6 +60,12 @@ def test_numbers_stored_as_text_leave_the_others_alone(read):
     assert recording.values.tolist() == [[1.234, -2.345, 1.111], [0.5, 1.25, 0.25]]
 
 
+def test_rows_pasted_into_one_column_are_split_as_advised(read, refusal):
+    content = workbook(*([f"{t};{y}"] for t, y in ROWS))
+    assert "--delimiter" in refusal(content)
+    assert read(content, delimiter=";", decimal=".").values.tolist() == [Y]
+
+
 START = datetime.datetime(2024, 2, 28, 23, 59, 59)
 
 

@@ -83,6 +83,18 @@ def test_matlab_structs_matrices_and_what_is_no_data(read):
     assert "'cell', 'sparse'" in recording.notes[0]
 
 
+def test_a_matlab_object_is_skipped(read):
+    def element(kind, body):
+        return struct.pack("=II", kind, len(body)) + body + bytes(-len(body) % 8)
+
+    names = b"".join(element(1, name) for name in (b"log", b"MCOS", b"table"))
+    handle = matlab({"x": np.arange(6, dtype="u4")})[128:]
+    table = element(14, element(6, struct.pack("=II", 17, 0)) + names + handle)
+    recording = read(matlab({"y": Y}) + table)
+    assert recording.names == ("y",)
+    assert "skipped 'log'" in recording.notes[0]
+
+
 def test_matlab_7_3(read):
     pairs = np.c_[C, 2 * C].view([("real", "f8"), ("imag", "f8")])
     text = np.full(40, 65, "u2")
@@ -203,6 +215,11 @@ def test_each_group_keeps_its_own_step_and_times():
         assert (table.step, table.find(key).values.tolist()) == (0.05, Z.tolist())
     with pytest.raises(files.InputError, match="one at a time"):
         table_of(arrays, "a/y", "z")
+
+
+def test_a_named_array_with_no_step_joins_one_that_has_a_step():
+    table = table_of({"a/y": Y, "a/fs": 10, "errors": Z}, "y", "errors")
+    assert (sorted(names_in(table)), table.step) == (["errors", "y"], 0.1)
 
 
 def test_channels_with_equal_times_are_read_together():

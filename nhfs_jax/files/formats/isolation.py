@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 
 _BASE_MEMORY = 2**29  # For Python and the libraries.
 _BASE_SECONDS = 30
-_BYTES_A_SECOND = 250_000  # Slower than a file of many tiny arrays is read.
+_BYTES_A_SECOND = 50_000  # Slower than a file of many tiny arrays is read.
 
 
 def read_isolated(

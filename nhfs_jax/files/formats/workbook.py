@@ -44,14 +44,16 @@ def read_workbook(content: bytes, options: TextOptions, wanted: str | int | None
         sheet = _choose(by_title, wanted)
         if sheet.formulas:  # openpyxl gives either the formulas or their results.
             _fill_in_results(sheet, worksheets(with_results=True)[sheet.title], content)
-        text = _as_csv(sheet.rows, options.decimal or ".")
+        is_pasted_text = bool(options.delimiter) and all(len(row) < 2 for row in sheet.rows)
+        text = _as_csv(sheet.rows, options.decimal or ".", is_pasted_text)
     others = [title for title in by_title if title != sheet.title]
     choice = f"to read {listed(others)} instead, give --sheet"
     uncalculated = _uncalculated(sheet)
     sheet.rows.clear()
 
+    delimiter = options.delimiter if is_pasted_text else ","
     try:
-        table = read_text(text, replace(options, delimiter=",", encoding="utf-8"))
+        table = read_text(text, replace(options, delimiter=delimiter, encoding="utf-8"))
     except InputError as error:
         message = uncalculated or f"in sheet {quoted(sheet.title)}, {error}"
         raise InputError(f"{message} ({choice})" if others else message) from error
@@ -146,7 +148,7 @@ def _uncalculated(sheet: _Sheet) -> str:
     )
 
 
-def _as_csv(rows: list[list[Any]], decimal: str) -> bytes:
+def _as_csv(rows: list[list[Any]], decimal: str, is_pasted_text: bool) -> bytes:
     """One line for each row, so that messages count rows as the sheet does."""
     width = max(map(len, rows), default=0)
     clocks = {k for row in rows for k, value in enumerate(row) if isinstance(value, datetime.time)}
@@ -157,7 +159,10 @@ def _as_csv(rows: list[list[Any]], decimal: str) -> bytes:
         # Cells can share one long string, so a small file may hold much text.
         size = text.tell() + sum(map(len, cells))
         limits.check_limit(size, limits.MAX_TEXT_BYTES, "bytes of text")
-        writer.writerow(cells + [""] * (width - len(row)))
+        if is_pasted_text:
+            print(*cells, file=text)
+        else:
+            writer.writerow(cells + [""] * (width - len(row)))
     return text.getvalue().encode(errors="replace")
 
 

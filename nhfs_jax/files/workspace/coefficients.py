@@ -58,7 +58,7 @@ def coefficient_arrays(
             f"skipped {listed([*others.values()])}: another length, other indices or another "
             f"period; choose by name, as in --column {quoted(example)}"
         )
-    unused = [x.name for x in series if x not in signals and x not in index_of(leader)]
+    unused = [x.name for x in series if _is_called(x, INDEX_NAMES) and x not in index_of(leader)]
     if unused and not others:
         notes.append(f"skipped {listed(unused)}: not the indices of {quoted(leader.name)}")
 

@@ -48,11 +48,12 @@ def workspace_table(workspace: Workspace, layout: str | None, keys: Sequence[str
         )
     groups = _grouped(workspace, series, layout)
     wanted = [group for group in groups if any(x in group.signals for x in named)]
-    if len(wanted) > 1:
+    clocked = [group for group in wanted if group.times or group.statements]
+    if len(clocked) > 1 or len({group.length for group in wanted}) > 1:
         names = [next(x.name for x in named if x in group.signals) for group in wanted]
         raise InputError(f"{listed(names)} differ in length, step or times; fit them one at a time")
     timed = [group for group in groups if any(x in group.copies for x in named)]
-    group = max(wanted or timed or groups, key=lambda group: group.weight)
+    group = max(clocked or wanted or timed or groups, key=lambda group: group.weight)
 
     notes = skip_notes(workspace, group.statements) + group.notes[:20]
     others = [other for other in groups if other is not group]
@@ -73,8 +74,8 @@ def workspace_table(workspace: Workspace, layout: str | None, keys: Sequence[str
     elif group.statements and not group.times:
         notes.append(f"{sources} state different steps, so none is used; --step sets it")
 
-    # A time that the user names may stand anywhere in the file.
-    strays = [x for x in named if x not in group.signals and x.values.size == group.length]
+    # A time, or an array with no step of its own, joins from anywhere in the file if it is named.
+    strays = [x for x in named if x not in group.signals and x.values.shape == (group.length,)]
     times = [_time_column(x, step) for x in dict.fromkeys(group.times + strays)]
     columns = times + _signal_columns(group, notes)
     size, unit = step or (None, None)
