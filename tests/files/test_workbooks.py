@@ -55,6 +55,11 @@ def test_layouts(read, content, decimal):
     np.testing.assert_allclose(recording.values, [Y], rtol=1e-15)
 
 
+def test_empty_columns_at_the_left_are_no_part_of_the_table(read):
+    recording = read(workbook([], [None, "t", "y"], [None, 0, 1], [None, 1, 5], [None, 2, 3]))
+    assert (recording.values.tolist(), recording.notes) == ([[1, 5, 3]], ())
+
+
 def test_numbers_stored_as_text_leave_the_others_alone(read):
     recording = read(workbook(["a", "b"], [1.234, "0,5"], [-2.345, "1,25"], [1.111, "0,25"]))
     assert recording.values.tolist() == [[1.234, -2.345, 1.111], [0.5, 1.25, 0.25]]

@@ -30,7 +30,7 @@ def read_isolated(
     current_limits = {name: x for name, x in vars(limits).items() if name.startswith("MAX_")}
     request = (reader, content, what, _BASE_MEMORY + len(content) + memory, current_limits)
     environment = {
-        "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+        "PYTHONPATH": os.pathsep.join(map(str, sys.path)),
         "OPENBLAS_NUM_THREADS": "1",  # Each thread's buffers would count as memory.
         "HDF5_PLUGIN_PRELOAD": "::",  # A file must not choose code to load.
     }

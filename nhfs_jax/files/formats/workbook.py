@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import re
+import sys
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -26,6 +27,8 @@ class _Sheet:
     title: str
     rows: list[list[Any]] = field(default_factory=list)
     rows_of_numbers: int = 0
+    margin: int = sys.maxsize
+    """The number of empty columns at the left."""
     formulas: list[tuple[int, int]] = field(default_factory=list)
     """Row and column, from 0."""
 
@@ -44,11 +47,12 @@ def read_workbook(content: bytes, options: TextOptions, wanted: str | int | None
         sheet = _choose(by_title, wanted)
         if sheet.formulas:  # openpyxl gives either the formulas or their results.
             _fill_in_results(sheet, worksheets(with_results=True)[sheet.title], content)
+        uncalculated = _uncalculated(sheet)
+        sheet.rows = [row[sheet.margin :] for row in sheet.rows]
         is_pasted_text = bool(options.delimiter) and all(len(row) < 2 for row in sheet.rows)
         text = _as_csv(sheet.rows, options.decimal or ".", is_pasted_text)
     others = [title for title in by_title if title != sheet.title]
     choice = f"to read {listed(others)} instead, give --sheet"
-    uncalculated = _uncalculated(sheet)
     sheet.rows.clear()
 
     delimiter = options.delimiter if is_pasted_text else ","
@@ -119,6 +123,7 @@ def _read_sheet(worksheet: Any) -> _Sheet:
                 cell.data_type in ("n", "d", "f") or re.match(r"\s*[-+(]?\d", str(cell.value))
                 for _, cell in filled
             )
+            sheet.margin = min(sheet.margin, filled[0][0])
     return sheet
 
 
