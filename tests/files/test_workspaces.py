@@ -112,6 +112,14 @@ def test_matlab_coefficients(saved):
     assert "--column 'other'" in found.notes[0]
 
 
+def test_real_matrices_of_coefficients(saved):
+    def values(variables):
+        return files.read_coefficients(saved(matlab(variables))).values.tolist()
+
+    assert values({"c": np.c_[N, Y, Z]}) == [C.tolist()]
+    assert values({"re": np.c_[Y, -Y], "im": np.c_[Z, -Z]}) == [C.tolist(), (-C).tolist()]
+
+
 def test_hdf5_attributes_and_compounds(read):
     def fill(file):
         group = file.create_group("run")

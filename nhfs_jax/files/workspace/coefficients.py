@@ -64,12 +64,14 @@ def coefficient_arrays(
 
     shared = {"indices": index_of(leader), "period": period}
     arrays = {name: found[0].values for name, found in shared.items() if found}
-    for signal in (x for x in signals if x not in others):
+    kept = [x for x in signals if x not in others]
+    for signal in kept:
         values, length = signal.values, layout[0]
         notes += signal.notes
-        if values.shape[-1] != length and not _is_table(values):
+        is_table = len(kept) == 1 and _is_table(values)
+        if values.shape[-1] != length and not is_table:
             values = np.moveaxis(values, values.shape.index(length), -1)
-        if values.ndim > 1 and not _is_table(values) and not layout[1]:
+        if values.ndim > 1 and not is_table and not layout[1]:
             notes.append(
                 f"the array {quoted(signal.name)} of shape {signal.values.shape} was read with "
                 f"{length:,} coefficients a signal; an array 'indices' beside it settles that"
