@@ -153,6 +153,7 @@ def _is_time(values: np.ndarray) -> bool:
     return True
 
 
+@np.errstate(invalid="ignore")  # Widening a signalling NaN warns.
 def as_column(name: str, values: np.ndarray) -> Column:
     if values.dtype.kind == "M":
         dates = Column(name, values)

@@ -120,7 +120,7 @@ def _is_time(variable: Variable) -> bool:
 def _time_column(variable: Variable, step: Step | None) -> Column:
     column = as_column(variable.name, variable.values)
     column.unit, column.notes = variable.unit, list(variable.notes)
-    if step is None:
+    if step is None or not np.isfinite(column.values).all():
         return column
     # Times that were summed in single precision drift, although no interval is off by a digit.
     times, intervals = variable.values, np.diff(column.values)
