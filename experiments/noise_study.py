@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import nhfs_jax as nhfs
-from nhfs_jax.cli.study_plot import draw_hit_rate, png_bytes
 from nhfs_jax.files import write_atomically
+from nhfs_jax.plots.study import draw_hit_rate, png_bytes
 from nhfs_jax.reference.examples import SETTINGS, Setting
 
 TERMS = 6

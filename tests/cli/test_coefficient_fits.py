@@ -58,7 +58,7 @@ def test_a_failure_to_refine_is_reported(command, saved, monkeypatch):
 
 
 def test_a_batch_keeps_its_order_across_pieces(command, tmp_path, monkeypatch):
-    monkeypatch.setattr("nhfs_jax.cli.solving._VALUES_IN_PIECE", 40)
+    monkeypatch.setattr("nhfs_jax.cli.fit.solving._VALUES_IN_PIECE", 40)
     frequencies = [3.3, 9.1, 0.7]
     np.savez(tmp_path / "c.npz", c=[coefficients(f) for f in frequencies], period=5)
     outcome = command("fit", "c.npz", "--period", 2, "--exact", "--json", "--plot", "c.pdf")

@@ -7,7 +7,7 @@ import pytest
 from scipy.io import wavfile
 
 import nhfs_jax as nhfs
-from nhfs_jax.cli.results import Term
+from nhfs_jax.cli.fit.results import Term
 
 
 def column(signal, field):

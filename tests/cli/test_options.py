@@ -5,7 +5,7 @@ import pytest
 
 import nhfs_jax as nhfs
 from nhfs_jax import files
-from nhfs_jax.cli.batch import SampleBatch
+from nhfs_jax.cli.fit.batch import SampleBatch
 
 
 class Reached(Exception):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from nhfs_jax.cli import plots
+from nhfs_jax import plots
 from nhfs_jax.cli.typeset import with_error
 
 AWKWARD_NAME = "=$\\frac{$ \x1b[31m 潮"

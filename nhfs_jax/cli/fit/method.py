@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 import nhfs_jax as nhfs
-from nhfs_jax.cli.batch import Batch, SampleBatch
-from nhfs_jax.cli.uneven_batch import UnevenBatch
+from nhfs_jax.cli.fit.batch import Batch, SampleBatch
+from nhfs_jax.cli.fit.uneven_batch import UnevenBatch
 from nhfs_jax.files import InputError, limits
 from nhfs_jax.model.data import Data
 from nhfs_jax.verbs.known import hold_of_known

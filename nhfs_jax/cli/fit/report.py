@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from nhfs_jax import Kind, Status
-from nhfs_jax.cli.advice import advice
-from nhfs_jax.cli.batch import Batch, CoefficientBatch, SampleBatch, with_unit
-from nhfs_jax.cli.fading import dies_away
-from nhfs_jax.cli.results import Result, Results, Term
+from nhfs_jax.cli.fit.advice import advice
+from nhfs_jax.cli.fit.batch import Batch, CoefficientBatch, SampleBatch, with_unit
+from nhfs_jax.cli.fit.fading import dies_away
+from nhfs_jax.cli.fit.results import Result, Results, Term
+from nhfs_jax.cli.fit.uneven_batch import UnevenBatch
+from nhfs_jax.cli.fit.units import frequency_unit, readable_unit, time_unit
 from nhfs_jax.cli.typeset import aligned, with_error
-from nhfs_jax.cli.uneven_batch import UnevenBatch
-from nhfs_jax.cli.units import frequency_unit, readable_unit, time_unit
 from nhfs_jax.files import printable
 from nhfs_jax.files.errors import counted
 

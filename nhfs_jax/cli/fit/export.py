@@ -4,9 +4,9 @@ import json
 import math
 from typing import Any
 
-from nhfs_jax.cli.batch import Batch, CoefficientBatch
-from nhfs_jax.cli.results import Result, Results, Term
-from nhfs_jax.cli.units import frequency_unit
+from nhfs_jax.cli.fit.batch import Batch, CoefficientBatch
+from nhfs_jax.cli.fit.results import Result, Results, Term
+from nhfs_jax.cli.fit.units import frequency_unit
 from nhfs_jax.files import csv_bytes
 
 _VERSION = 1

@@ -5,8 +5,8 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from nhfs_jax.cli.batch import Batch, CoefficientBatch, SampleBatch
-from nhfs_jax.cli.uneven_batch import UnevenBatch
+from nhfs_jax.cli.fit.batch import Batch, CoefficientBatch, SampleBatch
+from nhfs_jax.cli.fit.uneven_batch import UnevenBatch
 from nhfs_jax.files import InputError, Recording, read_coefficients, read_samples
 from nhfs_jax.files.timeline import median_interval
 

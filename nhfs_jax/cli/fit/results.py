@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nhfs_jax import Doubt, Kind, Status
-from nhfs_jax.cli.batch import Batch
+from nhfs_jax.cli.fit.batch import Batch
 
 # Each kind's function and its derivative.
 _FUNCTIONS: dict[Kind, tuple[Any, Any]] = {

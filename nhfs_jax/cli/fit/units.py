@@ -1,6 +1,6 @@
 """What to call the units of time and frequency. All of it is printable."""
 
-from nhfs_jax.cli.batch import Batch, CoefficientBatch
+from nhfs_jax.cli.fit.batch import Batch, CoefficientBatch
 from nhfs_jax.files import printable
 
 # Each unit with its length in seconds, and the least time that is told in it.

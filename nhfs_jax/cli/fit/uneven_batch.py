@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 import nhfs_jax as nhfs
-from nhfs_jax.cli.batch import SampleBatch, refuse_long_window
+from nhfs_jax.cli.fit.batch import SampleBatch, refuse_long_window
 from nhfs_jax.files import InputError, Recording, limits
 from nhfs_jax.files.errors import counted
 

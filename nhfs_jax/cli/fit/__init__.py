@@ -37,11 +37,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nhfs_jax.cli import outputs
-    from nhfs_jax.cli.jitter import offsets_matter
-    from nhfs_jax.cli.loading import at_own_times, load_batch
-    from nhfs_jax.cli.method import Method
-    from nhfs_jax.cli.solving import solve
+    from nhfs_jax.cli.fit import outputs
+    from nhfs_jax.cli.fit.jitter import offsets_matter
+    from nhfs_jax.cli.fit.loading import at_own_times, load_batch
+    from nhfs_jax.cli.fit.method import Method
+    from nhfs_jax.cli.fit.solving import solve
 
     method = Method.from_options(args)
     said: set[str] = set()

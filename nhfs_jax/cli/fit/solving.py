@@ -9,10 +9,10 @@ import numpy as np
 from tqdm import tqdm
 
 import nhfs_jax as nhfs
-from nhfs_jax.cli.batch import Batch, SampleBatch
-from nhfs_jax.cli.method import Method, Outcome
-from nhfs_jax.cli.programs import run_stored
-from nhfs_jax.cli.results import Results
+from nhfs_jax.cli.fit.batch import Batch, SampleBatch
+from nhfs_jax.cli.fit.method import Method, Outcome
+from nhfs_jax.cli.fit.programs import run_stored
+from nhfs_jax.cli.fit.results import Results
 from nhfs_jax.cli.runtime import interrupt_at_once
 from nhfs_jax.model.data import Data
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from nhfs_jax.cli.batch import SampleBatch
-from nhfs_jax.cli.results import Result, Results
-from nhfs_jax.cli.uneven_batch import UnevenBatch
+from nhfs_jax.cli.fit.batch import SampleBatch
+from nhfs_jax.cli.fit.results import Result, Results
+from nhfs_jax.cli.fit.uneven_batch import UnevenBatch
 
 
 def offsets_matter(results: Results) -> bool:

@@ -5,8 +5,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from nhfs_jax.cli.batch import Batch, SampleBatch
-from nhfs_jax.cli.units import frequency_unit, readable_unit, time_unit
+from nhfs_jax.cli.fit.batch import Batch, SampleBatch
+from nhfs_jax.cli.fit.units import frequency_unit, readable_unit, time_unit
 
 DATA, FIT, MISFIT = "#555555", "#d55e00", "#0072b2"
 _LONGEST_UNIT = 60  # characters; it may hold a column's name

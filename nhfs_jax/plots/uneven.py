@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from nhfs_jax.cli.plots.axes import DATA, FIT, MISFIT, TimeAxis
-from nhfs_jax.cli.plots.fits import PARTS, draw_spectrum, legend
-from nhfs_jax.cli.results import Result
-from nhfs_jax.cli.uneven_batch import UnevenBatch
+from nhfs_jax.cli.fit.results import Result
+from nhfs_jax.cli.fit.uneven_batch import UnevenBatch
 from nhfs_jax.domains.in_time import bucket
 from nhfs_jax.numerics.pairs import Complex
 from nhfs_jax.numerics.uneven_fft import uneven_fft
+from nhfs_jax.plots.axes import DATA, FIT, MISFIT, TimeAxis
+from nhfs_jax.plots.fits import PARTS, draw_spectrum, legend
 
 _POINTS_A_CYCLE = 3
 _MOST_LINE_POINTS = 4000

@@ -6,9 +6,9 @@ import os
 import sys
 from pathlib import Path
 
-from nhfs_jax.cli.export import as_csv, as_json
-from nhfs_jax.cli.report import report
-from nhfs_jax.cli.results import Results
+from nhfs_jax.cli.fit.export import as_csv, as_json
+from nhfs_jax.cli.fit.report import report
+from nhfs_jax.cli.fit.results import Results
 from nhfs_jax.files import InputError, write_together
 
 _TABLE_FORMATS = {".csv": "csv", ".json": "json", ".txt": "csv", "": "csv"}
@@ -33,7 +33,7 @@ def write(args: argparse.Namespace, results: Results) -> None:
         is_json = _TABLE_FORMATS[_suffix(args.out)] == "json"
         contents[args.out] = as_json(results).encode() if is_json else as_csv(results)
     if args.plot is not None:
-        from nhfs_jax.cli.plots import picture
+        from nhfs_jax.plots import picture
 
         contents[args.plot] = picture(results, _PICTURE_FORMATS[_suffix(args.plot)])
     write_together(contents)

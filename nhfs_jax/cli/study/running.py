@@ -14,7 +14,7 @@ import jax
 from tqdm import tqdm
 
 from nhfs_jax.cli.runtime import show_warning
-from nhfs_jax.cli.study_file import MOST_IN_BATCH, read_study
+from nhfs_jax.cli.study.file import MOST_IN_BATCH, read_study
 from nhfs_jax.files import InputError, printable, write_atomically
 from nhfs_jax.study import processes
 from nhfs_jax.study.engine import monte_carlo
@@ -150,7 +150,7 @@ def _write_results(study: Study, folder: Path) -> list[Path]:
     study.save(saved)
     study.to_csv(table)
     try:
-        from nhfs_jax.cli.study_plot import png_bytes, study_figure
+        from nhfs_jax.plots.study import png_bytes, study_figure
     except ImportError:
         _say(
             "the plot needs matplotlib: pip install matplotlib, then run the same command "

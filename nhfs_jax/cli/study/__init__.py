@@ -29,6 +29,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nhfs_jax.cli.study_run import run_study  # The help needs no JAX.
+    from nhfs_jax.cli.study.running import run_study  # The help needs no JAX.
 
     return run_study(args)

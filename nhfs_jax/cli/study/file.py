@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from nhfs_jax.cli.study_toml import (
+from nhfs_jax.cli.study.toml import (
     NOT_NEGATIVE,
     NUMBER,
     POSITIVE,

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from nhfs_jax import Doubt
-from nhfs_jax.cli.batch import SampleBatch
-from nhfs_jax.cli.results import Results
+from nhfs_jax.cli.fit.batch import SampleBatch
+from nhfs_jax.cli.fit.results import Results
 from nhfs_jax.model.fit import status_for
 
 

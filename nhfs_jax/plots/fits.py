@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from nhfs_jax import Signal
-from nhfs_jax.cli.batch import Batch, CoefficientBatch, SampleBatch
-from nhfs_jax.cli.plots.axes import DATA, FIT, MISFIT, TimeAxis, frequency_label
-from nhfs_jax.cli.results import Result, Term
+from nhfs_jax.cli.fit.batch import Batch, CoefficientBatch, SampleBatch
+from nhfs_jax.cli.fit.results import Result, Term
+from nhfs_jax.plots.axes import DATA, FIT, MISFIT, TimeAxis, frequency_label
 
 _CLOSE_UP_CYCLES = 6
 _CLOSE_UP_SAMPLES = (24, 4000)

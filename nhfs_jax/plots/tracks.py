@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import SubFigure
 
-from nhfs_jax.cli.batch import SampleBatch
-from nhfs_jax.cli.plots.axes import FIT, MISFIT, TimeAxis, frequency_label
-from nhfs_jax.cli.results import Result
+from nhfs_jax.cli.fit.batch import SampleBatch
+from nhfs_jax.cli.fit.results import Result
+from nhfs_jax.plots.axes import FIT, MISFIT, TimeAxis, frequency_label
 
 
 def draw_tracks(band: SubFigure, batch: SampleBatch, k: int, windows: list[Result]) -> None:

@@ -11,13 +11,13 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
-from nhfs_jax.cli.batch import CoefficientBatch
-from nhfs_jax.cli.plots.fits import draw_coefficients, draw_samples
-from nhfs_jax.cli.plots.tracks import draw_tracks
-from nhfs_jax.cli.plots.uneven import draw_uneven
-from nhfs_jax.cli.results import Results
-from nhfs_jax.cli.uneven_batch import UnevenBatch
+from nhfs_jax.cli.fit.batch import CoefficientBatch
+from nhfs_jax.cli.fit.results import Results
+from nhfs_jax.cli.fit.uneven_batch import UnevenBatch
 from nhfs_jax.files import printable
+from nhfs_jax.plots.fits import draw_coefficients, draw_samples
+from nhfs_jax.plots.tracks import draw_tracks
+from nhfs_jax.plots.uneven import draw_uneven
 
 _MOST_SIGNALS = 8
 _SIZE = (12, 5.5)  # inches for each signal
