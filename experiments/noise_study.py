@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 import nhfs_jax as nhfs
 from nhfs_jax.files import write_atomically
-from nhfs_jax.plots.study import draw_hit_rate, png_bytes
+from nhfs_jax.plots import as_bytes
+from nhfs_jax.plots.study import draw_hit_rate
 from nhfs_jax.reference.examples import SETTINGS, Setting
 
 TERMS = 6
@@ -91,7 +92,7 @@ def main() -> None:
     grid[1, 0].set_ylabel("hit rate (%)")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     args.plot.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(args.plot, png_bytes(figure, dpi=90))
+    write_atomically(args.plot, as_bytes(figure, "png", dpi=90))
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ _HOMES = {
     "levenberg_marquardt": "numerics.levenberg_marquardt",
     "monte_carlo": "study.engine",
     "Study": "study.result",
+    "plot": "plots",
 }
 __all__ = [*_HOMES, "reference"]
 
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from .model.signal import Kind as Kind
     from .model.signal import Signal as Signal
     from .numerics.levenberg_marquardt import levenberg_marquardt as levenberg_marquardt
+    from .plots import plot as plot
     from .study.engine import monte_carlo as monte_carlo
     from .study.result import Study as Study
     from .verbs.estimate import estimate as estimate

@@ -6,7 +6,7 @@ import time
 from typing import TYPE_CHECKING
 
 from nhfs_jax.cli.option_types import whole_number
-from nhfs_jax.cli.typeset import aligned
+from nhfs_jax.report.typeset import aligned
 
 if TYPE_CHECKING:
     from nhfs_jax.reference.examples import Setting

@@ -2,7 +2,8 @@
 
 import dataclasses
 import enum
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -10,8 +11,12 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
+from .arrays import is_traced
 from .doubts import Doubt
 from .signal import Signal
+
+if TYPE_CHECKING:
+    from ..verbs.standard_errors import StandardErrors
 
 
 class Status(enum.IntEnum):
@@ -105,6 +110,18 @@ class Fit:
             samples, recomputed from `signal`. It is NaN for invalid input.
         doubts: a bit mask of `Doubt`, which is 0 exactly when the status is `OK`. By default it
             follows from the status.
+
+    `print(fit)` gives a table, and `fit[i]` picks from a batch.
+
+    Example:
+        >>> import numpy as np, nhfs_jax as nhfs
+        >>> signal = nhfs.Signal([[2.0], [0.5]], [[4.0], [12.5]], phase=1.0)
+        >>> fit = nhfs.Fit(signal, np.array([1, 1]), np.array([0, 0]), np.array([0.01, 0.02]))
+        >>> print(fit[1])
+        OK, 1 term, residual 0.02
+          frequency   period   amplitude   phase
+          12.5        0.08     0.5         1
+          offset 0
     """
 
     signal: Signal
@@ -116,3 +133,65 @@ class Fit:
     def __post_init__(self) -> None:
         if self.doubts is None:
             object.__setattr__(self, "doubts", doubts_of(self.status))
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The leading axes of the data; () for one signal."""
+        return tuple(self.signal.amplitude.shape[:-1])
+
+    def __getitem__(self, index: Any) -> "Fit":
+        """The fits that NumPy would pick from an array of the batch's shape.
+
+        Raises:
+            IndexError: if there is no batch, or the index is out of its range. As in JAX, a
+                traced index is clamped instead.
+        """
+        batch = self.batch_shape
+        if not batch:
+            raise IndexError("this Fit is of one signal; for its terms, index fit.signal's arrays")
+        parts = tuple(map(_index_part, index if isinstance(index, tuple) else (index,)))
+        # JAX would clamp an index that is out of range, and let a spare one reach the terms.
+        stand_ins = (np.zeros(x.shape, x.dtype) if is_traced(x) else x for x in parts)
+        np.broadcast_to(False, batch)[tuple(stand_ins)]
+
+        def pick(leaf: Any) -> Any:
+            xp: Any = jnp if is_traced(parts) or isinstance(leaf, Array) else np
+            own = np.shape(leaf)[len(batch) :]
+            return xp.broadcast_to(leaf, batch + own)[parts + (slice(None),) * len(own)]
+
+        return jax.tree.map(pick, self)
+
+    # There is no `__len__`: with it, NumPy would take a fit for a sequence, and `bool` would fail.
+    def __iter__(self) -> Iterator["Fit"]:
+        """The fits along the first batch axis."""
+        if not self.batch_shape:
+            raise TypeError("this Fit is of one signal, so there is no batch to iterate over")
+        return map(self.__getitem__, range(self.batch_shape[0]))
+
+    def table(self, errors: "StandardErrors | None" = None) -> dict[str, np.ndarray]:
+        """Named columns with a row for each term, for `pandas.DataFrame`.
+
+        A signal without terms has one row, in which `term` is 0 and the term's numbers are NaN.
+
+        Args:
+            errors: the fit's `standard_errors`, which add a column for each parameter.
+        """
+        from ..report.columns import columns_of
+
+        return columns_of(self, errors)
+
+    def __str__(self) -> str:
+        """A table of the terms, with the remedy for each doubt. A large batch is abridged."""
+        from ..report.printing import printed
+
+        return printed(self)
+
+
+def _index_part(part: Any) -> Any:
+    """Whatever is like an array as an array, since JAX takes no list."""
+    if part is None or part is ... or isinstance(part, int | slice):
+        return part
+    if is_traced(part):
+        return jnp.asarray(part)
+    array = np.asarray(part)
+    return array if array.size or array.dtype == bool else array.astype(int)

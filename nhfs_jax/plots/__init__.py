@@ -1,26 +1,24 @@
-"""Pictures of fits and tracks. Only this package imports matplotlib."""
+"""Figures, for the library and the command alike. Only a call of these loads matplotlib."""
 
+import contextlib
+import importlib.util
 import io
-import sys
+import math
 import warnings
-from collections.abc import Callable
-from itertools import groupby, islice
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
-import matplotlib.style
+import jax
 import numpy as np
-from matplotlib.figure import Figure
 
-from nhfs_jax.cli.fit.batch import CoefficientBatch
-from nhfs_jax.cli.fit.results import Results
-from nhfs_jax.cli.fit.uneven_batch import UnevenBatch
-from nhfs_jax.files import printable
-from nhfs_jax.plots.fits import draw_coefficients, draw_samples
-from nhfs_jax.plots.tracks import draw_tracks
-from nhfs_jax.plots.uneven import draw_uneven
+from nhfs_jax.model.data import Data
+from nhfs_jax.model.fit import Fit
 
-_MOST_SIGNALS = 8
-_SIZE = (12, 5.5)  # inches for each signal
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from nhfs_jax.study.result import Study
+
 _STYLE = {
     "font.size": 9,
     "axes.grid": True,
@@ -32,33 +30,91 @@ _STYLE = {
 }
 
 
-def picture(results: Results, file_format: str) -> bytes:
-    """One band of panels for each signal."""
-    batch = results.batch
-    by_signal = (list(fits) for _, fits in groupby(results, key=lambda result: result.name))
-    signals = list(islice(by_signal, _MOST_SIGNALS))
-    if next(by_signal, None):
-        print(
-            f"note: the plot shows the first {_MOST_SIGNALS} signals; choose others with --column",
-            file=sys.stderr,
-        )
-    draw: Callable[[Any, Any, int, Any], None] = draw_tracks if batch.hop else draw_samples
-    if isinstance(batch, CoefficientBatch):
-        draw = draw_coefficients
-    elif isinstance(batch, UnevenBatch) and not batch.hop:
-        draw = draw_uneven
+def plot(fit: Fit, data: Data, index: Any = ...) -> "Figure":
+    """The figure of `nhfs-jax fit --plot`: the data with the fit, the misfit and the spectrum.
 
-    content = io.BytesIO()
-    # The user's own style may send names through TeX.
+    Each signal of a batch gets a band of panels, up to the first 8. The figure is not one of
+    `pyplot`'s, so it opens no window: call its `savefig`.
+
+    Args:
+        fit: a verb's result.
+        data: the `Samples`, `Coefficients` or `Series` that were fitted.
+        index: the signals to draw, as in `fit[index]`.
+
+    Raises:
+        ImportError: if matplotlib is not installed.
+        ValueError: if the fit is not one of such data.
+    """
+    if not (isinstance(fit, Fit) and isinstance(data, Data)):
+        raise TypeError(
+            "plot takes a Fit, then its Samples, Coefficients or Series, not "
+            f"{type(fit).__name__} and {type(data).__name__}"
+        )
+    require_matplotlib()
+    from nhfs_jax.plots.bands import MOST_SIGNALS, fits_figure
+    from nhfs_jax.report.printing import index_name
+    from nhfs_jax.report.result import Result, on_host
+    from nhfs_jax.report.units import Units
+
+    host = on_host(fit)
+    batch, owners = host.batch_shape, _owners(host, data)
+    chosen = np.arange(math.prod(batch)).reshape(batch)[index].ravel()
+    if not chosen.size:
+        raise ValueError("there is no signal to plot")
+    signals = []
+    for k in chosen[:MOST_SIGNALS]:
+        place = np.unravel_index(k, batch)
+        own = np.unravel_index(owners[place], data.batch_shape)
+        one = signal_of(data, own)
+        origin = np.broadcast_to(getattr(data, "origin", 0), data.batch_shape)[own]
+        facts = {"name": index_name(place), "start": float(origin), "span": float(one.window)}
+        signals.append((Result.of(host, None, place, **facts), one))
+    return fits_figure(signals, chosen.size, Units())
+
+
+def plot_study(study: "Study") -> "Figure":
+    require_matplotlib()
+    from nhfs_jax.plots.study import study_figure
+
+    return study_figure(study)
+
+
+def require_matplotlib() -> None:
+    if importlib.util.find_spec("matplotlib") is None:
+        raise ImportError("a plot needs matplotlib; run: pip install matplotlib")
+
+
+def signal_of(data: Data, index: Any) -> Any:
+    """The data of one signal, in NumPy arrays."""
+    return jax.tree.map(lambda leaf: np.asarray(leaf)[index], data)
+
+
+@contextlib.contextmanager
+def own_style() -> Iterator[None]:
+    """Ours, since the user's own style may send names through TeX."""
+    import matplotlib.style
+
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure((_SIZE[0], _SIZE[1] * len(signals)), layout="constrained")
-        bands = figure.subfigures(len(signals), squeeze=False)[:, 0]
-        for k, (band, fits) in enumerate(zip(bands, signals, strict=True)):
-            statuses = ", ".join(dict.fromkeys(fit.status.name for fit in fits))
-            title = f"{printable(fits[0].name)[:80]}: {statuses}"
-            band.suptitle(title, parse_math=False, fontweight="bold")
-            with np.errstate(all="ignore"):  # A failed signal is drawn too, infinities and all.
-                draw(band, batch, k, fits if batch.hop else fits[0])
-        figure.savefig(content, format=file_format, dpi=110)
+        yield
+
+
+def as_bytes(figure: "Figure", file_format: str, dpi: int) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format=file_format, dpi=dpi)
     return content.getvalue()
+
+
+def _owners(fit: Fit, data: Data) -> np.ndarray:
+    """For each fit, the number of its signal. Several fits may share one, as in `refine`."""
+    if fit.signal.is_complex != data.is_complex:
+        kinds = ("complex", "real") if data.is_complex else ("real", "complex")
+        raise ValueError("the data are of {} signals, but the fit is of {} ones".format(*kinds))
+    numbers = np.arange(math.prod(data.batch_shape)).reshape(data.batch_shape)
+    try:
+        return np.broadcast_to(numbers, fit.batch_shape)
+    except ValueError:
+        raise ValueError(
+            f"the fit has the batch shape {fit.batch_shape}, but the data have {data.batch_shape}: "
+            "pass both whole, and choose signals with plot(fit, data, index)"
+        ) from None

@@ -1,35 +1,33 @@
 """One signal with its fit, its misfit and its spectrum."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from nhfs_jax import Signal
-from nhfs_jax.cli.fit.batch import Batch, CoefficientBatch, SampleBatch
-from nhfs_jax.cli.fit.results import Result, Term
-from nhfs_jax.plots.axes import DATA, FIT, MISFIT, TimeAxis, frequency_label
+from nhfs_jax.model.data import Coefficients
+from nhfs_jax.model.signal import Signal
+from nhfs_jax.plots.axes import DATA, FIT, MISFIT, PARTS, label_time, legend
+from nhfs_jax.plots.spectrum import draw_spectrum
+from nhfs_jax.report.result import Result
+from nhfs_jax.report.units import Units
 
 _CLOSE_UP_CYCLES = 6
 _CLOSE_UP_SAMPLES = (24, 4000)
-_LABELLED_TONES = 8
-PARTS = (np.real, "", "-"), (np.imag, "imaginary", ":")
-_DEPTH = 1e-7  # of the spectrum's axis, below its highest point
 
 
-def draw_samples(band: SubFigure, batch: SampleBatch, k: int, result: Result) -> None:
+def draw_samples(band: SubFigure, result: Result, samples: Any, units: Units) -> None:
     panels = band.subplot_mosaic([["whole", "spectrum"], ["misfit", "close"]])
-    recording = batch.recording
-    t = recording.step * np.arange(batch.length)
-    observed = batch.fitted(k) & np.isfinite(recording.values[k])
-    data, fitted = np.where(observed, recording.values[k], np.nan), result(t)
+    step, length, observed = float(samples.step), len(samples.values), observed_in(samples)
+    t = step * np.arange(length)
+    data, fitted = np.where(observed, samples.values, np.nan), result(t)
 
-    time = TimeAxis.of(batch)
-    time.label(panels["misfit"], panels["close"])
-    x = time.position(t)
+    label_time(units, panels["misfit"], panels["close"])
+    x = units.clock.reading(result.start + t)
     panels["whole"].sharex(panels["misfit"])
-    parts = PARTS[: 1 + batch.is_complex]
+    parts = PARTS[: 1 + samples.is_complex]
     for part, name, line in parts:
         panels["whole"].plot(x, part(data), line, color=DATA, label=name or "data")
         panels["whole"].plot(
@@ -41,33 +39,34 @@ def draw_samples(band: SubFigure, batch: SampleBatch, k: int, result: Result) ->
     legend(panels["whole"])
     panels["misfit"].set_title(f"Misfit, root mean square {result.residual:.4g}", loc="left")
 
-    near = _close_up(result, observed, recording.step)
+    near = _close_up(result, observed, step)
     fine = np.linspace(t[near][0], t[near][-1], 2000)
     for (part, _, line), marker in zip(parts, ".x", strict=False):
         panels["close"].plot(x[near], part(data[near]), marker, color=DATA, markersize=4)
-        panels["close"].plot(time.position(fine), part(result(fine)), line, color=FIT)
+        panels["close"].plot(
+            units.clock.reading(result.start + fine), part(result(fine)), line, color=FIT
+        )
     panels["close"].set_title("Close-up", loc="left")
 
     # Left in, the offset and the trend would bury the tones.
     window = _window(observed, _decays(result))
     spectra = _amplitudes(data - result.baseline(t), window), _amplitudes(data - fitted, window)
-    frequency = np.fft.rfftfreq(2 * batch.length, recording.step)
-    if batch.is_complex:
-        frequency = np.fft.fftshift(np.fft.fftfreq(2 * batch.length, recording.step))
+    frequency = np.fft.rfftfreq(2 * length, step)
+    if samples.is_complex:
+        frequency = np.fft.fftshift(np.fft.fftfreq(2 * length, step))
     heights = {tone: window @ tone.envelope(t) for tone in result.tones}
-    draw_spectrum(panels["spectrum"], batch, heights, frequency, *spectra)
+    draw_spectrum(panels["spectrum"], result, units, heights, frequency, *spectra)
 
 
-def draw_coefficients(band: SubFigure, batch: CoefficientBatch, k: int, result: Result) -> None:
+def draw_coefficients(band: SubFigure, result: Result, given: Coefficients, units: Units) -> None:
     panels = band.subplot_mosaic([["whole", "spectrum"], ["misfit", "signal"]])
-    order = np.argsort(batch.coefficients.indices)
-    indices, data = batch.coefficients.indices[order], batch.coefficients.values[k, order]
+    order = np.argsort(given.indices)
+    indices, data = given.indices[order], np.asarray(given.values)[order]
     fitted = (indices == 0) * complex(result.offset)
     if result.terms:
-        terms = Term(*map(np.array, zip(*result.terms, strict=True)))  # type: ignore[arg-type]
-        decay = terms.decay if _decays(result) else None
-        signal = Signal(terms.amplitude, terms.frequency, terms.phase, terms.kind, decay=decay)
-        fitted += np.asarray(signal.coefficients(indices, batch.span))
+        names = ["amplitude", "frequency", "phase", "kind", *["decay"] * _decays(result)]
+        terms: Any = {name: [getattr(term, name) for term in result.terms] for name in names}
+        fitted += np.asarray(Signal(**terms).coefficients(indices, result.span))
 
     for part, name, marker, line in ((np.real, "real", "o", "-"), (np.imag, "imaginary", "x", ":")):
         panels["whole"].plot(indices, part(data), marker, color=DATA, markersize=4, label=name)
@@ -78,18 +77,24 @@ def draw_coefficients(band: SubFigure, batch: CoefficientBatch, k: int, result: 
     panels["misfit"].set_title(f"Misfit, root mean square {result.residual:.4g}", loc="left")
     panels["misfit"].set_xlabel("index")
 
-    t = np.linspace(0, batch.span, 4000)
-    for part, _, line in PARTS[: 1 + batch.is_complex]:
+    t = np.linspace(0, result.span, 4000)
+    for part, _, line in PARTS[: 1 + given.is_complex]:
         panels["signal"].plot(t, part(result(t)), line, color=FIT)
     _draw_envelope(panels["signal"], result, t, t)
     panels["signal"].set_title("The recovered signal", loc="left")
     panels["signal"].set_xlabel("time")
 
-    place, factor = (indices, 1) if batch.is_complex else (np.abs(indices), 2)
+    place, factor = (indices, 1) if given.is_complex else (np.abs(indices), 2)
     rising = np.argsort(place)
     spectra = factor * np.abs(data[rising]), factor * np.abs(data - fitted)[rising]
     heights = {tone: tone.envelope(t).mean() for tone in result.tones}
-    draw_spectrum(panels["spectrum"], batch, heights, place[rising] / batch.span, *spectra)
+    frequency = place[rising] / result.span
+    draw_spectrum(panels["spectrum"], result, units, heights, frequency, *spectra)
+
+
+def observed_in(data: Any) -> np.ndarray:
+    """Which values in time can be drawn."""
+    return np.isfinite(data.values) & (True if data.mask is None else data.mask)
 
 
 def _decays(result: Result) -> bool:
@@ -132,45 +137,3 @@ def _amplitudes(values: np.ndarray, window: np.ndarray) -> np.ndarray:
     if np.iscomplexobj(values):
         return np.abs(np.fft.fftshift(np.fft.fft(weighted, 2 * len(values))))
     return 2 * np.abs(np.fft.rfft(weighted, 2 * len(values)))
-
-
-def draw_spectrum(
-    axes: Axes,
-    batch: Batch,
-    heights: dict[Term, float],
-    frequency: np.ndarray,
-    data: np.ndarray,
-    misfit: np.ndarray,
-) -> None:
-    tones = sorted(heights, key=lambda tone: -heights[tone])
-    axes.plot(frequency, data, color=DATA, linewidth=0.8, label="data")
-    axes.plot(frequency, misfit, color=MISFIT, linewidth=0.6, alpha=0.7, label="misfit")
-    marks = [tone.frequency for tone in tones], [heights[tone] for tone in tones]
-    axes.plot(*marks, "o", color=FIT, markerfacecolor="none", label="tones")
-    axes.set_title("Spectrum", loc="left")
-    axes.set_xlabel(frequency_label(batch), parse_math=False)
-    axes.set_ylabel("amplitude")
-    legend(axes)
-
-    top = max([np.max(data, where=np.isfinite(data), initial=0), *marks[1]])
-    if top > 0:
-        floor = np.nanmedian(data) / 30
-        axes.set_ylim(min([max(floor, top * _DEPTH), *(a / 3 for a in marks[1])]), top * 5)
-        axes.set_yscale("log")
-    # Tones far below the highest frequency would crowd into the left edge.
-    highest = max(map(abs, marks[0]), default=0)
-    width = max(np.abs(frequency).max(), highest)
-    if tones and 3 * highest < width:
-        width = max(3 * highest, min(width, 10 / batch.span))
-        axes.set_xlim(-width if batch.is_complex else -0.02 * width, width)
-    labelled: list[float] = []
-    for tone in tones[:_LABELLED_TONES]:
-        if all(abs(tone.frequency - other) > width / 10 for other in labelled):
-            labelled.append(tone.frequency)
-            place = tone.frequency, heights[tone]
-            axes.annotate(f"{place[0]:.5g}", place, (5, 3), textcoords="offset points", color=FIT)
-
-
-def legend(axes: Axes) -> None:
-    """Put it above the panel, where it hides nothing."""
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0)

@@ -1,6 +1,5 @@
 """The plot of a study: error against noise with the bound, and the hit rate."""
 
-import io
 from typing import Any
 
 import numpy as np
@@ -74,9 +73,3 @@ def draw_hit_rate(axes: Axes, study: Study, **style: Any) -> None:
         study.noise[order], rate, reach, **{"marker": "o", "ms": 4, "capsize": 2, **style}
     )
     axes.set_ylim(-3, 103)
-
-
-def png_bytes(figure: Figure, dpi: int = 120) -> bytes:
-    output = io.BytesIO()
-    figure.savefig(output, format="png", dpi=dpi)
-    return output.getvalue()

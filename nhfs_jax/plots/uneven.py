@@ -1,31 +1,33 @@
 """One signal at uneven times with its fit, its misfit and its spectrum."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from nhfs_jax.cli.fit.results import Result
-from nhfs_jax.cli.fit.uneven_batch import UnevenBatch
 from nhfs_jax.domains.in_time import bucket
 from nhfs_jax.numerics.pairs import Complex
 from nhfs_jax.numerics.uneven_fft import uneven_fft
-from nhfs_jax.plots.axes import DATA, FIT, MISFIT, TimeAxis
-from nhfs_jax.plots.fits import PARTS, draw_spectrum, legend
+from nhfs_jax.plots.axes import DATA, FIT, MISFIT, PARTS, label_time, legend
+from nhfs_jax.plots.fits import observed_in
+from nhfs_jax.plots.spectrum import draw_spectrum
+from nhfs_jax.report.result import Result
+from nhfs_jax.report.units import Units
 
 _POINTS_A_CYCLE = 3
 _MOST_LINE_POINTS = 4000
 
 
-def draw_uneven(band: SubFigure, batch: UnevenBatch, k: int, result: Result) -> None:
+def draw_uneven(band: SubFigure, result: Result, series: Any, units: Units) -> None:
     panels = band.subplot_mosaic([["whole", "spectrum"], ["misfit", "folded"]])
-    recording, time = batch.recording, TimeAxis.of(batch)
-    observed = batch.fitted(k) & np.isfinite(recording.values[k])
-    t, data = recording.elapsed[observed], recording.values[k][observed]
-    x, misfit = time.position(t), data - result(t)
+    observed = observed_in(series) & np.isfinite(series.elapsed)
+    t, data = series.elapsed[observed].astype(float), series.values[observed]
+    x, misfit = units.clock.reading(result.start + t), data - result(t)
 
-    time.label(panels["misfit"])
+    label_time(units, panels["misfit"])
     panels["whole"].sharex(panels["misfit"])
-    for (part, name, _), marker in zip(PARTS[: 1 + batch.is_complex], ".x", strict=False):
+    for (part, name, _), marker in zip(PARTS[: 1 + series.is_complex], ".x", strict=False):
         panels["whole"].plot(x, part(data), marker, color=DATA, markersize=4, label=name or "data")
         panels["whole"].plot(
             x, part(result(t)), marker, color=FIT, markersize=2, label=None if name else "fit"
@@ -35,20 +37,26 @@ def draw_uneven(band: SubFigure, batch: UnevenBatch, k: int, result: Result) -> 
     legend(panels["whole"])
     panels["misfit"].set_title(f"Misfit, root mean square {result.residual:.4g}", loc="left")
     _draw_folded(panels["folded"], result, t, misfit)
-    if not len(t):
+    if not len(t) or not 0 < result.span < np.inf:
         return
 
-    weights = np.ones_like(t) if recording.sigma is None else 1 / recording.sigma[k][observed]
+    weights = np.ones_like(t) if series.sigma is None else 1 / series.sigma[observed]
     weights = (weights / weights.max()) ** 2
     weights /= weights.sum()
-    low, high = result.band or batch.default_band()
+    low, high = result.band or _band_around(result, series)
     if result.tones:  # no more than will be shown
-        reach = max(3 * max(abs(tone.frequency) for tone in result.tones), 10 / batch.span)
-        low, high = max(low, -reach), max(min(high, reach), low + 10 / batch.span)
+        reach = max(3 * max(abs(tone.frequency) for tone in result.tones), 10 / result.span)
+        low, high = max(low, -reach), max(min(high, reach), low + 10 / result.span)
     both = np.stack([data - result.baseline(t), misfit], axis=1) * weights[:, None]
-    frequency, spectra = _amplitudes(both * (2 - batch.is_complex), t, low, high, batch.span)
+    frequency, spectra = _amplitudes(both * (2 - series.is_complex), t, low, high, result.span)
     heights = {tone: weights @ tone.envelope(t) for tone in result.tones}
-    draw_spectrum(panels["spectrum"], batch, heights, frequency, *spectra.T)
+    draw_spectrum(panels["spectrum"], result, units, heights, frequency, *spectra.T)
+
+
+def _band_around(result: Result, series: Any) -> tuple[float, float]:
+    """The default band, widened to hold every tone."""
+    ends = [*map(float, series.default_band), *(1.1 * tone.frequency for tone in result.tones)]
+    return min(ends), max(ends)
 
 
 def _draw_folded(axes: Axes, result: Result, t: np.ndarray, misfit: np.ndarray) -> None:

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import statistics
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -14,6 +14,9 @@ from ..model.fit import PLAINEST_DOUBT, Status
 from ..model.signal import Kind, Signal
 from . import storage
 from .tally import Tally
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _Z = statistics.NormalDist().inv_cdf(0.975)
 
@@ -178,6 +181,16 @@ class Study:
         }
         shape = len(self.noise), max(term.size, 1)
         return {name: np.broadcast_to(x, shape).flatten() for name, x in columns.items()}
+
+    def plot(self) -> "Figure":
+        """The figure of `nhfs-jax study`: each error against the noise, and the hit rate.
+
+        Raises:
+            ImportError: if matplotlib is not installed.
+        """
+        from ..plots import plot_study
+
+        return plot_study(self)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `table()`."""

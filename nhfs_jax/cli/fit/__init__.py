@@ -28,7 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "bad input or usage."
     )
     parser.add_argument(
-        "file", metavar="FILE", help="delimited text, WAV, .npy or .npz; - is standard input"
+        "file",
+        metavar="FILE",
+        help="delimited text, WAV, .npy, .npz, MATLAB, .xlsx or HDF5, also in gzip or a zip of one "
+        "file; - is standard input",
     )
     _add_data_options(parser.add_argument_group("what to fit"))
     _add_method_options(parser.add_argument_group("how to fit"))
@@ -119,14 +122,14 @@ def _add_method_options(group: argparse._ArgumentGroup) -> None:
         "--known",
         type=numbers,
         metavar="F,F,...",
-        help="frequencies that the fit must hold, in the unit of the JSON",
+        help="frequencies that the fit must hold, in the unit of the JSON (Hz for dates and WAV)",
     )
     add(
         "--band",
         type=number,
         nargs=2,
         metavar=("LOW", "HIGH"),
-        help="look for further tones only between these frequencies",
+        help="look for further tones only between these frequencies, in the same unit",
     )
     add("--damped", action="store_true", help="each term dies away, or grows, at its own rate")
     add("--shared", action="store_true", help="all signals have the same frequencies and decays")

@@ -1,28 +1,44 @@
 """What one run fits: whole recordings, their windows, or sets of coefficients."""
 
+import abc
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NoReturn, Self
+from typing import NamedTuple, NoReturn, Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 import nhfs_jax as nhfs
-from nhfs_jax.files import CoefficientSet, InputError, Recording, limits, printable
+from nhfs_jax.files import CoefficientSet, InputError, Recording, printable
 from nhfs_jax.files.errors import counted
 
-_SHORTEST_WINDOW = 5  # samples: an offset, one tone, and one to spare
 _LISTED = 10  # signals with outliers, and times of each, in the notes
 
 
+class Windows(NamedTuple):
+    """Those of one signal, with fields as in `SampleBatch`."""
+
+    firsts: np.ndarray
+    counts: np.ndarray
+    starts: np.ndarray
+    span: float
+    hop: float
+
+
 @dataclass(frozen=True, eq=False)
-class SampleBatch:
-    """Fit k covers `length` samples of the signal `signals[k]`, from the sample `firsts[k]`."""
+class SampleBatch(abc.ABC):
+    """Fit k covers `counts[k]` samples of the signal `signals[k]`, from the sample `firsts[k]`."""
 
     recording: Recording
     signals: np.ndarray
     firsts: np.ndarray
+    counts: np.ndarray
+    """Missing samples included."""
+    starts: np.ndarray
+    """The time of each fit's start, from the first sample."""
     length: int
+    """The most samples in one fit."""
+    span: float
+    """The time that one fit covers."""
     notes: tuple[str, ...]
     hop: float | None = None
     """The time from one window to the next; None if the signals are fitted whole."""
@@ -31,45 +47,53 @@ class SampleBatch:
     """The samples of each fit that --robust has masked."""
 
     @classmethod
-    def whole(cls, recording: Recording) -> "SampleBatch":
+    def whole(cls, recording: Recording) -> Self:
         count, length = recording.values.shape
-        return cls(recording, np.arange(count), np.zeros(count, int), length, recording.notes)
+        places = np.arange(count), np.zeros(count, int), np.full(count, length), np.zeros(count)
+        return cls(recording, *places, length, recording.duration, recording.notes)
 
     @classmethod
-    def windows(
-        cls, recording: Recording, window: float, hop: float, shared: bool
-    ) -> "SampleBatch":
-        count, total = recording.values.shape
-        length = _in_samples("--window", window, recording, _SHORTEST_WINDOW)
-        stride = _in_samples("--hop", hop, recording, 1)
-        if length > total:
-            refuse_long_window(window, recording)
-        firsts = range(0, total - length + 1, stride)
-        limits.check_windows(count * len(firsts), length)
-        signals = np.repeat(np.arange(count), len(firsts))
-        hop = stride * recording.step
-        batch = cls(recording, signals, np.tile(firsts, count), length, recording.notes, hop)
-        if left := total - firsts[-1] - length:
-            note = f"left out {counted(left, 'sample')} after the last whole window"
-            batch = replace(batch, notes=(*batch.notes, note))
+    def windows(cls, recording: Recording, window: float, hop: float, shared: bool) -> Self:
+        (count, total), cuts = recording.values.shape, cls._windows_of(recording, window, hop)
+        notes = recording.notes
+        if left := int(total - cuts.firsts[-1] - cuts.counts[-1]):
+            notes += (f"left out {counted(left, 'sample')} after the last whole window",)
+        signals = np.repeat(np.arange(count), len(cuts.firsts))
+        firsts, counts, starts = (np.tile(x, count) for x in cuts[:3])
+        sizes = int(counts.max()), cuts.span
+        batch = cls(recording, signals, firsts, counts, starts, *sizes, notes, cuts.hop)
         return batch._without_gaps(shared)
+
+    @staticmethod
+    @abc.abstractmethod
+    def _windows_of(recording: Recording, window: float, hop: float) -> Windows: ...
+
+    @abc.abstractmethod
+    def _from_first(self, sample: int) -> float:
+        """The time of a sample, from the first."""
+
+    @abc.abstractmethod
+    def _cut(self, array: np.ndarray, fits: np.ndarray) -> np.ndarray:
+        """The part of an array over (signals, samples) that each of these fits covers."""
+
+    @abc.abstractmethod
+    def data(self, fits: np.ndarray) -> "nhfs.Samples | nhfs.Series": ...
 
     def _without_gaps(self, shared: bool) -> Self:
         """A window inside a gap is no failure; a signal with nothing but gaps is."""
         kept = self.missing < self.counts
         kept |= ~np.isin(self.signals, self.signals[kept])
         if shared:  # a window needs every signal
-            whole = ~np.isin(self._from_first(), self._from_first()[~kept])
+            whole = ~np.isin(self.starts, self.starts[~kept])
             kept = whole | ~whole.any()
         if kept.all():
             return self
         note = f"left out {counted(int(np.sum(~kept)), 'window')} with no observed sample"
-        return replace(self._keeping(kept), notes=(*self.notes, note))
+        names = "signals", "firsts", "counts", "starts"
+        places = {name: getattr(self, name)[kept] for name in names}
+        return replace(self, **places, notes=(*self.notes, note))
 
-    def _keeping(self, kept: np.ndarray) -> Any:
-        return replace(self, signals=self.signals[kept], firsts=self.firsts[kept])
-
-    def screened(self, kept: np.ndarray) -> "SampleBatch":
+    def screened(self, kept: np.ndarray) -> Self:
         """With the observed samples that are not `kept` as outliers, and a note of them."""
         outliers = self._cut(self.recording.mask, np.arange(len(self))) & ~kept
         fits, places = np.nonzero(outliers)
@@ -99,16 +123,6 @@ class SampleBatch:
         return len(self.signals)
 
     @property
-    def counts(self) -> Any:
-        """The samples in each fit, missing ones included."""
-        return self.length
-
-    @property
-    def span(self) -> float:
-        """The time that one fit covers."""
-        return self.length * self.recording.step
-
-    @property
     def time_unit(self) -> str | None:
         return self.recording.time_unit
 
@@ -132,28 +146,15 @@ class SampleBatch:
 
     def start(self, k: int) -> float:
         """The time that the phases of fit k refer to, on the scale of --start."""
-        return self._time(self.firsts[k])
+        return self.recording.start_time + float(self.starts[k])
 
     def _time(self, sample: int) -> float:
-        return self.recording.start_time + int(sample) * self.recording.step
-
-    def _from_first(self) -> np.ndarray:
-        """The time from the first sample to each fit's start."""
-        return self.firsts * self.recording.step
-
-    def _cut(self, array: np.ndarray, fits: np.ndarray) -> np.ndarray:
-        windows = sliding_window_view(array, self.length, axis=1)
-        return windows[self.signals[fits], self.firsts[fits]]
+        return self.recording.start_time + self._from_first(sample)
 
     def fitted(self, k: int) -> np.ndarray:
         """Which samples of fit k have a part in it."""
         observed = self._cut(self.recording.mask, np.array(k))
         return observed if self.outliers is None else observed & ~self.outliers[k]
-
-    def data(self, fits: np.ndarray) -> "nhfs.Samples | nhfs.Series":
-        # No mask is faster, but it is another program, so all pieces must agree.
-        mask = self._cut(self.recording.mask, fits) if self.missing.any() else None
-        return nhfs.Samples(self._cut(self.recording.values, fits), self.recording.step, mask)
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +174,10 @@ class CoefficientBatch:
     @property
     def signal_count(self) -> int:
         return len(self)
+
+    @property
+    def signals(self) -> np.ndarray:
+        return np.arange(len(self))
 
     @property
     def length(self) -> int:
@@ -208,14 +213,3 @@ def refuse_long_window(window: float, recording: Recording) -> NoReturn:
         f"--window {window:g} is longer than the recording, which lasts "
         f"{with_unit(recording.duration, recording.time_unit)}"
     )
-
-
-def _in_samples(option: str, time: float, recording: Recording, least: int) -> int:
-    samples = round(min(time / recording.step, limits.MAX_SAMPLES + 1))
-    if samples < least:
-        step = with_unit(recording.step, recording.time_unit)
-        raise InputError(
-            f"{option} {time:g} is shorter than {counted(least, 'sample')}; it is a length of "
-            f"time, and the step is {step}"
-        )
-    return samples

@@ -5,9 +5,10 @@ import math
 from typing import Any
 
 from nhfs_jax.cli.fit.batch import Batch, CoefficientBatch
-from nhfs_jax.cli.fit.results import Result, Results, Term
-from nhfs_jax.cli.fit.units import frequency_unit
+from nhfs_jax.cli.fit.results import Results
+from nhfs_jax.cli.fit.units import stored_units
 from nhfs_jax.files import csv_bytes
+from nhfs_jax.report.result import Result, Term
 
 _VERSION = 1
 _FIT_FIELDS = ("name", "start", "stop", "missing", "status", "offset", "offset_error", "residual")
@@ -40,7 +41,7 @@ def as_csv(results: Results) -> bytes:
 
 
 def _source(batch: Batch) -> dict[str, Any]:
-    unit = {"frequency_unit": frequency_unit(batch)}
+    unit = {"frequency_unit": stored_units(batch).frequency}
     if isinstance(batch, CoefficientBatch):
         return {**unit, "coefficients": batch.length, "period": batch.span}
     recording = batch.recording

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nhfs_jax.cli.fit.batch import Batch, SampleBatch
-from nhfs_jax.cli.fit.results import Result
+from nhfs_jax.report.result import Result
 
 _PARTS = 3
 _LEAST_FALL = 1.5  # in variance, from the first part to the last

@@ -4,17 +4,15 @@ import math
 
 import numpy as np
 
-from nhfs_jax.cli.fit.batch import SampleBatch
-from nhfs_jax.cli.fit.results import Result, Results
-from nhfs_jax.cli.fit.uneven_batch import UnevenBatch
+from nhfs_jax.cli.fit.even_batch import EvenBatch
+from nhfs_jax.cli.fit.results import Results
+from nhfs_jax.report.result import Result
 
 
 def offsets_matter(results: Results) -> bool:
     """Whether they move some fit by more than one deviation of its noise, over all its samples."""
     batch = results.batch
-    if not isinstance(batch, SampleBatch) or isinstance(batch, UnevenBatch):
-        return False
-    if batch.recording.times is None:
+    if not isinstance(batch, EvenBatch) or batch.recording.times is None:
         return False
     offsets = batch.recording.times - batch.recording.step * np.arange(len(batch.recording.times))
 

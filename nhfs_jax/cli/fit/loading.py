@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from nhfs_jax.cli.fit.batch import Batch, CoefficientBatch, SampleBatch
+from nhfs_jax.cli.fit.even_batch import EvenBatch
 from nhfs_jax.cli.fit.uneven_batch import UnevenBatch
 from nhfs_jax.files import InputError, Recording, read_coefficients, read_samples
 from nhfs_jax.files.timeline import median_interval
@@ -38,7 +39,7 @@ def at_own_times(batch: Batch, args: argparse.Namespace) -> SampleBatch:
 
 
 def _batch_of(recording: Recording, args: argparse.Namespace) -> SampleBatch:
-    kind = SampleBatch if recording.is_even and recording.sigma is None else UnevenBatch
+    kind = EvenBatch if recording.is_even and recording.sigma is None else UnevenBatch
     if args.window:
         batch = kind.windows(recording, args.window, args.hop or args.window, args.shared)
     else:

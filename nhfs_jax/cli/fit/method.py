@@ -9,6 +9,7 @@ import numpy as np
 
 import nhfs_jax as nhfs
 from nhfs_jax.cli.fit.batch import Batch, SampleBatch
+from nhfs_jax.cli.fit.even_batch import EvenBatch
 from nhfs_jax.cli.fit.uneven_batch import UnevenBatch
 from nhfs_jax.files import InputError, limits
 from nhfs_jax.model.data import Data
@@ -73,8 +74,7 @@ class Method:
         if self.exact and isinstance(batch, SampleBatch) and batch.missing.any():
             name = batch.name(int(np.argmax(batch.missing > 0)))
             raise InputError(f"--exact needs every sample, but '{name}' has gaps; leave it out")
-        is_uneven = isinstance(batch, UnevenBatch)
-        if self.band and isinstance(batch, SampleBatch) and not is_uneven:
+        if self.band and isinstance(batch, EvenBatch):
             nyquist = 0.5 / batch.recording.step
             if self.band[0] > nyquist or self.band[1] < -nyquist:
                 raise InputError(f"--band lies beyond the Nyquist frequency {nyquist:g}; lower it")

@@ -1,7 +1,6 @@
 """Where the results go. The paths are checked first, so that a long fit is not wasted."""
 
 import argparse
-import importlib.util
 import os
 import sys
 from pathlib import Path
@@ -10,6 +9,7 @@ from nhfs_jax.cli.fit.export import as_csv, as_json
 from nhfs_jax.cli.fit.report import report
 from nhfs_jax.cli.fit.results import Results
 from nhfs_jax.files import InputError, write_together
+from nhfs_jax.plots import require_matplotlib
 
 _TABLE_FORMATS = {".csv": "csv", ".json": "json", ".txt": "csv", "": "csv"}
 _PICTURE_FORMATS = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
@@ -22,8 +22,10 @@ def check(args: argparse.Namespace) -> None:
         _check_path("--out", args.out, args.file, _TABLE_FORMATS)
     if args.plot is not None:
         _check_path("--plot", args.plot, args.file, _PICTURE_FORMATS)
-        if importlib.util.find_spec("matplotlib") is None:
-            raise InputError("--plot needs matplotlib; run: pip install matplotlib")
+        try:
+            require_matplotlib()
+        except ImportError as error:
+            raise InputError(f"--plot: {error}") from None
 
 
 def write(args: argparse.Namespace, results: Results) -> None:
@@ -33,7 +35,7 @@ def write(args: argparse.Namespace, results: Results) -> None:
         is_json = _TABLE_FORMATS[_suffix(args.out)] == "json"
         contents[args.out] = as_json(results).encode() if is_json else as_csv(results)
     if args.plot is not None:
-        from nhfs_jax.plots import picture
+        from nhfs_jax.cli.fit.picture import picture
 
         contents[args.plot] = picture(results, _PICTURE_FORMATS[_suffix(args.plot)])
     write_together(contents)

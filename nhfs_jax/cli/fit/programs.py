@@ -29,13 +29,17 @@ def _code_version() -> str:
     return content.hexdigest()
 
 
+def program_key(settings: str) -> str:
+    """A name for the program that this code makes for these settings."""
+    return hashlib.sha256(f"{_code_version()} {forced_layout()} {settings}".encode()).hexdigest()
+
+
 def run_stored(
     folder: Path, settings: str, function: Callable[..., list[jax.Array]], arrays: list[Any]
 ) -> list[jax.Array]:
     """`function(*arrays)`, traced once for each `settings` and shape of the arrays."""
     shapes = [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays]
-    identity = f"{_code_version()} {forced_layout()} {settings} {shapes}"
-    key = hashlib.sha256(identity.encode()).hexdigest()
+    key = program_key(f"{settings} {shapes}")
     path, stored = folder / f"traced-{key}", b""
     with contextlib.suppress(OSError):
         stored = path.read_bytes()

@@ -1,6 +1,10 @@
 """Fit a batch, piece by piece."""
 
+import contextlib
 import math
+import sys
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +14,7 @@ from tqdm import tqdm
 
 import nhfs_jax as nhfs
 from nhfs_jax.cli.fit.batch import Batch, SampleBatch
+from nhfs_jax.cli.fit.compiling import expecting_compilation
 from nhfs_jax.cli.fit.method import Method, Outcome
 from nhfs_jax.cli.fit.programs import run_stored
 from nhfs_jax.cli.fit.results import Results
@@ -18,6 +23,7 @@ from nhfs_jax.model.data import Data
 
 _VALUES_IN_PIECE = 2**16  # about a second's work, so that the progress bar moves
 _SMALLEST_PIECE = 16  # below this, signals go one by one, which takes the least memory
+_SHARING_A_PROGRAM = 5  # plain calls on so many signals or more
 
 
 @interrupt_at_once()
@@ -26,17 +32,19 @@ def solve(batch: Batch, method: Method) -> Results:
     if method.shared:
         fits = fits.reshape(batch.signal_count, -1).T
     pieces = [fits[rows] for rows in _pieces(len(fits), batch.length * fits[0].size)]
-    found = []
-    with tqdm(
-        total=len(batch),
-        desc="fitting",
-        unit=" windows" if batch.hop else " signals",
-        leave=False,
-        disable=None,  # Shown only on a terminal.
-    ) as progress:
-        for piece in pieces:
-            found.append(_solve_piece(batch.data(piece), method, alone=len(pieces) == 1))
-            progress.update(piece.size)
+    folder, first = _cache_folder(), batch.data(pieces[0])
+    # A stored program starts sooner, but runs on one core. A robust one would compile two fits.
+    store = folder if len(pieces) == 1 and not method.robust else None
+    with expecting_compilation(folder, _settings(first, method, store is not None)) as compiles:
+        if compiles:
+            later = "; later runs load it from the cache" if folder else ""
+            print(f"note: compiling the fit, which can take a minute{later}", file=sys.stderr)
+        with _progress_bar(batch, "compiling and fitting" if compiles else "fitting") as progress:
+            found: list[Outcome] = []
+            for piece in pieces:
+                found.append(_solve_piece(batch.data(piece) if found else first, method, store))
+                progress.set_description_str("fitting", refresh=False)
+                progress.update(piece.size)
 
     def in_order(*parts: np.ndarray) -> np.ndarray:
         return np.concatenate(parts).reshape(fits.size, *parts[0].shape[fits.ndim :])[
@@ -47,6 +55,38 @@ def solve(batch: Batch, method: Method) -> Results:
     if mask is not None and isinstance(batch, SampleBatch):
         batch = batch.screened(mask)
     return Results(batch, fit, errors, method.exact, method.offset, method.band, method.known or ())
+
+
+def _cache_folder() -> Path | None:
+    folder = jax.config.values["jax_compilation_cache_dir"]
+    is_used = folder and jax.config.values["jax_enable_compilation_cache"]
+    return Path(folder) if is_used and Path(folder).is_dir() else None
+
+
+def _settings(data: Data, method: Method, is_stored: bool) -> str:
+    """What tells the program for this piece from others."""
+    count, *shape = data.values.shape
+    count = count if is_stored else min(count, _SHARING_A_PROGRAM)
+    return f"{method} {jax.tree.structure(data)} {data.values.dtype} {count} {shape} {is_stored}"
+
+
+@contextlib.contextmanager
+def _progress_bar(batch: Batch, task: str) -> Iterator[Any]:
+    """Shown only on a terminal. Its clock runs on while a piece is compiled or fitted."""
+    unit, ended = " windows" if batch.hop else " signals", threading.Event()
+    with tqdm(total=len(batch), desc=task, unit=unit, leave=False, disable=None) as progress:
+
+        def tick() -> None:
+            while not ended.wait(1):
+                progress.refresh()
+
+        clock = threading.Thread(target=tick, daemon=True)
+        clock.start()
+        try:
+            yield progress
+        finally:
+            ended.set()
+            clock.join()
 
 
 def _from_stored_program(data: Data, method: Method, folder: Path) -> Any:
@@ -61,12 +101,10 @@ def _from_stored_program(data: Data, method: Method, folder: Path) -> Any:
     return fit, nhfs.StandardErrors(*found[end + 4 :]), None
 
 
-def _solve_piece(data: Data, method: Method, alone: bool) -> Outcome:
-    folder = jax.config.values["jax_compilation_cache_dir"]
+def _solve_piece(data: Data, method: Method, store: Path | None) -> Outcome:
     try:
-        # A stored program starts sooner, but runs on one core. A robust one would compile two fits.
-        if folder and alone and not method.robust and Path(folder).is_dir():
-            return jax.device_get(_from_stored_program(data, method, Path(folder)))
+        if store:
+            return jax.device_get(_from_stored_program(data, method, store))
         return jax.device_get(method.outcome(data))
     except jax.errors.JaxRuntimeError as error:
         if "RESOURCE_EXHAUSTED" in str(error) or "Out of memory" in str(error):

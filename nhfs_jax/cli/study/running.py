@@ -16,6 +16,7 @@ from tqdm import tqdm
 from nhfs_jax.cli.runtime import show_warning
 from nhfs_jax.cli.study.file import MOST_IN_BATCH, read_study
 from nhfs_jax.files import InputError, printable, write_atomically
+from nhfs_jax.plots import as_bytes
 from nhfs_jax.study import processes
 from nhfs_jax.study.engine import monte_carlo
 from nhfs_jax.study.result import Study
@@ -150,14 +151,14 @@ def _write_results(study: Study, folder: Path) -> list[Path]:
     study.save(saved)
     study.to_csv(table)
     try:
-        from nhfs_jax.plots.study import png_bytes, study_figure
+        figure = study.plot()
     except ImportError:
         _say(
             "the plot needs matplotlib: pip install matplotlib, then run the same command "
             "again, which repeats no trial"
         )
         return [saved, table]
-    write_atomically(plot, png_bytes(study_figure(study)))
+    write_atomically(plot, as_bytes(figure, "png", dpi=120))
     return [saved, table, plot]
 
 
