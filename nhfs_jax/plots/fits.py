@@ -22,7 +22,8 @@ def draw_samples(band: SubFigure, result: Result, samples: Any, units: Units) ->
     panels = band.subplot_mosaic([["whole", "spectrum"], ["misfit", "close"]])
     step, length, observed = float(samples.step), len(samples.values), observed_in(samples)
     t = step * np.arange(length)
-    data, fitted = np.where(observed, samples.values, np.nan), result(t)
+    gap = complex(np.nan, np.nan) if samples.is_complex else np.nan
+    data, fitted = np.where(observed, samples.values, gap), result(t)
 
     label_time(units, panels["misfit"], panels["close"])
     x = units.clock.reading(result.start + t)

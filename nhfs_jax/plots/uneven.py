@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
@@ -77,7 +78,8 @@ def _amplitudes(
     count, size = bucket(int((high - low) / step) + 1), np.abs(values).max() or 1.0
     turned = values / size * np.exp(-2j * np.pi * (low + step * (count // 2)) * t)[:, None]
     turns = np.broadcast_to(step * t[:, None], values.shape)
-    sums = size * np.hypot(*uneven_fft(Complex(turned.real, turned.imag), turns, count))  # type: ignore[arg-type]
+    with jax.enable_x64(True):  # over many cycles, the turns need every digit
+        sums = size * np.hypot(*uneven_fft(Complex(turned.real, turned.imag), turns, count))  # type: ignore[arg-type]
     wanted, run = int((high - low) / step) + 1, 1 + count // _MOST_LINE_POINTS
     firsts = np.arange(0, wanted - run + 1, run)
     return low + step * firsts, np.maximum.reduceat(sums[:wanted], firsts)

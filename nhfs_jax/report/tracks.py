@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ _DEVIATIONS = 3  # by which the errors widen both
 _PATIENCE = 4  # windows, beyond which an absence is long
 _MEMORY = 8  # the tones that set a track's course
 _MOST_NOTABLE = 20
-_UNBROKEN = 5  # windows in the mean run of a track
-_STEADY = 3  # the fewest windows that can show a frequency to be steady
+_LASTING = 5  # windows in the mean run of a track, or in all of a steady one
 _LOUD = 0.1  # of its window's strongest tone; so loud a tone is notable however brief it is
 
 
@@ -67,9 +66,14 @@ class Track:
         )
 
 
-def is_trackable(tone: Term) -> bool:
+def is_determined(tone: Term) -> bool:
     """Whether it is known or determined, unlike the huge terms that cancel in a failed fit."""
     return tone.frequency_error == 0 or not tone.amplitude_error >= tone.amplitude
+
+
+def strongest_in(window: Result) -> Any:
+    """Of its determined tones; None if there is none."""
+    return max(filter(is_determined, window.tones), key=lambda tone: tone.amplitude, default=None)
 
 
 def tracks_of(windows: Sequence[Result], hop: float) -> list[Track]:
@@ -77,13 +81,15 @@ def tracks_of(windows: Sequence[Result], hop: float) -> list[Track]:
     tracks: list[Track] = []
     courses = np.empty((0, 6))
     for window in windows:
-        tones = list(filter(is_trackable, window.tones))
-        joined = _cheapest_pairs(_costs(courses, tones, window, hop))
-        courses = np.concatenate([courses, np.empty((len(tones) - len(joined), 6))])
+        tones = window.tones
+        owners = _cheapest_pairs(_costs(courses, tones, window, hop))
         for k, tone in enumerate(tones):
-            if (owner := joined.get(k, len(tracks))) == len(tracks):
+            if k not in owners and is_determined(tone):
+                owners[k] = len(tracks)
                 tracks.append(Track())
-            tracks[owner].points.append(Point(window, tone))
+        courses = np.concatenate([courses, np.empty((len(tracks) - len(courses), 6))])
+        for k, owner in owners.items():
+            tracks[owner].points.append(Point(window, tones[k]))
             courses[owner] = tracks[owner].course()
     return sorted(tracks, key=lambda track: -track.weight)
 
@@ -105,15 +111,15 @@ def notable(tracks: list[Track], windows: Sequence[Result], hop: float) -> list[
     def is_notable(track: Track) -> bool:
         count = len(track.points)
         is_loud = any(
-            tone.amplitude >= _LOUD * max(x.amplitude for x in filter(is_trackable, window.tones))
+            is_determined(tone) and tone.amplitude >= _LOUD * strongest_in(window).amplitude
             for window, tone in track.points
         )
         run = count / len(runs_of(track.windows, hop))
         is_steady = np.std(track.values("frequency")) <= 2 * track.usual("frequency_error")
         return (
             is_loud
-            or run >= min(_UNBROKEN * overlap, len(windows) / 2)
-            or (count >= _STEADY * overlap and is_steady)
+            or run >= min(_LASTING * overlap, len(windows) / 2)
+            or (count >= _LASTING * overlap and bool(is_steady))
         )
 
     return list(islice(filter(is_notable, tracks), _MOST_NOTABLE))
@@ -137,7 +143,9 @@ def _costs(courses: np.ndarray, tones: list[Term], window: Result, hop: float) -
     # Among tracks that are about as near, a tone goes to one of its own size that has lasted.
     lapse = np.minimum(absence / stride, _PATIENCE) / _PATIENCE + 1 / length
     cost = distance * window.span**2 / stride + 0.5 * unlike + 0.3 * lapse
-    return np.where(distance <= reach + blur, cost, np.inf)
+    # A tone that is not determined may fill a gap, but only in a track of its own size.
+    is_fit = np.array([list(map(is_determined, tones))], bool) | (unlike < math.log(2))
+    return np.where(is_fit & (distance <= reach + blur), cost, np.inf)
 
 
 def _cheapest_pairs(costs: np.ndarray) -> dict[int, int]:

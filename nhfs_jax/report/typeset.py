@@ -26,10 +26,12 @@ def with_error(value: float, error: float | None, within: Bounds = ANYWHERE) -> 
         return plain(value, within)
     if not (math.isfinite(value) and 0 < error < math.inf):
         return f"{plain(value, within, _MOST_DIGITS if error == 0 else 6)} ± {error:g}"
-    size, place = _exponent(value or error, 16), _exponent(error, 1) - 1
+    place = _exponent(error, 1) - 1
+    size = _exponent(value, 16) if value else place + 1
     if size - place >= _MOST_DIGITS:
         return f"{value:.{_MOST_DIGITS}g} ± {error:.0e}"
-    last = size + 1 - _enough(max(size + 1 - place, _LEAST_DIGITS if value else 0), value, within)
+    digits = _enough(max(size + 1 - place, _LEAST_DIGITS if value else 0), value, within)
+    last, size = size + 1 - digits, _exponent(value or error, digits - 1)
     if size not in _FIXED and error <= abs(value):
         return f"{_scaled(value, size, last)} ± {_scaled(error, size, place)}"
     return f"{_written(value, size, last)} ± {_written(error, max(size, place + 1), place)}"

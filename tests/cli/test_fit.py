@@ -7,7 +7,7 @@ import pytest
 from scipy.io import wavfile
 
 import nhfs_jax as nhfs
-from nhfs_jax.cli.fit.results import Term
+from nhfs_jax.report.result import Term
 
 
 def column(signal, field):
@@ -33,6 +33,20 @@ def test_the_table_says_what_was_used(command, table, tones):
     assert "168 samples, step 0.01 s, time origin 5, time column 't (s)'" in out
     assert re.search(r"x: OK, 2 terms, residual 0\.0\d+, 0 samples missing", out)
     assert re.search(r"7\.(29|30)\d+ ± 0\.000\d\d +0\.13\d+ ± 0\.0+\d\d s +[\d.]+ ± 0\.00\d\d", out)
+
+
+def test_monthly_data_are_shown_per_year_and_stored_in_hertz(command, table, tones, tmp_path):
+    months = np.datetime64("1990-01") + np.arange(168)
+    path = table({"month": months, "x": tones["x"] + 0.01 * np.arange(168)})
+    out = command("fit", path, "--plot", "fit.svg").out
+    assert "Frequencies are in cycles per year" in out
+    assert "--band, --window, JSON and CSV use Hz and seconds" in out
+    assert re.search(r"0\.87[56]\d+ ± \S+ +1\.141\d+ ± \S+ yr", out)  # 0.073 a month
+    assert re.search(r"slope 0\.1(2|19)\d* per year", out)
+    assert "frequency (cycles per year)" in (tmp_path / "fit.svg").read_text("utf-8")
+    stored = command("fit", path, "--json")
+    assert stored.json["frequency_unit"] == "Hz"
+    assert column(stored.signals[0], "frequency")[1] == pytest.approx(0.073 / 2629746, rel=1e-3)
 
 
 def test_step_overrides_the_time_column(command, table, tones):
@@ -159,12 +173,14 @@ def test_bad_files_get_one_line(refusal, table, tones):
     assert "'x' has gaps" in refusal("fit", table({**tones, "x": [*x[:-1], "NA"]}), "--exact")
 
 
-def test_running_out_of_memory_is_one_line(refusal, table, tones, monkeypatch):
+def test_running_out_of_memory_is_one_line(command, table, tones, monkeypatch):
     def exhaust(*_):
         raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 8 bytes.")
 
     monkeypatch.setattr("nhfs_jax.estimate", exhaust)
-    assert "out of memory" in refusal("fit", table(tones))
+    status, out, err = command("fit", table(tones))
+    assert (status, out) == (2, "")
+    assert err.splitlines()[1:] == ["nhfs-jax: out of memory; ask for less at a time"]
 
 
 def test_what_is_too_large_is_refused_before_fitting(refusal, tmp_path):

@@ -5,7 +5,7 @@ import pytest
 
 import nhfs_jax as nhfs
 from nhfs_jax import files
-from nhfs_jax.cli.fit.batch import SampleBatch
+from nhfs_jax.cli.fit.even_batch import EvenBatch
 
 
 class Reached(Exception):
@@ -74,7 +74,7 @@ def test_windows_inside_a_gap_are_left_out_with_a_note(tmp_path):
     values = np.stack([np.arange(20.0) ** 2, np.arange(20.0) ** 3])
     values[0, 4:11] = values[1, 19] = np.nan
     np.save(tmp_path / "gaps.npy", values)
-    batch = SampleBatch.windows(files.read_samples(tmp_path / "gaps.npy", time="none"), 5, 5, False)
+    batch = EvenBatch.windows(files.read_samples(tmp_path / "gaps.npy", time="none"), 5, 5, False)
     assert [batch.start(k) for k in range(len(batch))] == [0, 10, 15, 0, 5, 10, 15]
     assert batch.missing.tolist() == [1, 1, 0, 0, 0, 0, 1]
     assert "1 window with no observed sample" in batch.notes[-1]

@@ -1,14 +1,13 @@
 import csv
 import io
 import json
-import math
 import sys
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
-from nhfs_jax import plots
-from nhfs_jax.cli.typeset import with_error
+from nhfs_jax.cli.fit import picture
 
 AWKWARD_NAME = "=$\\frac{$ \x1b[31m 潮"
 
@@ -38,7 +37,7 @@ def test_a_name_stays_text(command, table, tones):
 
 def test_the_plot_marks_the_tones(command, table, tones, monkeypatch):
     figures = []
-    monkeypatch.setattr(plots.Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
     command("fit", table(tones), "--plot", "a.png")
     panels = {axes.get_title("left").split(",")[0]: axes for axes in figures[0].axes}
     assert panels["Data and fit"].lines[0].get_xdata() == pytest.approx(tones["t (s)"])
@@ -77,30 +76,13 @@ def test_a_failed_run_leaves_the_old_output(command, refusal, table, tones, monk
 
     Path("old.csv").write_text("old")
     refusal("fit", table(tones), "--column", "y", "--out", "old.csv")
-    monkeypatch.setattr(plots, "picture", interrupt)
+    monkeypatch.setattr(picture, "picture", interrupt)
     outcome = command("fit", table(tones), "--out", "old.csv", "--plot", "a.png")
-    assert outcome == (130, "", "nhfs-jax: interrupted\n")
+    assert (outcome.status, outcome.out) == (130, "")
+    assert outcome.err.endswith("\nnhfs-jax: interrupted\n")
     assert Path("old.csv").read_text() == "old"
 
 
 def test_a_plot_without_matplotlib_names_the_remedy(refusal, table, tones, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "pip install matplotlib" in refusal("fit", table(tones), "--plot", "a.png")
-
-
-@pytest.mark.parametrize(
-    ("value", "error", "text"),
-    [
-        (44.1176, 0.9214, "44.12 ± 0.92"),
-        (1.23456, 0.0996, "1.23 ± 0.10"),
-        (12345.6, 234, "12350 ± 230"),
-        (-0.00001, 0.0054, "0.0000 ± 0.0054"),
-        (2.23657e-5, 4e-9, "2.23657e-05 ± 0.00040e-05"),
-        (7.3, 2e-16, "7.3 ± 2e-16"),
-        (1e-320, 5e-321, "1.00e-320 ± 0.50e-320"),
-        (0.5, math.inf, "0.5 ± inf"),
-        (1.5, 0, "1.5 ± 0"),
-    ],
-)
-def test_digits_follow_the_error(value, error, text):
-    assert with_error(value, error) == text

@@ -45,6 +45,13 @@ def test_mains_track(fit):
     assert (min(track), max(track)) == pytest.approx((49.972, 50.022), abs=5e-3)
 
 
+def test_mains_summary(command, recordings):
+    lines = command("fit", recordings / "enf_whu_092_ref.wav", "--window", 2).out.splitlines()
+    whole = [float(line.split()[0]) for line in lines if line.endswith("134      0 to 268")]
+    assert whole == pytest.approx([50, 150], abs=0.02)
+    assert len(lines) < 30
+
+
 def test_square_wave(fit):
     terms = fit("DS1204B-A-original.csv")[0]["terms"][:4]
     assert [t["frequency"] for t in terms] == pytest.approx([1000, 3000, 5000, 7000.02], abs=0.05)

@@ -78,7 +78,7 @@ def test_an_interrupt_leaves_a_checkpoint_and_says_how_to_resume(run, monkeypatc
     assert "to resume, run the same command again" in capsys.readouterr().err
     assert not pathlib.Path("out/study.json").exists()
 
-    monkeypatch.setitem(sys.modules, "nhfs_jax.plots.study", None)  # as without matplotlib
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert run() == 0
     err = capsys.readouterr().err
     assert "resuming with 100 of 300" in err and "pip install matplotlib" in err

@@ -10,7 +10,7 @@ from nhfs_jax.files import printable
 from nhfs_jax.files.errors import counted
 from nhfs_jax.report.result import Result, Term
 from nhfs_jax.report.term_table import TermTable
-from nhfs_jax.report.tracks import Track, is_trackable, notable, runs_of, tracks_of
+from nhfs_jax.report.tracks import Track, notable, runs_of, strongest_in, tracks_of
 from nhfs_jax.report.typeset import aligned, own_stretch, plain, with_error
 from nhfs_jax.report.units import Clock
 
@@ -30,19 +30,20 @@ def track_summary(windows: list[Result], hop: float, table: TermTable) -> Iterat
     for status in sorted(statuses.keys() - {Status.OK}) if len(statuses) > 1 else ():
         troubled = [window for window in windows if window.status is status]
         yield f"  {status.name} at {_stretches(troubled, hop, clock)}"
-    yield from _track_lines(windows, hop, table)
-    if others := Counter(name for window in windows for name in _other_terms(window, table)):
+    tracks = tracks_of(windows, hop)
+    yield from _track_lines(tracks, windows, hop, table)
+    if others := _untracked(windows, tracks, table):
         yield f"  in no track: {_in_windows(others)}"
     if gaps := sum(window.missing > 0 for window in windows):
         yield f"  Samples are missing in {counted(gaps, 'window')}."
-    tones = (filter(is_trackable, window.tones) for window in windows)
-    if strongest := [x for own in tones if (x := max(own, key=_amplitude, default=None))]:
+    if strongest := list(filter(None, map(strongest_in, windows))):
         low, high = _ends(strongest, table)
         yield f"  The strongest tone lies from {low} to {high} {table.units.frequency}."
 
 
-def _track_lines(windows: list[Result], hop: float, table: TermTable) -> Iterator[str]:
-    tracks = tracks_of(windows, hop)
+def _track_lines(
+    tracks: list[Track], windows: list[Result], hop: float, table: TermTable
+) -> Iterator[str]:
     listed = notable(tracks, windows, hop)
     listed.sort(key=lambda track: track.usual("frequency"))
     frequencies = [track.usual("frequency") for track in listed]
@@ -51,16 +52,12 @@ def _track_lines(windows: list[Result], hop: float, table: TermTable) -> Iterato
     if listed:
         yield from aligned([_HEADINGS, *(_cells(x, frequencies, hop, table) for x in listed)])
     if rest := [track for track in tracks if track not in listed]:
-        loudest = max((x.tone for track in rest for x in track.points), key=_amplitude)
+        loudest = max((x.tone for track in rest for x in track.points), key=lambda x: x.amplitude)
         yield (
             f"  not listed: {counted(len(rest), 'weak or brief track')}, with amplitudes up to "
             f"{loudest.amplitude:.3g} (at {loudest.frequency * table.units.size:.6g} "
             f"{table.units.frequency})"
         )
-
-
-def _amplitude(tone: Term) -> float:
-    return tone.amplitude
 
 
 def _cells(track: Track, others: list[float], hop: float, table: TermTable) -> tuple[str, ...]:
@@ -116,22 +113,21 @@ def _stretches(windows: Sequence[Result], hop: float, clock: Clock) -> str:
         return plain(reading, (reading - slack, reading + slack), 6)
 
     if len(runs) > _MOST_STRETCHES:
-        gaps = counted(len(runs) - 1, "gap")
-        return f"{time(runs[0][0])} to {time(runs[-1][1])} with {gaps}"
+        return f"{time(runs[0][0])} to {time(runs[-1][1])} in {len(runs):,} stretches"
     return ", ".join(f"{time(first)} to {time(last)}" for first, last in runs)
 
 
-def _other_terms(window: Result, table: TermTable) -> list[str]:
-    """The kinds of its terms that belong to no track."""
-    names = set()
-    for term in window.terms:
+def _untracked(windows: list[Result], tracks: list[Track], table: TermTable) -> Counter[str]:
+    """For each kind of term that belongs to no track, the windows that hold one."""
+
+    def kind(term: Term, window: Result) -> str:
         if term.is_trend(window.span):
-            names.add("trend")
-        elif not term.oscillates:
-            names.add(table.label(term) or "constant")
-        elif not is_trackable(term):
-            names.add("undetermined tone")
-    return sorted(names)
+            return "trend"
+        return "undetermined tone" if term.oscillates else table.label(term)
+
+    tracked = {id(point.tone) for track in tracks for point in track.points}
+    kinds = ({kind(x, window) for x in window.terms if id(x) not in tracked} for window in windows)
+    return Counter(name for own in kinds for name in sorted(own))
 
 
 def _in_windows(counts: Counter[str]) -> str:
