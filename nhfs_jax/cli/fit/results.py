@@ -1,0 +1,57 @@
+"""The fits of a batch, one signal or window at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nhfs_jax import Status
+from nhfs_jax.cli.fit.batch import Batch
+from nhfs_jax.report.result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    batch: Batch
+    fit: Any
+    """A `Fit` that holds NumPy arrays."""
+    errors: Any
+    """Likewise, its `StandardErrors`."""
+    exact: bool
+    fits_offset: bool
+    band: tuple[float, float] | None = None
+    known: tuple[float, ...] = ()
+
+    @property
+    def damped(self) -> bool:
+        return bool(self.fit.signal.damped)
+
+    @property
+    def all_usable(self) -> bool:
+        return bool(np.isin(self.fit.status, [Status.OK, Status.INCOMPLETE]).all())
+
+    def __len__(self) -> int:
+        return len(self.batch)
+
+    def __iter__(self) -> Iterator[Result]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __getitem__(self, k: int) -> Result:
+        batch = self.batch
+        return Result.of(
+            self.fit,
+            self.errors,
+            k,
+            name=batch.name(k),
+            start=batch.start(k),
+            span=batch.span,
+            missing=int(batch.missing[k]),
+            outliers=batch.outlier_times(k),
+            band=self.band,
+        )
+
+    def by_signal(self) -> Iterator[list[Result]]:
+        """The windows of each signal."""
+        firsts = np.flatnonzero(np.diff(self.batch.signals)) + 1
+        return ([self[k] for k in fits] for fits in np.split(np.arange(len(self)), firsts))
