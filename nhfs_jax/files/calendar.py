@@ -59,6 +59,17 @@ def midnights(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarra
     return np.where(valid & (days.astype("M8[M]") == months), days.astype(float) * DAY, np.nan)
 
 
+def with_century(year: np.ndarray) -> np.ndarray:
+    """Read two-digit years as one unbroken run that ends between 1969 and 2068."""
+    short = year < 100
+    if not short.any():
+        return year
+    run = np.unwrap(year[short], period=100)
+    year = year.copy()
+    year[short] = run + 100 * ((2068 - run.max()) // 100)
+    return year
+
+
 def _month_numbers(seconds: np.ndarray) -> np.ndarray | None:
     """Number the months, if the instants keep their place in the month rather than a spacing."""
     intervals = np.abs(np.diff(seconds))

@@ -1,6 +1,6 @@
 """Place written times on an even grid, allowing for gaps, rounding and slight jitter."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from nhfs_jax.files import limits
 from nhfs_jax.files.errors import InputError
+from nhfs_jax.files.indices import Indices, as_array, pieces
 
 _JITTER = 0.05  # How far, in steps, a time may stray beyond what rounding explains.
 _NEGLIGIBLE = 1e-3  # In steps.
@@ -18,7 +19,7 @@ _IGNORE_TIMES = "or give --step to take the rows as evenly spaced"
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    positions: np.ndarray
+    positions: Indices
     """The sample that each row holds, from 0. It falls if the newest row is first."""
     step: float
     jitter: float = 0.0
@@ -30,51 +31,35 @@ class Grid:
 
     @property
     def size(self) -> int:
-        return int(self.positions.max()) + 1
+        return int(max(self.positions[0], self.positions[-1])) + 1
 
 
 def fit_grid(times: np.ndarray, place: Callable[[int], str]) -> Grid:
     """Fit one step to all the times, or raise at the row, named by `place`, that breaks it."""
     direction = direction_of(times)
-    elapsed = direction * (times - times[0])
-    intervals = np.diff(elapsed)
-    if intervals.min() <= 0:
-        refuse_row(elapsed, int(np.argmax(intervals <= 0)), place)
-
-    strides = _count_steps(intervals)
-    longest = int(np.argmax(strides))
-    if strides.sum() >= min(limits.MAX_SAMPLES, limits.MAX_SAMPLES_PER_ROW * len(times)):
-        raise InputError(
-            f"{place(longest + 1 if longest else 0)} is {strides[longest]:,.15g} steps from its "
-            f"neighbour, too long a gap for {len(times):,} rows; correct the time or split the file"
-        )
-    positions = np.r_[0, np.cumsum(np.maximum(strides, 1))].astype(int)
-    step, errors = _fit_line(positions, elapsed)
+    rows = range(len(times))
+    positions, singles, gaps = _count_positions(times, direction, place)
+    step, error = _fit_line(positions, times, direction)
 
     # The fitted line itself is a little off, so half a unit of the last digit is too strict.
-    rounding = 0.75 * _resolution(times)
+    spacing = np.spacing(max(abs(times[0]), abs(times[-1])))
+    rounding = 0.75 * _resolution(times, spacing)
     explained = min(rounding, _COARSEST_ROUNDING * step)
     # A few arbitrary times lie near some grid that is mostly gaps, so there they must lie on it.
-    is_well_attested = np.count_nonzero(strides == 1) >= min(10, len(strides) / 2)
+    is_well_attested = singles >= min(10, (len(times) - 1) / 2)
     tolerance = max(explained, _JITTER * step) if is_well_attested else _NEGLIGIBLE * step
-    if errors.max() > tolerance or strides.min() < 1:
-        usual = np.quantile(intervals[strides <= 1], 0.5, method="lower")
-        oddness = np.abs(intervals - np.maximum(strides, 1) * usual)
-        k = int(np.argmax(oddness >= 0.6 * oddness.max()))
-        raise InputError(
-            f"the times are uneven: {place(k + 1)} is {intervals[k]:.6g} from the time before it, "
-            f"where the usual step is {usual:.6g}; resample the data, {_IGNORE_TIMES}"
-        )
+    if error > tolerance or singles + gaps < len(times) - 1:
+        _refuse_uneven(direction * np.diff(times), place)
 
-    gapless_step, gapless_errors = _fit_line(np.arange(len(times)), elapsed)
-    may_be_rounding = np.count_nonzero(strides > 1) >= 3 and gapless_errors.max() <= rounding
+    gapless_step, gapless_error = _fit_line(rows, times, direction) if gaps >= 3 else (0, np.inf)
+    if direction < 0:
+        positions = rows[::-1] if not gaps else positions[-1] - as_array(positions)
     return Grid(
-        positions if direction > 0 else positions[-1] - positions,
-        _shortest_decimal(step, 4 * np.spacing(np.abs(times).max()) / positions[-1]),
-        jitter=errors.max() / step if errors.max() > max(explained, _NEGLIGIBLE * step) else 0.0,
-        gapless_step=gapless_step if may_be_rounding else None,
-        is_exact=errors.max()
-        <= max(explained, _ARITHMETIC * step, 4 * np.spacing(abs(times).max())),
+        positions,
+        _shortest_decimal(step, 4 * spacing / max(positions[0], positions[-1])),
+        jitter=error / step if error > max(explained, _NEGLIGIBLE * step) else 0.0,
+        gapless_step=gapless_step if gapless_error <= rounding else None,
+        is_exact=error <= max(explained, _ARITHMETIC * step, 4 * spacing),
     )
 
 
@@ -82,7 +67,14 @@ def direction_of(times: np.ndarray) -> int:
     """Return 1, or -1 if the newest row is first."""
     if len(times) < 2:
         raise InputError("one row is not a recording; at least two times are needed")
-    return 1 if np.sign(np.diff(times)).sum() >= 0 else -1
+    rises, falls = count_turns(times)
+    return 1 if rises >= falls else -1
+
+
+def count_turns(values: np.ndarray) -> tuple[int, int]:
+    """Return how often the values rise, and how often they fall."""
+    later, earlier = values[1:], values[:-1]
+    return int(np.count_nonzero(later > earlier)), int(np.count_nonzero(later < earlier))
 
 
 def refuse_row(elapsed: np.ndarray, k: int, place: Callable[[int], str]) -> NoReturn:
@@ -104,38 +96,84 @@ def refuse_row(elapsed: np.ndarray, k: int, place: Callable[[int], str]) -> NoRe
     )
 
 
+def _count_positions(
+    times: np.ndarray, direction: int, place: Callable[[int], str]
+) -> tuple[Indices, int, int]:
+    """Return each row's sample, the number of single steps, and the number of longer ones."""
+    intervals = np.diff(times)
+    intervals *= direction
+    shortest, longest = intervals.min(), intervals.max()
+    if shortest <= 0:
+        refuse_row(direction * times, int(np.argmax(intervals <= 0)), place)
+    if longest < min(1.55 * shortest, 1.49 * intervals.mean()):  # Each is a single step.
+        return range(len(times)), len(intervals), 0
+
+    strides = _count_steps(intervals)
+    if strides.sum() >= min(limits.MAX_SAMPLES, limits.MAX_SAMPLES_PER_ROW * len(times)):
+        k = int(np.argmax(strides))
+        raise InputError(
+            f"{place(k + 1 if k else 0)} is {strides[k]:,.15g} steps from its neighbour, too long "
+            f"a gap for {len(times):,} rows; correct the time or split the file"
+        )
+    singles, gaps = int(np.count_nonzero(strides == 1)), int(np.count_nonzero(strides > 1))
+    del intervals
+    positions = np.zeros(len(times), int)
+    np.maximum(strides, 1, out=positions[1:], casting="unsafe")
+    return np.cumsum(positions, out=positions), singles, gaps
+
+
+def _refuse_uneven(intervals: np.ndarray, place: Callable[[int], str]) -> NoReturn:
+    strides = _count_steps(intervals)
+    usual = np.quantile(intervals[strides <= 1], 0.5, method="lower")
+    oddness = np.abs(intervals - np.maximum(strides, 1) * usual)
+    k = int(np.argmax(oddness >= 0.6 * oddness.max()))
+    raise InputError(
+        f"the times are uneven: {place(k + 1)} is {intervals[k]:.6g} from the time before it, "
+        f"where the usual step is {usual:.6g}; resample the data, {_IGNORE_TIMES}"
+    )
+
+
 def _count_steps(intervals: np.ndarray) -> np.ndarray:
     """Return how many steps each interval spans."""
     # Gaps only lengthen intervals, so a short but common one is a single step.
     guess = np.quantile(intervals, 0.25, method="lower")
     step = intervals[(intervals > 0.6 * guess) & (intervals < 1.6 * guess)].mean()
     # Each round measures the step well enough to count the longer gaps of the next.
+    strides = np.empty_like(intervals)
     for reach in (4, 32, 256):
-        strides = np.round(intervals / step)
-        counted = strides <= reach
-        step = intervals[counted].sum() / strides[counted].sum()
-    return np.round(intervals / step)
+        counted = np.rint(np.divide(intervals, step, out=strides), out=strides) <= reach
+        step = intervals.sum(where=counted) / strides.sum(where=counted)
+    return np.rint(np.divide(intervals, step, out=strides), out=strides)
 
 
-def _fit_line(positions: np.ndarray, elapsed: np.ndarray) -> tuple[float, np.ndarray]:
-    """Return the least-squares step and each time's distance from the line."""
-    x, y = positions - positions.mean(), elapsed - elapsed.mean()
-    step = float(np.sum(x * y) / np.sum(x * x))
-    return step, np.abs(y - step * x)
+def _fit_line(positions: Indices, times: np.ndarray, direction: int) -> tuple[float, float]:
+    """Return the least-squares step and the largest distance of a time from the line."""
+
+    def points(x0: float, y0: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for piece in pieces(len(times)):
+            yield as_array(positions[piece]) - x0, direction * (times[piece] - times[0]) - y0
+
+    centre = np.sum([(x.sum(), y.sum()) for x, y in points(0, 0)], axis=0) / len(times)
+    xy, xx = np.sum([(np.sum(x * y), np.sum(x * x)) for x, y in points(*centre)], axis=0)
+    step = float(xy / xx)
+    return step, max(np.abs(y - step * x).max() for x, y in points(*centre))
 
 
-def _resolution(times: np.ndarray) -> float:
-    """Return the unit of the last digit to which the times were rounded."""
-    sizes = np.abs(times)
+def _resolution(times: np.ndarray, spacing: float) -> float:
+    """Return the unit of the last digit to which the times were rounded.
+
+    `spacing` is that of floats at the largest time.
+    """
     # With a fixed number of significant digits, the largest times are the coarsest.
-    decade = 10 ** np.floor(np.log10(np.quantile(sizes, 0.9, method="higher")))
-    largest = sizes[sizes >= decade]
-    largest = largest[:: len(largest) // 1000 + 1]
-    floor = np.spacing(sizes.max())
-    if sizes.max() < 1e38 and np.array_equal(largest.astype(np.float32), largest):
+    large = np.quantile(np.abs(times), 0.9, method="higher", overwrite_input=True)
+    decade = 10 ** np.floor(np.log10(large))
+    largest = times[(times >= decade) | (times <= -decade)]
+    largest = np.abs(largest[:: len(largest) // 1000 + 1])
+    floor = spacing
+    if spacing < np.spacing(1e38) and np.array_equal(largest.astype(np.float32), largest):
         floor *= 2**29
     for unit in decade / 10.0 ** np.arange(16):
-        if np.abs(largest - np.round(largest / unit) * unit).max() <= 4 * np.spacing(sizes.max()):
+        if np.abs(largest - np.round(largest / unit) * unit).max() <= 4 * spacing:
             return float(max(unit, floor))
     return float(floor)
 

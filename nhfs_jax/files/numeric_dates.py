@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nhfs_jax.files.calendar import DAY, Calendar, midnights
+from nhfs_jax.files.calendar import DAY, Calendar
+from nhfs_jax.files.date_parts import as_calendar, find_restated_time, find_unnamed_parts
 from nhfs_jax.files.table import Column, Table, split_unit
 
 _PART_NAMES = (
@@ -15,18 +16,28 @@ _PART_NAMES = (
     ("minute", "min", "mi", "mn", "mm"),
     ("second", "sec", "ss"),
 )
-_PLAUSIBLE_YEARS = (1600, 2200)
+_FEW_ROWS = 100  # Enough to reject most columns cheaply.
 
 
-def recognise_numeric_dates(table: Table) -> None:
+def recognise_numeric_dates(table: Table, date_order: str | None = None) -> None:
     """Turn such columns into dates. As numbers, each new month would look like a gap."""
     numeric = [
         c for c in table.columns if c.values.dtype == float and not (c.calendar or c.skipped)
     ]
     parts = _named_parts(numeric, _PART_NAMES)
-    if len(parts) > 1 and _make_dates(parts[0], [part.values for part in parts]):
+    if not (len(parts) > 1 and _make_dates(parts[0], [part.values for part in parts])):
+        parts = find_unnamed_parts(table.columns, date_order)
+        if parts:
+            _make_dates(parts[0], [part.values for part in parts])
+            roles = ", ".join(names[0] for names in _PART_NAMES[: len(parts)])
+            table.notes.append(
+                f"{', '.join(map(str, parts))} were read as {roles}; if they are signals, give "
+                "--time none"
+            )
+    if parts:
         _merge(parts)
         numeric = [column for column in numeric if column not in parts]
+        find_restated_time(parts[0], numeric)
     for column in numeric:
         _read_run_of_digits(column)
     days = next((c for c in table.columns if c.calendar and c.calendar.dated), None)
@@ -56,10 +67,18 @@ def _merge(parts: list[Column]) -> None:
 def _read_run_of_digits(column: Column) -> None:
     first = column.values[0]
     digits = len(str(int(first))) if 1e5 < first < 1e14 else 0
-    if digits in (6, 8, 10, 12, 14) and _is_sorted_integers(column.values):
-        year, *rest = (column.values // 10**power for power in range(digits - 4, -1, -2))
-        if _make_dates(column, [year, *(field % 100 for field in rest)]):
-            column.notes.append(f"numbers like {first:.0f} in {column} were read as dates")
+    if digits not in (6, 8, 10, 12, 14):
+        return
+
+    def fields(values: np.ndarray) -> list[np.ndarray]:
+        year, *rest = (values // 10**power for power in range(digits - 4, -1, -2))
+        return [year, *(field % 100 for field in rest)]
+
+    spread = column.values[:: len(column.values) // _FEW_ROWS + 1]
+    may_be_dates = np.isfinite(spread).all() and as_calendar(fields(spread))
+    is_sorted = may_be_dates and _is_sorted_integers(column.values)
+    if is_sorted and _make_dates(column, fields(column.values)):
+        column.notes.append(f"numbers like {first:.0f} in {column} were read as dates")
 
 
 def _add_clock(days: Column, clock: list[Column]) -> None:
@@ -87,15 +106,6 @@ def _is_sorted_integers(values: np.ndarray) -> bool:
 
 def _make_dates(column: Column, fields: list[np.ndarray]) -> bool:
     """Give the column these years, months, ... as its dates, if every row makes a date."""
-    ones = np.ones(len(column.values))
-    year, month, day, hour, minute, second = fields + [ones, *[0 * ones] * 3][len(fields) - 2 :]
-    known = np.isfinite(fields).all(axis=0)
-    with np.errstate(invalid="ignore"):
-        whole = midnights(year, month, day) + 3600 * hour + 60 * minute + np.floor(second)
-        fraction = second % 1
-    possible = np.isfinite(whole) & (hour <= 24) & (minute < 60) & (second <= 60)
-    possible &= (year >= _PLAUSIBLE_YEARS[0]) & (year <= _PLAUSIBLE_YEARS[1])
-    if not (known.any() and possible[known].all()):
-        return False
-    column.set_calendar(Calendar(np.where(known, whole, np.nan), fraction))
-    return True
+    if calendar := as_calendar(fields):
+        column.set_calendar(calendar)
+    return calendar is not None

@@ -1,30 +1,26 @@
 """Read samples from a file of any supported format."""
 
 import contextlib
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nhfs_jax.files import limits
 from nhfs_jax.files.complex_signals import as_one_kind
-from nhfs_jax.files.error_columns import errors_among, sigma_for
-from nhfs_jax.files.errors import InputError, check_choice, counted
-from nhfs_jax.files.marks import blank, marked_numbers, suspect_values
+from nhfs_jax.files.error_columns import sigma_for
+from nhfs_jax.files.errors import InputError, check_choice
+from nhfs_jax.files.indices import as_array, as_index
+from nhfs_jax.files.marks import blank, blank_overloads, marked_numbers
 from nhfs_jax.files.numeric_dates import recognise_numeric_dates
 from nhfs_jax.files.reading import read_table
+from nhfs_jax.files.signals import choose_signals, place_on_grid
 from nhfs_jax.files.source import Source, load
 from nhfs_jax.files.table import Column, Table
 from nhfs_jax.files.text.options import TextOptions
+from nhfs_jax.files.text.reader import read_plain_file
 from nhfs_jax.files.time_column import TimeChoice, choose_time
-from nhfs_jax.files.timeline import (
-    Bound,
-    Timeline,
-    build_timeline,
-    crop,
-    median_interval,
-    time_label,
-)
+from nhfs_jax.files.timeline import Bound, build_timeline, crop, median_interval, time_label
 from nhfs_jax.files.writing import printable
 
 
@@ -125,15 +121,17 @@ def read_samples(
     if step is not None and not 1e-300 <= step <= 1e300:  # Beyond, times or frequencies overflow.
         raise InputError(f"--step must be a positive number from 1e-300 to 1e300, not {step}")
 
-    content, numbers = load(source), marked_numbers(missing)
+    content, numbers = functools.cache(lambda: load(source)), marked_numbers(missing)
 
     def with_time(
         options: TextOptions, blanked: list[float]
     ) -> tuple[Table, list[Column], TimeChoice]:
-        table = read_table(content, options, layout)
-        blank(table.columns, blanked)
+        table = None if layout == "rows" else read_plain_file(source, options)
+        table = table or read_table(content(), options, layout)
+        blank(table, blanked)
+        blank_overloads(table)
         if table.may_hold_time and time != "none":
-            recognise_numeric_dates(table)
+            recognise_numeric_dates(table, date_order)
         chosen = list(dict.fromkeys(table.find(key) for key in columns))
         taken = [*chosen, *map(table.find, sigma)]
         return table, chosen, choose_time(table, taken, time, step is not None, uneven)
@@ -147,34 +145,38 @@ def read_samples(
             found = with_time(replace(options, missing=words), [])
     is_timed = found and (found[2].grid or found[2].is_uneven)
     if not (found and is_timed and not any(x.problem for x in found[1] or found[0].columns)):
+        found = None  # Frees the first reading.
         found = with_time(options, numbers)
     table, chosen, choice = found
     notes = table.notes + choice.notes + (choice.column.notes if choice.column else [])
     errors = [table.find(key) for key in sigma]
-    blank([column for column in table.columns if column is not choice.column], numbers)
-    signals = _choose_signals(table, chosen, choice, errors, notes)
+    blank(table, numbers, spared=choice.column)
+    signals = choose_signals(table, chosen, choice, errors, notes)
     signals = as_one_kind(signals, complex_pairs, notes)
     timeline = crop(build_timeline(table, choice, signals, step, empty_rows, notes), start, stop)
-    values = _place_on_grid(table, signals, timeline, notes)
+    values = place_on_grid(table, signals, timeline, notes)
 
+    step = median_interval(timeline.times()) if choice.is_uneven else float(timeline.step)
     mask, deviations, times = ~np.isnan(values), None, None
     if errors:
         deviations = np.full(values.shape, np.nan)
-        deviations[:, timeline.positions] = sigma_for(table, errors, signals, timeline.rows, notes)
+        rows, positions = as_array(timeline.rows), as_index(timeline.positions)
+        deviations[:, positions] = sigma_for(table, errors, signals, rows, notes)
         mask &= ~np.isnan(deviations)
         deviations[~mask] = 1
     values[~mask] = 0
     if uneven and not timeline.is_exact:
-        elapsed = timeline.times - timeline.times[0]
-        times = np.interp(np.arange(values.shape[1]), timeline.positions, elapsed)
+        times = timeline.times() - timeline.time(0)
+        if len(times) < values.shape[1]:
+            times = np.interp(np.arange(values.shape[1]), as_array(timeline.positions), times)
     return Recording(
         names=tuple(signal.name for signal in signals),
         values=values,
         mask=mask,
-        step=median_interval(timeline.times) if choice.is_uneven else float(timeline.step),
+        step=step,
         time_unit=timeline.unit,
         time_column=choice.column.name if choice.column else None,
-        start_time=float(timeline.times[0]),
+        start_time=timeline.time(0),
         origin=printable(time_label(timeline, 0)),
         is_dated=timeline.calendar is not None,
         notes=tuple(map(printable, notes)),
@@ -182,62 +184,3 @@ def read_samples(
         is_even=not choice.is_uneven,
         sigma=deviations,
     )
-
-
-def _choose_signals(
-    table: Table, chosen: list[Column], time: TimeChoice, errors: list[Column], notes: list[str]
-) -> list[Column]:
-    signals = list(chosen)
-    reasons = []
-    for column in () if chosen else table.columns:
-        if column is time.column or column.part_of or column in errors:
-            continue
-        if column.skipped or column.calendar:
-            reasons.append(f"{column} {column.skipped or 'holds dates'}")
-        elif column in time.doubles:
-            reasons.append(f"{column} runs like the time or a row number")
-        else:
-            signals.append(column)
-    owners = {} if chosen else errors_among(signals)
-    signals = [signal for signal in signals if signal not in owners]
-    advice = " (to weight the samples by it, give --sigma)"
-    reasons += [f"{x} is the error of {owners[x]}{'' if errors else advice}" for x in owners]
-    notes += [f"{reason} and was skipped" for reason in reasons[:20]]
-    if len(reasons) > 20:
-        notes.append(f"{counted(len(reasons) - 20, 'more column')} likewise")
-    if not signals:
-        found = [f"{time.column} is the time"] if time.column else []
-        raise InputError(
-            f"no column holds a signal: {', '.join(found + reasons[:3]).rstrip(',')}; check the "
-            "export, or choose with --column"
-        )
-    for signal in signals:
-        if signal is time.column or signal.calendar:
-            raise InputError(f"{signal} is a time, not a signal; choose another with --column")
-        signal.require_usable()
-        notes += signal.notes
-    return signals
-
-
-def _place_on_grid(
-    table: Table, signals: list[Column], timeline: Timeline, notes: list[str]
-) -> np.ndarray:
-    """Return (signals, samples), with NaN where a sample is missing."""
-    size = int(timeline.positions[-1]) + 1
-    if size < 2:
-        raise InputError("one row is not a recording; at least two samples are needed")
-    limits.check_samples(len(signals), size)
-    values = np.full(
-        (len(signals), size), np.nan, np.result_type(float, *(x.values for x in signals[:1]))
-    )
-    warnings = []
-    for signal, row in zip(signals, values, strict=True):
-        samples = signal.values[timeline.rows]
-        row[timeline.positions] = samples
-        if (infinite := np.isinf(samples)).any():
-            place = table.rows[timeline.rows[np.argmax(infinite)]]
-            warnings.append(f"{signal} is infinite in row {place}, so it cannot be fitted")
-        elif remark := suspect_values(samples.real):
-            warnings.append(f"{signal} {remark}")
-    notes += warnings[:20]
-    return values

@@ -25,13 +25,17 @@ class Column:
     part_of: "Column | None" = None
     """The column of dates that this one was merged into."""
     notes: list[str] = field(default_factory=list)
+    first_cell: str = ""
+    """As written, if the column comes from text."""
+    restates: "Column | None" = None
+    """The column of dates whose time this one tells again, in years or in days."""
 
     def __str__(self) -> str:
         return f"column {quoted(self.name)}" if self.is_named else self.name
 
     @property
     def is_named(self) -> bool:
-        return not re.fullmatch(r"column \d+", self.name)
+        return not re.fullmatch(r"column \d+(?: \+ column \d+)*", self.name)
 
     @property
     def holds_text(self) -> bool:
@@ -47,6 +51,31 @@ class Column:
             raise InputError(self.problem or f"{self} {self.skipped}; fill it or choose another")
 
 
+@dataclass(frozen=True)
+class Statement:
+    """Where and how the text around a table states its step."""
+
+    row: int
+    start: float = 0.0
+    assumes_seconds: bool = False
+    problem: str = ""
+    """Why the step cannot be trusted. It is an error only if the step is used."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows under a header of their own, in a file that repeats its header."""
+
+    row: int
+    """Where that header begins."""
+    first: int
+    """The index of the first row of data."""
+    start: float
+    """The time that the header states for it, or NaN."""
+    clock: float
+    """The time of day that the header states, in seconds, or NaN."""
+
+
 @dataclass(eq=False)
 class Table:
     columns: list[Column]
@@ -59,6 +88,11 @@ class Table:
     """The step, if the file states one."""
     time_unit: str | None = None
     may_hold_time: bool = True
+    statement: Statement | None = None
+    blocks: Sequence[Block] = ()
+    """Empty if the header stands only once."""
+    matrix: np.ndarray | None = None
+    """(columns, rows), if the columns were read as views of one array that may be overwritten."""
 
     def __post_init__(self) -> None:
         uses = Counter(column.name for column in self.columns)

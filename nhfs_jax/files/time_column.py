@@ -7,31 +7,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nhfs_jax.files.errors import InputError
-from nhfs_jax.files.grid import Grid, fit_grid
+from nhfs_jax.files.grid import Grid, count_turns, fit_grid
+from nhfs_jax.files.indices import as_array, as_index, where
+from nhfs_jax.files.stated_time import INDEX_WORDS, last_block_advice
 from nhfs_jax.files.table import Column, Table, split_unit, words_of
+from nhfs_jax.files.time_units import JULIAN_WORDS, heading, time_unit
 from nhfs_jax.files.uneven import refuse_mistakes
 
-_UNITS = {
-    word: unit
-    for unit, words in {
-        "ns": "ns nanosecond nanoseconds",
-        "µs": "us µs μs microsecond microseconds micros",
-        "ms": "ms msec millisecond milliseconds millis",
-        "s": "s sec secs second seconds sekunden",
-        "min": "min mins minute minutes",
-        "h": "h hr hrs hour hours",
-        "day": "d day days jd mjd",
-        "week": "week weeks",
-        "month": "month months",
-        "year": "yr year years",
-    }.items()
-    for word in words.split()
-}
 _DATE_WORDS = {"date", "datetime", "datum", "fecha"}
 _TIME_WORDS = _DATE_WORDS | {"time", "times", "timestamp", "epoch", "elapsed", "zeit", "temps"}
 _TIME_WORDS |= {"tiempo", "tijd", "время", "时间", "時間"}
-_JULIAN_WORDS = {"jd", "mjd", "hjd", "bjd"}
-_INDEX_WORDS = {"index", "idx", "id", "row", "no", "nr", "record", "unnamed"}
 _LARGEST_TIME = np.float64(1e100)  # Larger ones could overflow while the step is fitted.
 _FEW_COLUMNS = 8  # Among more, some signal is likely to rise throughout by chance.
 
@@ -39,6 +24,8 @@ _FEW_COLUMNS = 8  # Among more, some signal is likely to rise throughout by chan
 class _Claim(enum.IntEnum):
     """How strongly a column claims to be the time, strongest first."""
 
+    BESIDE_DATES = enum.auto()
+    """A decimal year or a day number, beside a year, month and day that have no names."""
     DATES = enum.auto()
     NAMED = enum.auto()
     RISING = enum.auto()
@@ -106,7 +93,7 @@ def choose_time(
         )
         mistake = _tried(refuse_mistakes, column, table) if choice.is_uneven else grids[column]
         if mistake:
-            raise InputError(f"{mistake}{hint}")
+            raise _with_advice(mistake, column, table, hint)
         choice.notes.append(
             f"the times in {column} are uneven, and are fitted as they are"
             + ("" if column in declared else hint)
@@ -119,12 +106,15 @@ def choose_time(
             f"{column} holds plain numbers, so frequencies are per unit of those: per day, if "
             "they are a spreadsheet's serial dates"
         )
+    if not named:
+        _refuse_rival_times(column, even)
     choice.doubles = [
         other
         for other in ranked
         if other is not column
         and (
             other.calendar
+            or other.restates
             or _counts_rows(even.get(other), choice.grid)
             or (choice.is_uneven and claims.get(other) is _Claim.NAMED)
         )
@@ -132,17 +122,34 @@ def choose_time(
     return choice
 
 
-def time_unit(column: Column) -> str | None:
-    """Return the unit that a column's heading or cells name, in a standard spelling."""
-    if stated := column.unit or split_unit(column.name)[1]:
-        words = words_of(stated)
-        return _UNITS.get(words[0]) if len(words) == 1 or "since" in words else None
-    words = words_of(column.name)
-    if len(words) == 1 and len(words[0]) == 1:
-        return None  # A lone s, h or d names a variable.
-    if _JULIAN_WORDS.intersection(words):
-        return "day"
-    return _UNITS.get(words[-1]) if words else None
+def is_named_time(column: Column) -> bool:
+    words = words_of(split_unit(column.name)[0])
+    return bool(
+        (_TIME_WORDS | JULIAN_WORDS).intersection(words) or column.name == "t" or time_unit(column)
+    )
+
+
+def _with_advice(mistake: object, column: Column, table: Table, hint: str) -> InputError:
+    if column.problem:  # No other role would suit the column, and a time cannot be missing.
+        cause, by_mark, _ = column.problem.partition(", or give --missing=")
+        return InputError(f"{cause}, or give --step to do without times" if by_mark else cause)
+    for block in table.blocks[1:]:
+        if column.values[block.first] <= column.values[block.first - 1]:
+            return InputError(
+                f"the header repeats in row {block.row}, and the times in {column} start again; "
+                f"{last_block_advice(table)}, or give --step to join them all"
+            )
+    return InputError(f"{mistake}{hint}")
+
+
+def _refuse_rival_times(time: Column, even: dict[Column, Grid]) -> None:
+    """Where each signal has a time column of its own, they must all keep one pace."""
+    for other, grid in even.items() if time in even else ():
+        if heading(other) == heading(time) and abs(grid.step / even[time].step - 1) > 1e-3:
+            raise InputError(
+                f"{time} and {other} have different steps; choose one with --time, and its "
+                "signals with --column"
+            )
 
 
 def _is_called(column: Column, names: set[str]) -> bool:
@@ -151,7 +158,7 @@ def _is_called(column: Column, names: set[str]) -> bool:
 
 def _is_surely_time(column: Column, usable: list[Column]) -> bool:
     words = words_of(split_unit(column.name)[0])
-    if _JULIAN_WORDS.intersection(words):
+    if JULIAN_WORDS.intersection(words):
         return True
     # A `t` may be a temperature, but that repeats its values or changes slowly.
     known = column.values[np.isfinite(column.values)]
@@ -171,29 +178,24 @@ def _refuse_unreadable_times(table: Table) -> None:
 def _claim(column: Column) -> _Claim | None:
     if column.calendar and column.problem:
         return _Claim.DATES
-    known = column.values[np.isfinite(column.values)]
-    rises, falls = (
-        np.count_nonzero(known[1:] > known[:-1]),
-        np.count_nonzero(known[1:] < known[:-1]),
-    )
+    if column.restates and not column.restates.is_named:
+        return _Claim.BESIDE_DATES
+    known = column.values[as_index(where(np.isfinite(column.values)))]
+    rises, falls = count_turns(known)
     words = words_of(split_unit(column.name)[0])
     if column.calendar:
         return _Claim.DATES if rises or falls else None
     if _is_called(column, _TIME_WORDS):
         return _Claim.NAMED
-    is_named = bool(
-        (_TIME_WORDS | _JULIAN_WORDS).intersection(words) or column.name == "t" or time_unit(column)
-    )
-    if is_named and _is_shuffled_grid(known):
-        return _Claim.NAMED
+    is_named = is_named_time(column)
     # A few rows out of order make a broken time column, not a signal.
     if max(rises, falls) < 2 or min(rises, falls) > max(0.1 * (rises + falls), len(known) >= 8):
-        return None
+        return _Claim.NAMED if is_named and _is_shuffled_grid(known) else None
     if is_named:
         return _Claim.NAMED
     if rises + falls < min(len(known) / 4, 5):
         return None  # A staircase, such as a setting that was changed twice.
-    if _INDEX_WORDS.intersection(words) or (known[0] in (0, 1) and np.all(np.diff(known) == 1)):
+    if INDEX_WORDS.intersection(words) or (known[0] in (0, 1) and np.all(np.diff(known) == 1)):
         return _Claim.COUNTER
     return _Claim.RISING if rises > falls else _Claim.FALLING
 
@@ -207,7 +209,8 @@ def _tried(
     check: Callable[..., Grid | None], column: Column, table: Table
 ) -> Grid | InputError | None:
     """What `check` returns or raises for the column's times."""
-    timed = np.flatnonzero(~np.isnan(column.values))
+    timed = where(~np.isnan(column.values))
+    times = column.values[as_index(timed)].astype(float, copy=False)
 
     def place(k: int) -> str:
         row, calendar = timed[k], column.calendar
@@ -216,16 +219,16 @@ def _tried(
 
     try:
         column.require_usable()
-        if (huge := np.abs(column.values[timed]) > _LARGEST_TIME).any():
+        if (huge := (times > _LARGEST_TIME) | (times < -_LARGEST_TIME)).any():
             raise InputError(f"{place(int(np.argmax(huge)))} is not a time; correct it")
-        return check(column.values[timed].astype(float), place)
+        return check(times, place)
     except InputError as error:
-        return error
+        return error.with_traceback(None)  # Its frames would keep their arrays alive.
 
 
 def _counts_rows(grid: Grid | None, time: Grid | None) -> bool:
     if grid is None:
         return False
     return grid.size == len(grid.positions) or (
-        time is not None and np.array_equal(grid.positions, time.positions)
+        time is not None and np.array_equal(as_array(grid.positions), as_array(time.positions))
     )

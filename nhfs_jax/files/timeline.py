@@ -7,27 +7,43 @@ import numpy as np
 
 from nhfs_jax.files.calendar import DAY, Calendar
 from nhfs_jax.files.errors import InputError, counted, quoted
+from nhfs_jax.files.grid import count_turns
+from nhfs_jax.files.indices import Indices, as_array, as_index, where
+from nhfs_jax.files.stated_time import adopt_step, counts_samples, place_blocks, unit_beside_header
 from nhfs_jax.files.table import Column, Table
 from nhfs_jax.files.text.dates import parse_dates
 from nhfs_jax.files.text.spelling import Kind, kinds_of, plain, shapes_of
-from nhfs_jax.files.time_column import TimeChoice, time_unit
+from nhfs_jax.files.time_column import TimeChoice, is_named_time
+from nhfs_jax.files.time_units import time_unit
 
 Bound = float | str | None
+
+_REVERSED = "the newest row is first, so the rows were reversed"
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    rows: np.ndarray
+    rows: Indices
     """Indices into the table, oldest first."""
-    positions: np.ndarray
+    positions: Indices
     """The sample that each of those rows holds."""
-    times: np.ndarray
-    """The time of each, on the scale of --start and --stop."""
+    written: np.ndarray | None
+    """The time of each, unless it is `start` plus its position in steps."""
     step: float
     unit: str | None
     calendar: Calendar | None = None
     is_exact: bool = True
     """Whether the times lie on the grid of the positions, but for their rounding."""
+    start: float = 0.0
+
+    def times(self, part: slice = slice(None)) -> np.ndarray:
+        """On the scale of --start and --stop."""
+        if self.written is None:
+            return self.start + as_array(self.positions[part]) * self.step
+        return self.written[part]
+
+    def time(self, k: int) -> float:
+        return float(self.times(slice(k, k + 1 or None))[0])
 
 
 def build_timeline(
@@ -39,31 +55,25 @@ def build_timeline(
     notes: list[str],
 ) -> Timeline:
     column, grid = time.column, time.grid
+    rows: Indices
     if column is not None and time.is_uneven:
         _refuse_values_without_time(table, column, signals)
-        rows = np.argsort(column.values, kind="stable")[: np.sum(~np.isnan(column.values))]
-        times = column.values[rows] - (column.values[rows[0]] if column.calendar else 0)
+        rows = range(len(column.values))
+        if not np.all(column.values[1:] >= column.values[:-1]):
+            rows = np.argsort(column.values, kind="stable")[: np.sum(~np.isnan(column.values))]
+        times = _times_in(column, rows)
         scale = median_interval(times), time_unit(column), column.calendar
-        return Timeline(rows, np.arange(len(rows)), times, *scale, is_exact=False)
+        return Timeline(rows, range(len(rows)), times, *scale, is_exact=False)
     if column is None or grid is None:
-        rows = np.arange(len(table.rows))
-        positions = _positions_without_times(table, empty_rows, notes)
-        if column is not None and np.nansum(np.sign(np.diff(column.values))) < 0:
-            notes.append("the newest row is first, so the rows were reversed")
-            rows, positions = rows[::-1], positions[-1] - positions[::-1]
-        if not (step or table.step):
-            notes.append("no column is the time, so the step is 1 sample; --step sets it")
-        unit = None if step else table.time_unit
-        step = step or table.step or 1.0
-        return Timeline(rows, positions, positions * step, step, unit)
+        return _without_times(table, column, step, empty_rows, notes)
 
     _refuse_values_without_time(table, column, signals)
-    rows, positions = np.flatnonzero(~np.isnan(column.values)), grid.positions
+    rows, positions = where(~np.isnan(column.values)), grid.positions
     if positions[0] > 0:
-        notes.append("the newest row is first, so the rows were reversed")
+        notes.append(_REVERSED)
         rows, positions = rows[::-1], positions[::-1]
     if step and grid.gapless_step and abs(step - grid.gapless_step) < abs(step - grid.step):
-        positions = np.arange(len(rows))
+        positions = range(len(rows))
     elif grid.gapless_step:
         notes.append(
             "the gaps are evenly spread; if no row is absent and the times are only rounded, "
@@ -73,20 +83,44 @@ def build_timeline(
         notes.append(f"the times stray from an even grid by up to {grid.jitter:.1%} of a step")
     notes += _describe_gaps(table, column, rows, positions, grid.step)
     if step:
-        return Timeline(rows, positions, positions * step, step, None, column.calendar)
-    if table.step and not math.isclose(table.step, grid.step, rel_tol=1e-6):
-        notes.append(f"the step comes from {column}, although the file states {table.step:.9g}")
-    times = column.values[rows]
-    times = times - times[0] if column.calendar else times
-    scale = grid.step, time_unit(column), column.calendar
-    return Timeline(rows, positions, times, *scale, is_exact=grid.is_exact)
+        return Timeline(rows, positions, None, step, None, column.calendar)
+    if table.statement and counts_samples(table, column, grid.step, is_named_time(column)):
+        step = adopt_step(table, notes)
+        return Timeline(rows, positions, None, step, table.time_unit, start=table.statement.start)
+    scale = grid.step, unit_beside_header(table, column, grid.step, notes), column.calendar
+    return Timeline(rows, positions, _times_in(column, rows), *scale, is_exact=grid.is_exact)
+
+
+def _times_in(column: Column, rows: Indices) -> np.ndarray:
+    times = column.values[as_index(rows)]
+    return times - times[0] if column.calendar else times
+
+
+def _without_times(
+    table: Table, unusable: Column | None, step: float | None, empty: str | None, notes: list[str]
+) -> Timeline:
+    rows, positions = range(len(table.rows)), _positions_without_times(table, empty, notes)
+    rises, falls = count_turns(unusable.values) if unusable else (0, 0)
+    if falls > rises:
+        notes.append(_REVERSED)
+        rows, positions = rows[::-1], positions[-1] - as_array(positions)[::-1]
+    if step:
+        return Timeline(rows, positions, None, step, None)
+    if not table.step:
+        notes.append("no column is the time, so the step is 1 sample; --step sets it")
+    step = adopt_step(table, notes) if table.step else 1.0
+    start = table.statement.start if table.statement else 0.0
+    positions = place_blocks(table, positions, notes)
+    return Timeline(rows, positions, None, step, table.time_unit, start=start)
 
 
 def median_interval(times: np.ndarray) -> float:
-    intervals = np.diff(np.unique(times))
+    """Between distinct times, which must be sorted."""
+    intervals = np.diff(times)
+    intervals = intervals[as_index(where(intervals > 0))]
     if not len(intervals):
         raise InputError("the samples are all at one time; at least two times are needed")
-    return float(np.median(intervals))
+    return float(np.median(intervals, overwrite_input=True))
 
 
 def crop(timeline: Timeline, start: Bound, stop: Bound) -> Timeline:
@@ -100,23 +134,23 @@ def crop(timeline: Timeline, start: Bound, stop: Bound) -> Timeline:
         keep &= ~_has_reached(timeline, stop, "--stop")
     if np.count_nonzero(keep) < 2:
         first, last = (time_label(timeline, k) for k in (0, -1))
-        seconds = f" (0 to {timeline.times[-1]:.15g} as numbers)" if timeline.calendar else ""
+        seconds = f" (0 to {timeline.time(-1):.15g} as numbers)" if timeline.calendar else ""
         raise InputError(
             f"--start and --stop leave {counted(int(keep.sum()), 'sample')}; the recording "
             f"runs from {first} to {last}{seconds}"
         )
-    positions = timeline.positions[keep]
+    positions = as_array(timeline.positions)[keep]
     return replace(
         timeline,
-        rows=timeline.rows[keep],
+        rows=as_array(timeline.rows)[keep],
         positions=positions - positions[0],
-        times=timeline.times[keep],
+        written=timeline.times()[keep],
     )
 
 
 def time_label(timeline: Timeline, k: int) -> str:
     calendar = timeline.calendar
-    return calendar.label(timeline.rows[k]) if calendar else f"{timeline.times[k]:.15g}"
+    return calendar.label(timeline.rows[k]) if calendar else f"{timeline.time(k):.15g}"
 
 
 def _has_reached(timeline: Timeline, bound: float | str, option: str) -> np.ndarray:
@@ -129,7 +163,7 @@ def _has_reached(timeline: Timeline, bound: float | str, option: str) -> np.ndar
             number = math.nan
         if math.isnan(number):
             raise InputError(f"{option} must be a number or a date, not {quoted(text)}")
-        return timeline.times >= number - slack
+        return timeline.times() >= number - slack
     if calendar is None or calendar.written:
         raise InputError(f"{option} is a date, but the file has no certain dates; give a number")
     cells = plain([text])
@@ -139,19 +173,19 @@ def _has_reached(timeline: Timeline, bound: float | str, option: str) -> np.ndar
     if given.dated and not calendar.dated:
         raise InputError(f"{option} has a date, but the file has only times of day; leave it out")
     # A bound without a zone is in the file's zone, and one without a date is on its first day.
-    zone = calendar.zone or 0
-    whole = calendar.whole[timeline.rows] + (zone if given.zone is None else 0)
+    zone, rows = calendar.zone or 0, as_index(timeline.rows)
+    whole = calendar.whole[rows] + (zone if given.zone is None else 0)
     if not given.dated:
         whole -= whole[0] // DAY * DAY
-    return whole - given.whole[0] + calendar.fraction[timeline.rows] >= given.fraction[0] - 1e-10
+    return whole - given.whole[0] + calendar.fraction[rows] >= given.fraction[0] - 1e-10
 
 
-def _positions_without_times(table: Table, empty_rows: str | None, notes: list[str]) -> np.ndarray:
-    positions = np.arange(len(table.rows))
+def _positions_without_times(table: Table, empty_rows: str | None, notes: list[str]) -> Indices:
+    positions = range(len(table.rows))
     if not table.empty_rows:
         return positions
     if empty_rows == "missing":
-        return positions + np.searchsorted(table.empty_rows, table.rows)
+        return as_array(positions) + np.searchsorted(table.empty_rows, table.rows)
     doubt = "; if a sample is missing there, give --empty-rows missing"
     notes.append(table.skipped_rows_note() + ("" if empty_rows else doubt))
     return positions
@@ -168,18 +202,19 @@ def _refuse_values_without_time(table: Table, time: Column, signals: list[Column
 
 
 def _describe_gaps(
-    table: Table, time: Column, rows: np.ndarray, positions: np.ndarray, step: float
+    table: Table, time: Column, rows: Indices, positions: Indices, step: float
 ) -> list[str]:
-    absent = np.diff(positions) - 1
-    if not absent.any():
+    if positions[-1] < len(positions):
         return []
+    absent = np.diff(positions)
+    absent -= 1
     longest = int(np.argmax(absent))
     notes = [
         f"gaps in {time} leave {counted(int(absent.sum()), 'sample')} missing; the longest, of "
         f"{absent[longest]:,}, follows row {table.rows[rows[longest]]}"
     ]
     if time.calendar and time.calendar.dated and time.calendar.zone is None:
-        before = rows[:-1][np.isclose(absent * step, 3600)]
+        before = as_array(rows)[:-1][np.isclose(absent * step, 3600)]
         # Clocks go forward early on a Sunday, and 1 January 1970 was a Thursday.
         since_sunday = (time.calendar.whole[before] - 3 * DAY) % (7 * DAY)
         notes += [

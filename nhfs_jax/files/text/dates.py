@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nhfs_jax.files.calendar import DAY, Calendar, midnights
+from nhfs_jax.files.calendar import DAY, Calendar, midnights, with_century
 from nhfs_jax.files.errors import InputError
 from nhfs_jax.files.grid import fit_grid
 from nhfs_jax.files.text.spelling import MONTHS, match_date
@@ -15,7 +15,7 @@ from nhfs_jax.files.text.spelling import MONTHS, match_date
 Fields = defaultdict[str, np.ndarray]
 
 # Only the names that change with the season matter: a constant offset alters no interval.
-_ZONE_HOURS = {
+ZONE_HOURS = {
     **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1},
     **{"mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7},
     **{"mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
@@ -105,8 +105,8 @@ def _interpret_words(found: dict[str, str], fields: Fields, rows: np.ndarray) ->
     if "sign" in found:
         minutes = 60 * fields["zone_hour"][rows] + np.nan_to_num(fields["zone_minute"][rows])
         fields["offset"][rows] = minutes * (60 if found["sign"] == "+" else -60)
-    elif found.get("zone") in _ZONE_HOURS:
-        fields["offset"][rows] = 3600 * _ZONE_HOURS[found["zone"]]
+    elif found.get("zone") in ZONE_HOURS:
+        fields["offset"][rows] = 3600 * ZONE_HOURS[found["zone"]]
 
 
 def _clock(
@@ -154,18 +154,7 @@ def _midnights(fields: Fields, order: str) -> np.ndarray:
     year = np.fmax(fields["year"], numbered["y"])
     month = np.fmax(fields["month"], numbered["m"])
     day = np.fmax(fields["day"], numbered["d"])
-    return midnights(_with_century(year), month, np.nan_to_num(day, nan=1))
-
-
-def _with_century(year: np.ndarray) -> np.ndarray:
-    """Read two-digit years as one unbroken run that ends between 1969 and 2068."""
-    short = year < 100
-    if not short.any():
-        return year
-    run = np.unwrap(year[short], period=100)
-    year = year.copy()
-    year[short] = run + 100 * ((2068 - run.max()) // 100)
-    return year
+    return midnights(with_century(year), month, np.nan_to_num(day, nan=1))
 
 
 def _choose_reading(

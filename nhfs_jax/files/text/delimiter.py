@@ -3,10 +3,11 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from nhfs_jax.files import limits
 from nhfs_jax.files.errors import InputError, quoted
+from nhfs_jax.files.text.fixed_width import cut, find_edges, is_data
 from nhfs_jax.files.text.numbers import fits
 from nhfs_jax.files.text.options import DELIMITERS, TextOptions
 from nhfs_jax.files.text.spelling import MONTHS, Kind, kinds_of, plain, shapes_of
@@ -30,6 +31,17 @@ class Dialect:
     delimiter: str
     kinds: tuple[Kind, ...]
     """What each cell of a typical data row holds."""
+    edges: tuple[int, ...] = ()
+    """Where the fields begin and end, if spaces alone do not tell."""
+
+    def split(self, line: str) -> list[str]:
+        fields = cut(line, self.edges) if self.edges and is_data(line) else None
+        return fields or split(line, self.delimiter)
+
+    @property
+    def needed(self) -> int:
+        """The number of cells up to the last that holds a value."""
+        return max(k for k, kind in enumerate(self.kinds) if kind in VALUE_KINDS) + 1
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -64,7 +76,10 @@ def detect_dialect(lines: list[str], options: TextOptions) -> Dialect:
         candidates = [";"]
     else:
         candidates = [d for d in DELIMITERS.values() if d == " " or _splits_most(sample, d)]
-    digits, dialect = max((_try(sample, d) for d in candidates), key=lambda trial: trial[0])
+    digits, dialect = max((_try(sample, Dialect(d, ())) for d in candidates), key=lambda x: x[0])
+    if dialect.delimiter == " " and (edges := find_edges(filled)):
+        fixed = _try(sample, Dialect(" ", (), edges))
+        digits, dialect = fixed if fixed[0] >= digits else (digits, dialect)
     if not digits:
         raise InputError(
             f"the file holds no rows of numbers (its last row is {quoted(filled[-1])}); check the "
@@ -79,12 +94,12 @@ def _splits_most(sample: list[str], delimiter: str) -> bool:
     return 2 * sum(count for count, found in digits if found) > sum(count for count, _ in digits)
 
 
-def _try(sample: list[str], delimiter: str) -> tuple[int, Dialect]:
+def _try(sample: list[str], dialect: Dialect) -> tuple[int, Dialect]:
     """Return the number of digits that rows of one width hold in values, and their kinds."""
     digits: Counter[int] = Counter()
     rows = []
     for line in sample:
-        cells = split(line, delimiter)
+        cells = dialect.split(line)
         kinds = kinds_of(cells)
         values = "".join(c for c, kind in zip(cells, kinds, strict=True) if kind in VALUE_KINDS)
         digits[len(cells)] += sum(map(str.isdigit, values))
@@ -96,7 +111,7 @@ def _try(sample: list[str], delimiter: str) -> tuple[int, Dialect]:
     for column in zip(*(kinds for kinds in rows if len(kinds) == width), strict=True):
         present = Counter(kind for kind in column if kind is not Kind.MISSING)
         typical.append(present.most_common(1)[0][0] if present else Kind.MISSING)
-    return count, Dialect(delimiter, tuple(typical))
+    return count, replace(dialect, kinds=tuple(typical))
 
 
 def _is_one_column_with_commas(lines: list[str], decimal: str | None) -> bool:

@@ -7,11 +7,17 @@ from nhfs_jax.files.table import split_unit
 from nhfs_jax.files.text.delimiter import COMMENT, VALUE_KINDS, Dialect, split
 from nhfs_jax.files.text.spelling import Kind, kinds_of
 
-_RULE = re.compile(r"[-=_:|+,;\s\"]*|sep=.\W*|\s*```.*")
+_RULE = re.compile(r"[-=_:|+,;\s\"]*|sep=.\W*|\s*```.*|(?:\d+[sdn]\t)+\d+[sdn]\s*")
+"""A line that says nothing of the columns but where they are, or how wide."""
+_BANNER = re.compile(r"\W*\*{3}.*\*{3}\W*")
+_LABELLED = re.compile(r"([^:=(\[]*[^\W\d][^:=(\[]*?)(?::\s| *=|\s:)")
+_LISTS_NAMES = re.compile(r"col(?:umn)?s?\b|field|name|data|variable|format|header|legend|channel")
+_PROSE = {"the", "of", "from", "by", "and", "with", "for", "is", "are", "this", "was", "were"}
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-1%]|°.*|deg.*|\w+/\w+|[-/: ymdhs]{6,}|units?|a\.?u\.?"
     r"|[kcmuµμn]?(?:s|m|v|a|w|g|hz|pa|bar)|hpa|[kcfnh]|db|ft|in|psi|ppm|rpm|rad|utc|gmt|ts|rn"
-    r"|(?:sec|second|min|minute|hr|hour|day|volt|amp|ampere|met(?:er|re)|count|sequence)s?",
+    r"|(?:sec|second|min|minute|hr|hour|day|volt|amp|ampere|met(?:er|re)|count|sequence)s?"
+    r"|yr|mo|dy|mn|nmi|ppb|mb|knots?|kts?",
     re.IGNORECASE,
 )
 _MAX_HEADER_ROWS = 4
@@ -22,11 +28,14 @@ def read_header(
 ) -> tuple[list[str], list[str]]:
     """Return names and units, empty where unknown, from the lines that precede the data."""
     filled = [k for k, line in enumerate(lines) if not _RULE.fullmatch(line)]
-    needed = max(k for k, kind in enumerate(dialect.kinds) if kind in VALUE_KINDS) + 1
+    needed = dialect.needed
     candidates: list[tuple[int, list[str]]] = []
     for k in reversed(filled[-_MAX_HEADER_ROWS - 4 :]):
+        if _BANNER.fullmatch(lines[k]):
+            break
         cells = _header_cells(lines[k], dialect)
-        if len(cells) >= needed and len(candidates) < _MAX_HEADER_ROWS and not _is_setting(cells):
+        is_wide = len(cells) >= needed
+        if is_wide and len(candidates) < _MAX_HEADER_ROWS and not _is_setting(cells, dialect):
             candidates.append((k, cells))
         elif candidates or not COMMENT.match(lines[k]):
             if not candidates and dialect.delimiter != " ":
@@ -56,8 +65,14 @@ def _header_cells(line: str, dialect: Dialect) -> list[str]:
         line = line.lstrip("# ") if dialect.delimiter == " " else line
     width = len(dialect.kinds)
     if dialect.delimiter != " ":
-        return [cell.strip() for cell in split(line, dialect.delimiter)]
+        cells = [cell.strip() for cell in split(line, dialect.delimiter)]
+        is_remark = _is_remark(cells[0] + " ") and not all(map(_LABELLED.match, cells))
+        return [] if is_remark and (marker or cells[0][-1] in ":=" or width == 1) else cells
     words = split(line, " ")
+    if _is_remark(line) or (
+        marker and width > 1 and _PROSE.intersection(words) and "  " not in line
+    ):
+        return []
     if len(words) == width - 1 and dialect.kinds.count(Kind.DATE) == 2:
         words.insert(dialect.kinds.index(Kind.DATE) + 1, "")  # One name spans a date and its time.
     attempts = (
@@ -70,10 +85,20 @@ def _header_cells(line: str, dialect: Dialect) -> list[str]:
     return next((cells for cells in attempts if len(cells) == width), [])
 
 
-def _is_setting(cells: list[str]) -> bool:
-    """Whether a row is like "Points,400" rather than a header."""
+def _is_remark(text: str) -> bool:
+    """Whether it is like "Site: A", and not like "Columns: t y" or "Run 7: time level"."""
+    labelled = _LABELLED.match(text)
+    if not labelled or _LISTS_NAMES.search(labelled[1].lower()):
+        return False
+    return not re.match(r"\s*(?:t|x|time)\b.", text[labelled.end() :], re.IGNORECASE)
+
+
+def _is_setting(cells: list[str], dialect: Dialect) -> bool:
+    """Whether a row is like "Points,400", with one value or one for each channel."""
     filled = [cell for cell in cells if cell]
-    return bool(cells[0]) and len(filled) <= 2 and kinds_of(filled)[-1] in VALUE_KINDS
+    has_labels = dialect.kinds[0] not in VALUE_KINDS
+    values = kinds_of(filled[1:] or filled)
+    return bool(cells[0]) and (len(filled) <= 2 or has_labels) and {*values} <= {*VALUE_KINDS}
 
 
 def _describes(cells: list[str], above: list[str]) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from nhfs_jax.files import limits
 from nhfs_jax.files.errors import InputError, counted, quoted
-from nhfs_jax.files.text.delimiter import COMMENT, SPREADSHEET_ERROR, VALUE_KINDS, Dialect, split
+from nhfs_jax.files.text.delimiter import COMMENT, SPREADSHEET_ERROR, VALUE_KINDS, Dialect
 from nhfs_jax.files.text.spelling import Kind, kinds_of
 
 _SUMMARY = re.compile(
@@ -16,6 +16,8 @@ _SUMMARY = re.compile(
 _DECIMAL_AMID_TEXT = re.compile(r"(?<![\w.])\d+[.,]\d")
 _BLANKS = ' \t\0"\xa0\x0c'
 _MAX_LINES_AROUND = 10_000
+_MAX_LINES_OF_SETTINGS = 200
+_MAX_ROWS_IN_PREAMBLE = 10
 
 
 @dataclass(frozen=True)
@@ -31,24 +33,64 @@ def find_start(lines: list[str], dialect: Dialect) -> int:
     start = next((k for k, line in nearby if _is_clean(line, dialect)), None)
     if start is None:
         raise InputError("no row of data was found near the top; pass the text with --skip-rows")
+    floor = _below_settings(lines, start, dialect)
+    start = next(k for k in range(max(start, floor), len(lines)) if _is_clean(lines[k], dialect))
     # A flawed row must be reported, not mistaken for a header and dropped.
-    for k in reversed(range(start)):
+    for k in reversed(range(floor, start)):
         if _is_blank(lines[k], dialect) or COMMENT.match(lines[k]):
             continue
         if not _is_flawed_data(lines[k], lines[k - 1] if k else "", dialect):
             break
         start = k
-    cells = [cell.strip() for cell in split(lines[start], dialect.delimiter)]
+    cells = [cell.strip() for cell in dialect.split(lines[start])]
     numbered_by_pandas = len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
     return start + numbered_by_pandas
+
+
+def _below_settings(lines: list[str], first: int, dialect: Dialect) -> int:
+    """Return the line after any settings that, from line `first` on, only look like data."""
+    stop = min(first + _MAX_LINES_OF_SETTINGS, len(lines))
+    near = [
+        k
+        for k in range(first, stop)
+        if not (_is_blank(lines[k], dialect) or COMMENT.match(lines[k]))
+    ]
+    clean = [k for k in near if _is_clean(lines[k], dialect)]
+    labels = {k: dialect.split(lines[k])[0].strip() for k in near}
+
+    # Rows that begin with a label, above rows that begin with an empty cell.
+    unlabelled = next((k for k in clean if not labels[k]), first)
+    labelled = [k for k in near if k < unlabelled and labels[k]]
+    if labelled and dialect.kinds[0] not in VALUE_KINDS and not labels[clean[-1]]:
+        is_table = first and _is_names(lines[first - 1], dialect) and {*labelled} <= {*clean}
+        if not is_table and (len(labelled) > 1 or labelled[0] + 1 < unlabelled):
+            return max(k for k in labelled if k in clean) + 1
+
+    # A short table of settings, above the names of a longer one.
+    header = {line.strip() for line in lines[:first]}
+    for k in reversed([k for k in near if k not in clean]):
+        above = sum(j < k for j in clean)
+        is_short = above <= min(_MAX_ROWS_IN_PREAMBLE, (len(clean) - above) / 3)
+        if is_short and first and _is_names(lines[k], dialect) and lines[k].strip() not in header:
+            return k
+    return 0
+
+
+def _is_names(line: str, dialect: Dialect) -> bool:
+    """Whether a line has a different word over each column of values, and is wider than one."""
+    cells = _value_cells(line, dialect)
+    words = {cell for cell, kind, _ in cells if kind is Kind.TEXT}
+    is_whole = len(words) == sum(kind in VALUE_KINDS for kind in dialect.kinds)
+    return is_whole and len(dialect.kinds) > 1 and not any(map(SPREADSHEET_ERROR.match, words))
 
 
 def find_end(
     lines: list[str], rows: list[int], start: int, dialect: Dialect, notes: list[str]
 ) -> int:
     """Return the line after the data, leaving out totals and closing remarks."""
-    end, footer = len(lines), None
-    for k in range(len(lines) - 1, max(start, len(lines) - _MAX_LINES_AROUND), -1):
+    end = _above_settings(lines, start, dialect)
+    footer = end + 1 if end < len(lines) else None
+    for k in range(end - 1, max(start, len(lines) - _MAX_LINES_AROUND), -1):
         if not (_is_blank(lines[k], dialect) or COMMENT.match(lines[k])):
             if not _is_footer(lines[k], dialect):
                 break
@@ -62,14 +104,29 @@ def find_end(
     return end
 
 
+def _above_settings(lines: list[str], start: int, dialect: Dialect) -> int:
+    """Return the blank line that sets labelled lines apart from the data above, or else the end."""
+    end = len(lines)
+    for k in reversed(range(max(start + 2, end - _MAX_LINES_OF_SETTINGS), end)):
+        if _is_blank(lines[k], dialect):
+            continue
+        if dialect.kinds[0] not in VALUE_KINDS or kinds_of(dialect.split(lines[k])[:1]) != [
+            Kind.TEXT
+        ]:
+            is_double_spaced = _is_blank(lines[k - 1], dialect)
+            is_apart = end < len(lines) and _is_blank(lines[k + 1], dialect)
+            return end if is_apart and not is_double_spaced else len(lines)
+        end = k - 1
+    return len(lines)
+
+
 def cut_into_cells(
     lines: list[str], rows: list[int], dialect: Dialect, num_names: int, notes: list[str]
 ) -> Cells:
     usual, delimiter = len(dialect.kinds), dialect.delimiter
     width = max(usual, num_names)
     limits.check_limit(len(lines) * width, limits.MAX_TEXT_CELLS, "cells", "save the data as .npy")
-    needed = max(k for k, kind in enumerate(dialect.kinds) if kind in VALUE_KINDS) + 1
-    blanks = _BLANKS + delimiter
+    needed, blanks = dialect.needed, _BLANKS + delimiter
     flat: list[str] = []
     empty: list[int] = []
     blank: list[int] = []
@@ -83,7 +140,7 @@ def cut_into_cells(
         if not line[0].isdigit() and COMMENT.match(line):
             comments.append(row)
             continue
-        cells = split(line, delimiter)
+        cells = dialect.split(line)
         if len(cells) != width:
             # Spaces do not show which cell is absent.
             if delimiter == " " or "".join(cells[width:]).strip():
@@ -100,6 +157,8 @@ def cut_into_cells(
         raise InputError("the file holds no rows of data; check the export and --skip-rows")
     if len(empty) >= len(kept) - 1 and kept == list(range(kept[0], kept[-1] + 1, 2)):
         empty, blank = [], []  # Double spacing.
+    if dialect.edges:
+        notes.append("the rows were cut into fields of fixed width, as some touch or are blank")
     for found, what in [
         (blank, "skipped {}"),
         (comments, "skipped {} of comment"),
@@ -117,7 +176,7 @@ def _is_blank(line: str, dialect: Dialect) -> bool:
 
 def _value_cells(line: str, dialect: Dialect) -> list[tuple[str, Kind, Kind]]:
     """Return the cells in the columns of values, with the kinds found and expected."""
-    cells = split(line, dialect.delimiter)
+    cells = dialect.split(line)
     found = zip(cells, kinds_of(cells), dialect.kinds, strict=False)
     return [(cell, kind, expected) for cell, kind, expected in found if expected in VALUE_KINDS]
 
@@ -127,7 +186,7 @@ def _is_clean(line: str, dialect: Dialect) -> bool:
     return (
         not COMMENT.match(line)
         and len(cells) == sum(kind in VALUE_KINDS for kind in dialect.kinds)
-        and (dialect.delimiter != " " or len(split(line, " ")) == len(dialect.kinds))
+        and (dialect.delimiter != " " or len(dialect.split(line)) == len(dialect.kinds))
         and all(kind in (expected, Kind.MISSING) for _, kind, expected in cells)
         and any(kind is expected for _, kind, expected in cells)
     )
@@ -160,7 +219,7 @@ def _is_flawed_data(line: str, above: str, dialect: Dialect) -> bool:
 
 def _is_footer(line: str, dialect: Dialect) -> bool:
     """Whether a line is a summary or prose. A row with a mistyped value is neither."""
-    filled = [cell.strip() for cell in split(line, dialect.delimiter) if cell.strip()]
+    filled = [cell.strip() for cell in dialect.split(line) if cell.strip()]
     matches = [kind is expected for _, kind, expected in _value_cells(line, dialect)]
     if not filled or (matches and all(matches) and _is_clean(line, dialect)):
         return False

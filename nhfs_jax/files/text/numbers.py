@@ -8,14 +8,14 @@ import numpy as np
 
 from nhfs_jax.files.text.spelling import NUMBER, Kind, is_complex, kind_of
 
-_OTHER_MARK = {".": ",", ",": "."}
+OTHER_MARK = {".": ",", ",": "."}
 # The second form of grouping is the Indian one, as in 12,34,567.
 _MAGNITUDES = {
     mark: re.compile(
         rf"(?:9*|9{{1,3}}(?:[{other}' ]999)+|99?(?:{re.escape(other)}99)+{re.escape(other)}999)"
         rf"(?:{re.escape(mark)}9*)?(?:[ed][+-]?9+)?|inf|infinity"
     )
-    for mark, other in _OTHER_MARK.items()
+    for mark, other in OTHER_MARK.items()
 }
 _PYTHON_FLOAT = re.compile(r"[-+]?9*\.?9*(?:e[-+]?9+)?")
 # The one clue that shapes hide: no group of thousands follows a leading zero.
@@ -52,14 +52,14 @@ def fits(shape: str, mark: str) -> bool:
     if kind_of(shape) not in (Kind.NUMBER, Kind.QUANTITY):
         return False
     if is_complex(shape):
-        return _OTHER_MARK[mark] not in shape
+        return OTHER_MARK[mark] not in shape
     number = NUMBER.fullmatch(shape)
     return number is not None and _MAGNITUDES[mark].fullmatch(number["magnitude"]) is not None
 
 
 def first_false_group(cells: list[str], shapes: set[str], mark: str) -> int | None:
     """Return the first cell like 0,125, which only its shape lets pass as thousands."""
-    if any(_OTHER_MARK[mark] in shape for shape in shapes):
+    if any(OTHER_MARK[mark] in shape for shape in shapes):
         for row, cell in enumerate(cells):
             if (match := _MARK_AFTER_ZERO.match(cell)) and match[1] != mark:
                 return row
@@ -101,7 +101,7 @@ def _sign_and_span(shape: str) -> tuple[str, slice]:
 
 
 def _python_spelling(text: str, mark: str) -> str:
-    return text.translate(str.maketrans(mark + "d", ".e", _OTHER_MARK[mark] + "' *"))
+    return text.translate(str.maketrans(mark + "d", ".e", OTHER_MARK[mark] + "' *"))
 
 
 def _complex(cell: str, shape: str, mark: str) -> complex:

@@ -1,35 +1,101 @@
 """Turn delimited text into a table."""
 
-from collections import Counter
-from collections.abc import Callable
-from functools import cached_property
+import os
+from bisect import bisect
+from dataclasses import dataclass
 from itertools import zip_longest
 
 import numpy as np
 
-from nhfs_jax.files.calendar import Calendar
-from nhfs_jax.files.errors import InputError, quoted
-from nhfs_jax.files.table import Column, Table
-from nhfs_jax.files.text import layout, numbers
-from nhfs_jax.files.text.dates import parse_dates
-from nhfs_jax.files.text.delimiter import VALUE_KINDS, detect_dialect
+from nhfs_jax.files import limits
+from nhfs_jax.files.errors import InputError, counted
+from nhfs_jax.files.marks import marked_numbers
+from nhfs_jax.files.table import Block, Column, Table
+from nhfs_jax.files.text import layout
+from nhfs_jax.files.text.blocks import take_repeated_headers, take_side_settings
+from nhfs_jax.files.text.column import TextColumn, join_dates_to_clocks, join_zones_to_dates
+from nhfs_jax.files.text.delimiter import Dialect, detect_dialect
 from nhfs_jax.files.text.header import read_header
 from nhfs_jax.files.text.lines import join_quoted_lines, read_lines
 from nhfs_jax.files.text.options import TextOptions
-from nhfs_jax.files.text.spelling import Kind, kind_of, match_date, plain, shapes_of
+from nhfs_jax.files.text.plain import extend_to_end
+from nhfs_jax.files.text.settings import Line, stated_clock, stated_start, stated_step
+from nhfs_jax.files.text.spelling import INSTRUMENT_MARKS, Kind, kinds_of
 
-_LEAST_SHARE_OF_VALUES = 0.1  # With fewer, a column is text that happens to hold some numbers.
+_TOP_BYTES = 2**17
+_TOP_LINES = 1300
+_LINES_THAT_DECIDE = 1000  # So many tell rows like 12,5 from decimal commas.
+_MAX_LINES_OF_SETTINGS = 2000
+
+
+@dataclass(frozen=True)
+class _Reading:
+    table: Table
+    dialect: Dialect
+    shown_marks: set[str | None]
+    """The decimal marks that some column needs."""
 
 
 def read_text(content: bytes, options: TextOptions) -> Table:
+    is_long = _TOP_BYTES < len(content) <= limits.MAX_TEXT_BYTES
+    table = _read_plain(content[:_TOP_BYTES], content, options) if is_long else None
+    return table or _read_any(content, options).table
+
+
+def read_plain_file(path: str | os.PathLike[str], options: TextOptions) -> Table | None:
+    """Read a long file of plain numbers without holding its text. None for any other file."""
+    try:
+        if path == "-" or not _TOP_BYTES < os.path.getsize(path) <= limits.MAX_TEXT_BYTES:
+            return None
+        with open(path, "rb") as file:
+            return _read_plain(file.read(_TOP_BYTES), os.path.abspath(path), options)
+    except OSError:
+        return None
+
+
+def _read_plain(top: bytes, source: str | bytes, options: TextOptions) -> Table | None:
+    # NumPy would take a mark like "inf" for a number. Finite ones are blanked later, by value.
+    words = [cell for cell in options.missing if not marked_numbers([cell])]
+    if b"\0" in top or Kind.NUMBER in kinds_of(words):
+        return None
+    top = b"\n".join(top.split(b"\n", options.skip_rows + _TOP_LINES)[:-1])
+    try:
+        reading = _read_any(top, options)
+    except InputError:
+        return None
+    table, delimiter = reading.table, reading.dialect.delimiter
+    if (
+        any(x.skipped or x.problem or x.calendar or x.notes for x in table.columns)
+        or len(table.rows) < (_LINES_THAT_DECIDE if len(table.columns) == 2 else 4)
+        or table.rows[-1] != top.count(b"\n") + 1
+        or reading.dialect.edges
+        or "," in reading.shown_marks | {options.decimal}
+    ):
+        return None
+    # Until a number shows the decimal mark, 1.234 may mean thousands in such a file.
+    is_open = delimiter in ";\t" and not (reading.shown_marks or options.decimal)
+    is_utf8 = top.decode("utf-8", "ignore").encode() == top
+    encoding = options.encoding or ("utf-8-sig" if is_utf8 else "latin-1")
+    return extend_to_end(table, delimiter, encoding, b"." if is_open else b"", source)
+
+
+def _read_any(content: bytes, options: TextOptions) -> _Reading:
     notes: list[str] = []
     lines = read_lines(content, options.encoding, notes)[options.skip_rows :]
     rows = join_quoted_lines(lines, options.skip_rows + 1, notes)
     dialect = detect_dialect(lines, options)
+    beside, side_columns = take_side_settings(lines, rows, dialect)
+    if beside:
+        dialect = detect_dialect(lines, options)
     start = layout.find_start(lines, dialect)
     names, units = read_header(lines[:start], rows, dialect, notes)
     end = layout.find_end(lines, rows, start, dialect, notes)
-    cells = layout.cut_into_cells(lines[start:end], rows[start:end], dialect, len(names), notes)
+    above = list(zip(rows, lines[:start], strict=False))[-_MAX_LINES_OF_SETTINGS:]
+    below = list(zip(rows[end:], lines[end:], strict=True))[:_MAX_LINES_OF_SETTINGS]
+    lines, rows, repeats = take_repeated_headers(
+        lines[start:end], rows[start:end], lines[:start], dialect
+    )
+    cells = layout.cut_into_cells(lines, rows, dialect, len(names), notes)
     del lines
 
     texts = []
@@ -38,148 +104,55 @@ def read_text(content: bytes, options: TextOptions) -> Table:
         # The space after a trailing separator is not a column.
         if name or any(map(str.strip, written)) or number < len(cells.columns):
             column = Column(name or f"column {number}", np.full(len(written), np.nan), unit)
-            texts.append(_TextColumn(column, list(written), cells.rows, options))
-    _join_dates_to_clocks(texts)
+            texts.append(TextColumn(column, list(written), cells.rows, options))
+            if number - 1 in side_columns:
+                column.skipped = "holds settings"
+    shown = _read_values(texts, dialect.delimiter)
+    notes += _describe_marks(texts)
 
+    table = Table([text.column for text in texts], cells.rows, notes, cells.empty_rows)
+    mark = options.decimal or ("," if shown == {","} else ".")
+    headers = [above, *(repeat for repeat in repeats if repeat[0][0] < cells.rows[-1])]
+    around = [line for lines in (*headers, beside, below) for line in lines]
+    table.step, table.time_unit, table.statement = stated_step(around, dialect.delimiter, mark)
+    if headers[1:]:
+        table.blocks = [_block(header, cells.rows, dialect.delimiter, mark) for header in headers]
+        notes.append(
+            f"the header repeats in row {table.blocks[1].row}; the {len(headers):,} blocks were "
+            "read as one table"
+        )
+    return _Reading(table, dialect, shown)
+
+
+def _read_values(texts: list[TextColumn], delimiter: str) -> set[str | None]:
+    """Fill in the columns, and return the decimal marks that they show."""
+    join_dates_to_clocks(texts)
+    join_zones_to_dates(texts)
     shown = {text.marks.likeliest for text in texts if text.kind is Kind.NUMBER} - {None}
     for text in texts:
         try:
             if text.kind is Kind.DATE:
                 text.read_dates()
             elif text.kind is Kind.NUMBER:
-                text.read_numbers(text.decimal_mark(shown, dialect.delimiter))
+                text.read_numbers(text.decimal_mark(shown, delimiter))
         except InputError as error:
             text.column.problem = str(error)
-    return Table([text.column for text in texts], cells.rows, notes, cells.empty_rows)
+    return shown
 
 
-class _TextColumn:
-    """The cells of one column, on their way into `column`."""
-
-    def __init__(
-        self, column: Column, written: list[str], rows: list[int], options: TextOptions
-    ) -> None:
-        self.column, self.written, self.rows, self.options = column, written, rows, options
-        self.cells = plain(written)
-        if markers := set(plain(options.missing)):
-            self.cells = ["" if cell in markers else cell for cell in self.cells]
-        self.shapes = shapes_of(self.cells)
-        self.counts = Counter(self.shapes)
-
-        kinds: Counter[Kind] = Counter()
-        for shape, count in self.counts.items():
-            kinds[Kind.NUMBER if kind_of(shape) is Kind.QUANTITY else kind_of(shape)] += count
-        present = len(written) - kinds[Kind.MISSING]
-        self.kind = max(VALUE_KINDS, key=kinds.__getitem__)
-        if kinds[self.kind] <= _LEAST_SHARE_OF_VALUES * present:
-            self.kind = Kind.TEXT
-            column.skipped = "holds no data"
-            if present:
-                example = written[self._first(lambda shape: kind_of(shape) is Kind.TEXT) or 0]
-                column.skipped = f"holds text such as {quoted(example.strip())}"
-
-    @cached_property
-    def number_shapes(self) -> set[str]:
-        return {s for s in self.counts if kind_of(s) in (Kind.NUMBER, Kind.QUANTITY)}
-
-    @cached_property
-    def marks(self) -> numbers.Marks:
-        return numbers.find_marks(self.cells, self.shapes, self.number_shapes)
-
-    @cached_property
-    def date_fields(self) -> set[str]:
-        matches = (match_date(shape) for shape in self.counts if kind_of(shape) is Kind.DATE)
-        return {name for m in matches if m for name, part in m.groupdict().items() if part}
-
-    def place(self, row: int) -> str:
-        return f"{quoted(self.written[row].strip())} in row {self.rows[row]} of {self.column}"
-
-    def decimal_mark(self, shown: set[str | None], delimiter: str) -> str:
-        """Go by the user, then the column, then the marks `shown` by the other columns."""
-        if mark := self.options.decimal or self.marks.likeliest:
-            return mark
-        row = self.marks.doubtful
-        if row is None:
-            return "."
-        if shown in ({"."}, {","}):
-            mark = "." if "." in shown else ","
-            if mark not in self.cells[row]:
-                self.column.notes.append(
-                    f"{self.place(row)} was read as thousands, since the file's decimal mark is "
-                    f"'{mark}'"
-                )
-            return mark
-        # A point is a decimal point, unless 1.234 stands among numbers like 987 in a file
-        # that may come from a country of decimal commas.
-        may_group = delimiter in ";\t" and any(s.lstrip("-") == "999" for s in self.counts)
-        if "." in self.cells[row] and not shown and not may_group:
-            return "."
-        self.read_numbers(".")  # Enough to tell whether this is the time column.
-        raise InputError(
-            f"{self.place(row)} is ambiguous: the mark may separate decimals or thousands; give "
-            "the file's decimal mark with --decimal . or --decimal ,"
-        )
-
-    def read_numbers(self, mark: str) -> None:
-        units: Counter[str] = Counter()
-        for shape, count in self.counts.items():
-            units[numbers.unit_of(shape)] += count * (shape in self.number_shapes)
-        unit = units.most_common(1)[0][0]
-        alike = {shape for shape in self.number_shapes if numbers.unit_of(shape) == unit}
-        readable = {shape for shape in alike if numbers.fits(shape, mark)}
-        self.column.values = numbers.parse_numbers(self.cells, self.shapes, readable, mark)
-        self.column.unit = unit or self.column.unit
-        if unit:
-            self.column.notes.append(f"the numbers in {self.column} were read without '{unit}'")
-        row = self._first(lambda shape: shape not in readable)
-        if row is None:
-            row = numbers.first_false_group(self.cells, readable, mark)
-        if row is not None and self.shapes[row] in alike:
-            raise InputError(
-                f"{self.place(row)} is not a number with the decimal mark '{mark}'; correct it, "
-                "or give --decimal"
-            )
-        if row is not None:
-            raise InputError(
-                f"{self.place(row)} is not a number like the others; correct it, name it with "
-                f"--missing, or leave it out with {self._way_around(row)}"
-            )
-
-    def read_dates(self) -> None:
-        column, heading = self.column, f"{self.column.name} {self.column.unit}"
-        column.calendar = Calendar(column.values, column.values)  # Marks it as dates if it fails.
-        calendar = parse_dates(
-            self.cells, self.shapes, heading, self.options.date_order, self.place, column.notes
-        )
-        column.set_calendar(calendar)
-        row = self._first(lambda shape: kind_of(shape) is not Kind.DATE)
-        if row is not None:
-            raise InputError(f"{self.place(row)} is not a date or time like the others; correct it")
-
-    def _first(self, is_wrong: Callable[[str], bool]) -> int | None:
-        """Return the first row that is not missing and whose shape is wrong."""
-        wrong = (s for s in self.counts if kind_of(s) is not Kind.MISSING and is_wrong(s))
-        shape = next(wrong, None)
-        return None if shape is None else self.shapes.index(shape)
-
-    def _way_around(self, row: int) -> str:
-        return f"--skip-rows {self.rows[row]} or --column" if row < 3 else "--column"
-
-
-def _join_dates_to_clocks(texts: list[_TextColumn]) -> None:
-    """Put the times of day into the column of dates, if the file has the two apart."""
-    dates = [k for k, text in enumerate(texts) if text.kind is Kind.DATE]
-    days = [k for k in dates if "hour" not in texts[k].date_fields]
-    clocks = [k for k in dates if not texts[k].date_fields & {"year", "first", "month_name"}]
-    if not (days and clocks):
-        return
-    day, clock = texts[days[0]], texts[clocks[0]]
-    written = [
-        # A date without its time must not pass for midnight.
-        f"{date.strip()} {time.strip() or ('?' if date.strip() else '')}"
-        for date, time in zip(day.written, clock.written, strict=True)
+def _describe_marks(texts: list[TextColumn]) -> list[str]:
+    marked = [(x, mark) for x in texts for mark in INSTRUMENT_MARKS if mark in x.counts]
+    marked = [(text, mark) for text, mark in marked if text.kind is Kind.NUMBER]
+    if not marked:
+        return []
+    count = sum(text.counts[mark] for text, mark in marked)
+    row, text = min(((x.shapes.index(mark), x) for x, mark in marked), key=lambda found: found[0])
+    return [
+        f"took {counted(count, 'sample')} as missing, first {text.place(row)}: instruments write "
+        "that for a value that is absent or out of range"
     ]
-    if clock.column.is_named:
-        day.column.name += f" + {clock.column.name}"
-    texts[days[0]] = _TextColumn(day.column, written, day.rows, day.options)
-    clock.kind, clock.column.part_of = Kind.TEXT, day.column
+
+
+def _block(header: list[Line], rows: list[int], delimiter: str, mark: str) -> Block:
+    start = stated_start(header, delimiter, mark)
+    return Block(header[0][0], bisect(rows, header[0][0]), start, stated_clock(header))

@@ -11,7 +11,10 @@ import sys
 import unicodedata
 from collections.abc import Sequence
 
-MISSING = frozenset(
+# Only in capitals is MM a mark. Otherwise it is a unit, so `plain` gives it another spelling.
+_CAPITAL_MARK = re.compile(r"^[ \t]*MM[ \t]*$", re.MULTILINE)
+INSTRUMENT_MARKS = frozenset(["∞", "-∞", "+∞", "<mm>"])
+MISSING = INSTRUMENT_MARKS.union(
     ["", "-", "--", "---", ".", "?", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nat"]
     + ["nan", "-nan", "+nan", "null", "none", "nil", "missing", "\\n"]
 )
@@ -51,7 +54,8 @@ COMPLEX = re.compile(
 _MONTH_NAME = rf"(?P<month_name>{'|'.join(MONTHS)})\.?"
 _DAY = r"(?P<day>99?)(?:st|nd|rd|th)?"
 _CLOCK = (
-    r"(?P<hour>9{1,4}):(?P<minute>99)(?::(?P<second>99))?(?:[.,](?P<fraction>9+))?"
+    r"(?P<hour>9{1,4}):(?P<minute>99)(?::(?P<second>99))?"
+    r"(?:(?:[.,]|:(?=999))(?P<fraction>9+))?"
     r" ?(?:(?P<half>[ap])\.?m\.?)?"
 )
 _ZONE = r" ?(?P<zone>z|[a-z]{3,4})? ?(?:(?P<sign>[+-])(?P<zone_hour>99?):?(?P<zone_minute>99)?)?"
@@ -102,7 +106,7 @@ def plain(cells: Sequence[str]) -> list[str]:
     written = text = "\n".join(cells)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
-    text = text.lower()
+    text = (_CAPITAL_MARK.sub("<mm>", text) if "MM" in text else text).lower()
     # Most columns are plain already, and a second copy of their cells would double the memory.
     return [cell.strip(_PADDING) for cell in (cells if text == written else text.split("\n"))]
 

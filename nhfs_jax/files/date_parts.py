@@ -1,0 +1,147 @@
+"""Tell by their values which columns are a year, a month and a day, and which a decimal year."""
+
+import numpy as np
+
+from nhfs_jax.files.calendar import DAY, Calendar, midnights, with_century
+from nhfs_jax.files.errors import InputError
+from nhfs_jax.files.grid import count_turns, fit_grid
+from nhfs_jax.files.table import Column
+from nhfs_jax.files.time_units import SECONDS, time_unit
+
+_PLAUSIBLE_YEARS = (1600, 2200)
+_PLACES = {"ymd": (0, 1, 2), "dmy": (2, 1, 0), "mdy": (2, 0, 1)}  # Of the year, month and day.
+_FIRST_COLUMNS = 8  # Dates stand at the front, at most behind some identifiers.
+_FIRST_ROWS = 100
+_LEAST_ROWS = 6
+_FEW = 0.1  # Of the rows. So many may repeat or turn back by mistake.
+
+
+def as_calendar(fields: list[np.ndarray]) -> Calendar | None:
+    """The instants with these years, months, days, ..., if every row makes one."""
+    ones = np.ones(len(fields[0]))
+    year, month, day, hour, minute, second = fields + [ones, *[0 * ones] * 3][len(fields) - 2 :]
+    known = np.isfinite(fields).all(axis=0)
+    if len(fields) > 2 and np.all((year[known] >= 0) & (year[known] < 100)):
+        year = with_century(np.where(known, year, np.nan))
+    with np.errstate(invalid="ignore"):
+        whole = midnights(year, month, day) + 3600 * hour + 60 * minute + np.floor(second)
+        fraction = second % 1
+    possible = np.isfinite(whole) & (hour <= 24) & (minute < 60) & (second <= 60)
+    possible &= (hour >= 0) & (minute >= 0) & (second >= 0)
+    possible &= (year >= _PLAUSIBLE_YEARS[0]) & (year <= _PLAUSIBLE_YEARS[1])
+    if not (known.any() and possible[known].all()):
+        return None
+    return Calendar(np.where(known, whole, np.nan), fraction)
+
+
+def find_unnamed_parts(columns: list[Column], date_order: str | None) -> list[Column]:
+    """Return neighbouring columns that run like a year, a month, a day, ..., in that order."""
+    for first in range(min(_FIRST_COLUMNS, len(columns))):
+        run = []
+        for column in columns[first : len(columns) - 1][:6]:  # One column is left for a signal.
+            if column.values.dtype != float or column.calendar or column.skipped:
+                break
+            run.append(column)
+        readings = {
+            order: parts
+            for order, places in _PLACES.items()
+            if order == (date_order or order) and (len(run) > 2 or order == "ymd")
+            if (parts := _running_parts([run[k] for k in places if k < len(run)] + run[3:]))
+            if len(parts) > 2 or order == "ymd"
+        }
+        if readings:
+            return _densest(readings)
+    return []
+
+
+def _running_parts(run: list[Column]) -> list[Column]:
+    """As many of the columns as it takes to tell the rows apart, and constant ones after those."""
+    if len(run) < 2 or len(run[0].values) < _LEAST_ROWS:
+        return []
+    top = [column.values[:_FIRST_ROWS] for column in run[:3]]
+    is_short = top[0][0] < 100
+    if (is_short and run[0].is_named) or not as_calendar(top[: 2 + is_short]):
+        return []
+    few = _FEW * len(run[0].values)
+    year_turns = count_turns(run[0].values)
+    if sum(year_turns) > len(run[0].values) / 2:
+        return []  # Years that seldom repeat need no month.
+
+    parts: list[Column] = []
+    ties = len(run[0].values) - 1
+    for count in range(2 + is_short, len(run) + 1):
+        last = run[count - 1].values
+        if ties <= few and np.any(last != last[0]):
+            break
+        calendar = as_calendar([column.values for column in run[:count]])
+        if calendar is None or (count < 6 and np.any(last % 1 > 0) and ties <= few):
+            break
+        turns = count_turns(calendar.whole + calendar.fraction)
+        if min(turns) > _FEW * max(turns):
+            break
+        parts, ties = run[:count], len(last) - 1 - sum(turns)
+    # Small numbers pass for dates more easily, and a constant year may be a named setting.
+    is_doubtful = is_short or (run[0].is_named and not any(year_turns))
+    varying = sum(any(count_turns(part.values)) for part in parts)
+    return parts if varying > is_doubtful or (varying and _has_day_count(run, parts)) else []
+
+
+def _has_day_count(run: list[Column], parts: list[Column]) -> bool:
+    """Whether the column after a date rises by one a day, as a Julian day does."""
+    after = run[len(parts) : len(parts) + 1]
+    return len(parts) == 3 and any(np.ptp(x.values - parts[2].values) == 0 for x in after)
+
+
+def _densest(readings: dict[str, list[Column]]) -> list[Column]:
+    """Of several orders, a wrong one tears the rows apart at each new month or year."""
+
+    def unevenness(parts: list[Column]) -> float:
+        calendar = as_calendar([part.values for part in parts])
+        assert calendar
+        intervals = np.abs(np.diff(calendar.seconds()[0]))
+        return float(np.nanmean(intervals) / np.min(intervals[intervals > 0]))
+
+    best, *others = sorted(readings, key=lambda order: unevenness(readings[order]))
+    if others and unevenness(readings[others[0]]) < 1.5 * unevenness(readings[best]):
+        raise InputError(
+            f"{', '.join(map(str, readings[best][:3]))} hold a date, but in which order is "
+            f"ambiguous; give --date-order {' or '.join(readings)}"
+        )
+    return readings[best]
+
+
+def find_restated_time(dates: Column, others: list[Column]) -> None:
+    """Mark the columns that give the same instants as a decimal year or a count of days."""
+    assert dates.calendar
+    whole = dates.calendar.whole
+    intervals = np.abs(np.diff(whole))
+    if not np.any(intervals > 0) or not np.isfinite(whole).all():
+        return
+    # The dates may stand for the start of a month, and the number for its middle.
+    slack = max(1.01 * np.min(intervals[intervals > 0]), 2 * DAY)
+    for column in others:
+        rises, falls = count_turns(column.values)
+        if min(rises, falls) > _FEW * max(rises, falls) or 2 * (rises + falls) < len(whole):
+            continue
+        for unit, origin in (("year", 1970), ("day", None)):
+            offsets = (column.values - (origin or 0)) * SECONDS[unit] - whole
+            spread = np.abs(offsets).max() if origin else np.ptp(offsets)
+            if spread <= slack and (origin or spread < np.ptp(whole) / 4):
+                column.restates, column.unit = dates, time_unit(column) or unit
+                if origin and not dates.is_named:
+                    _even_out(column, dates)
+
+
+def _even_out(years: Column, dates: Column) -> None:
+    """Days are not evenly spaced in decimal years, since leap years have more of them."""
+    if not _is_even(years.values) and _is_even(dates.values):
+        years.values = years.values[0] + (dates.values - dates.values[0]) / SECONDS["year"]
+        years.notes.append(f"{years} was evened out by the dates, to years of 365.2425 days")
+
+
+def _is_even(times: np.ndarray) -> bool:
+    try:
+        fit_grid(times, str)
+    except InputError:
+        return False
+    return True

@@ -1,0 +1,79 @@
+"""Time from what a file says beside its columns: a step, and the start of each block of rows."""
+
+import math
+
+import numpy as np
+
+from nhfs_jax.files.errors import InputError, counted
+from nhfs_jax.files.indices import Indices, as_array
+from nhfs_jax.files.table import Column, Table, words_of
+from nhfs_jax.files.time_units import SECONDS, time_unit
+
+INDEX_WORDS = {"index", "idx", "id", "row", "no", "nr", "record", "unnamed"}
+_SAMPLE_WORDS = INDEX_WORDS | {"sample", "samples", "sequence", "point", "points", "scan"}
+_HEADER_ROUNDING = 0.03  # A header may give a step to two digits.
+_BLOCK_SLACK = 0.25  # In steps.
+
+
+def adopt_step(table: Table, notes: list[str]) -> float:
+    """Return the step that the file states, and say where it does."""
+    assert table.step
+    if stated := table.statement:
+        if stated.problem:
+            raise InputError(stated.problem)
+        step = f"{table.step:.9g} {table.time_unit or ''}".strip()
+        doubt = "; it names no unit, so seconds are assumed" if stated.assumes_seconds else ""
+        notes.append(f"the step of {step} comes from row {stated.row}{doubt}")
+    return table.step
+
+
+def counts_samples(table: Table, column: Column, step: float, is_named_time: bool) -> bool:
+    """Whether a column with this step only numbers the samples, whose step the header states."""
+    if not table.statement or table.step == 1 or step != 1 or is_named_time:
+        return False
+    words = words_of(f"{column.name} {column.unit}")
+    return np.nanmin(column.values) in (0, 1) or bool(_SAMPLE_WORDS.intersection(words))
+
+
+def unit_beside_header(table: Table, column: Column, step: float, notes: list[str]) -> str | None:
+    """The unit of a time column: its own, or the one in which the header states the same step."""
+    unit = time_unit(column)
+    if not table.step or (table.statement and table.statement.problem):
+        return unit
+    scale = SECONDS[unit] / SECONDS[table.time_unit] if unit and table.time_unit else 1
+    tolerance = _HEADER_ROUNDING if table.statement else 1e-6
+    if not math.isclose(table.step, step * scale, rel_tol=tolerance):
+        notes.append(f"the step comes from {column}, although the file states {table.step:.9g}")
+    elif table.statement and table.time_unit and not unit:
+        unit = table.time_unit
+        notes.append(f"the unit of {column} was taken to be {unit}, from row {table.statement.row}")
+    return unit
+
+
+def place_blocks(table: Table, positions: Indices, notes: list[str]) -> Indices:
+    """Move each block of rows to the start that its header states."""
+    if not table.blocks:
+        return positions
+    firsts = np.array([block.first for block in table.blocks])
+    scales = np.array([(block.start, block.clock) for block in table.blocks]).T
+    stated = [starts for starts in scales if np.isfinite(starts).all()]
+    if not (stated and table.step):
+        notes.append(f"each block was taken to follow the one before; {last_block_advice(table)}")
+        return positions
+    positions = as_array(positions)
+    for starts in stated:
+        late = (starts - starts[0]) / table.step - positions[firsts]
+        pauses = np.round(late).astype(int)
+        is_sound = np.abs(late - pauses).max() <= _BLOCK_SLACK and np.diff(pauses).min() >= 0
+        if is_sound and pauses[-1] <= len(positions):
+            if pauses[-1]:
+                notes.append(f"pauses between blocks leave {counted(pauses[-1], 'sample')} missing")
+            return positions + np.repeat(pauses, np.diff(firsts, append=len(positions)))
+    raise InputError(
+        f"the blocks from row {table.blocks[1].row} on do not start where the ones before end; "
+        f"{last_block_advice(table)}, or give --step {table.step:.9g} to join them all"
+    )
+
+
+def last_block_advice(table: Table) -> str:
+    return f"to read the last block alone, give --skip-rows {table.blocks[-1].row - 1}"

@@ -1,0 +1,57 @@
+"""Fields that are aligned at the right, and so may touch or be blank."""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+
+from nhfs_jax.files.indices import pieces
+
+_LONGEST_ROW = 1000
+
+
+def find_edges(lines: list[str]) -> tuple[int, ...]:
+    """Return where the fields end, if spaces alone give the rows different numbers of cells."""
+    rows = _longest_run_of_data(lines)
+    if len({len(row.split()) for row in rows}) < 2 or max(map(len, rows)) > _LONGEST_ROW:
+        return ()
+    width = max(map(len, rows)) + 1
+    ends, starts = np.zeros((2, width + 1), bool)
+    for piece in pieces(len(rows)):
+        ink = _ink(rows[piece], width)
+        ends[1:-1] |= np.any(ink[:, :-1] & ~ink[:, 1:], axis=0)
+        starts[1:-1] |= np.any(~ink[:, :-1] & ink[:, 1:], axis=0)
+    # What never stands clear of the text before it is a longer ending of that, and not a field.
+    stops = np.flatnonzero(ends).tolist()
+    edges = (0, *(a for a, b in pairwise(stops) if starts[a + 1 : b].any()), stops[-1])
+    # Single spaces between cells of one length are no sign of alignment.
+    is_aligned = any("  " in row or row[0] == " " for row in rows) or any(
+        row[edge - 1 : edge + 1].count(" ") == 0
+        for row in rows
+        for edge in edges[1:-1]
+        if row[edge:]
+    )
+    return edges if is_aligned and all(cut(row, edges) for row in rows) else ()
+
+
+def cut(line: str, edges: tuple[int, ...]) -> list[str] | None:
+    """Return the fields, or None if the line is not laid out by these edges."""
+    fields = [line[a:b].strip() for a, b in pairwise(edges)]
+    joined = "".join(fields)
+    return None if " " in joined or "\t" in line or line[edges[-1] :].strip() else fields
+
+
+def is_data(line: str) -> bool:
+    return sum(map(str.isdigit, line)) > sum(map(str.isalpha, line))
+
+
+def _longest_run_of_data(lines: list[str]) -> list[str]:
+    has_word = re.compile(r"[^\W\d]{2}|^\D*$").search
+    breaks = [k for k, line in enumerate(lines) if has_word(line) and not is_data(line)]
+    start, stop = max(pairwise([-1, *breaks, len(lines)]), key=lambda run: run[1] - run[0])
+    return lines[start + 1 : stop]
+
+
+def _ink(rows: list[str], width: int) -> np.ndarray:
+    text = "".join(row.ljust(width) for row in rows).encode("ascii", "replace")
+    return np.frombuffer(text, np.uint8).reshape(-1, width) != ord(" ")

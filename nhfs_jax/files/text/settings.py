@@ -1,0 +1,182 @@
+"""Find the step and the start of the time among the settings written around a table."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from nhfs_jax.files.table import Statement
+from nhfs_jax.files.text.delimiter import split
+from nhfs_jax.files.time_units import SECONDS, UNITS
+
+Line = tuple[int, str]
+"""A row's number and its text."""
+
+# Words like "rate" mean sampling only where they begin a setting: a "heart rate" is none.
+_BEGINS = r"(?:^|(?<=[,;\t|(])|(?<=  )|(?<=\. ))[ \"#%/*!]*"
+_SAMPLING = r"(?<![a-z])(?:sampl(?:e|ing)|scan|acquisition|log(?:ging)?|recording|abtast)[ _.-]?"
+# Without a unit a "step" is in seconds, a "symbol" in the units of a model, and the "vague" void.
+_KEYS = {
+    "rate": rf"{_SAMPLING}(?:rate|freq(?:uency)?|frequenz)|sampled at|samples?[ _]?per[ _]?second"
+    rf"|{_BEGINS}(?:fs|sr|srate|sfreq|sps|(?:data|frame)[ _]?rate)",
+    "step": rf"{_SAMPLING}(?:intervall?|period|step|spacing)|sampled every"
+    rf"|{_BEGINS}(?:(?:[xt]|time)[ _]?(?:inc(?:r|rement)?|interval)|delta[ _]?x|increment"
+    r"|h(?:orizontal)? ?(?:resolution|interval))",
+    "symbol": rf"{_BEGINS}(?:dt|δt|delta[ _]?t|time[ _]?step)",
+    "vague": rf"{_BEGINS}(?:rate|interval|step|sampl(?:e|ing)[ _]?time|sampling)",
+    "start": rf"{_BEGINS}(?:[xt]0|x[ _]?(?:org|origin|zero|start)|hoffset)",
+}
+_UNIT = r"[^\W\d_]+(?: ?(?:/|per ) ?[a-z]+)?"
+_SETTING = re.compile(
+    "(?:" + "|".join(f"(?P<{name}>{key})" for name, key in _KEYS.items()) + ")"
+    rf"(?:[ _]?[(\[](?P<bracketed>{_UNIT})[)\]]|(?:_| in )(?P<suffix>{_UNIT}))?"
+    r"(?P<gap>[\s:=,;|\"]+(?:(?:of|is|ch\d+:|analog:) ?)?)(?=[-+]?[.,]?\d)",
+    re.IGNORECASE,
+)
+_AFTER = re.compile(
+    rf" *(?:[(\[]?(?P<attached>{_UNIT})(?![\w ]*[:=])|\"?[,;\t|][ \"]*(?P<apart>{_UNIT})(?!\w))",
+    re.IGNORECASE,
+)
+_SELF_EXPLAINING = re.compile(
+    r"(?<![\w.,])(?=\d[\d.,]* ?(?:[a-zµ]+/sample\b|samples? ?(?:/|per ) ?s))", re.IGNORECASE
+)
+_RATE_UNIT = re.compile(
+    r"(?P<prefix>[kmg]?)(?:hz|hertz|sps|(?:sa?|samples?|scans?) ?(?:/|per ) ?(?P<per>\w+))"
+)
+_AXIS_UNIT = re.compile(
+    rf"{_BEGINS}(?:x|h|horizontal)[ _]?(?:units?(?:_label)?|dimension)[\s:=,;|\"]+({_UNIT})",
+    re.IGNORECASE,
+)
+_CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
+_LONGEST_LINE = 2000
+_AGREEMENT = 0.03  # A step may be given to two digits.
+
+
+@dataclass(frozen=True)
+class _Setting:
+    row: int
+    key: str
+    value: float
+    unit: str
+
+
+def stated_step(
+    lines: Sequence[Line], delimiter: str, mark: str
+) -> tuple[float | None, str | None, Statement | None]:
+    """Return the step, its unit and where it is stated. `mark` is the file's decimal mark."""
+    settings = list(_settings(lines, delimiter, mark))
+    axis = next((m[1] for _, line in lines if (m := _AXIS_UNIT.search(line[:_LONGEST_LINE]))), "")
+    # A rate comes first, as it is usually the round number of the two.
+    ranked = sorted(settings, key=lambda setting: setting.key != "rate")
+    steps = [(setting, *step) for setting in ranked if (step := _as_step(setting, axis))]
+    if not steps:
+        return None, None, None
+    (setting, step, unit), problem = steps[0], ""
+    for other, other_step, _ in steps:
+        if not (problem or math.isclose(step, other_step, rel_tol=_AGREEMENT)):
+            problem = (
+                f"row {setting.row} states a step of {step:.9g} and row {other.row} one of "
+                f"{other_step:.9g}; give the right one with --step"
+            )
+    is_assumed = unit == "s" and setting.key == "step" and not (setting.unit or axis)
+    start = stated_start(lines, delimiter, mark)
+    return (
+        step,
+        unit,
+        Statement(setting.row, 0 if math.isnan(start) else start, is_assumed, problem),
+    )
+
+
+def stated_start(lines: Sequence[Line], delimiter: str, mark: str) -> float:
+    """The time of the first sample, or NaN."""
+    starts = (x for x in _settings(lines, delimiter, mark) if x.key == "start")
+    return next((x.value * SECONDS[UNITS.get(x.unit.lower(), "s")] for x in starts), math.nan)
+
+
+def stated_clock(lines: Sequence[Line]) -> float:
+    """The last time of day in the lines, in seconds, or NaN."""
+    clocks = (_CLOCK.search(line) for _, line in reversed(lines))
+    return next((_seconds(clock) for clock in clocks if clock), math.nan)
+
+
+def _settings(lines: Sequence[Line], delimiter: str, mark: str) -> Iterator[_Setting]:
+    short = [(row, line) for row, line in lines if len(line) <= _LONGEST_LINE]
+    for row, line in [*short, *_keys_above_values(short, delimiter)]:
+        for match in _SETTING.finditer(line):
+            key = next(name for name in _KEYS if match[name])
+            unit = match["bracketed"] or match["suffix"] or ("Hz" if "second" in match[0] else "")
+            for value, after in _values(line[match.end() :], "," in match["gap"], mark):
+                yield _Setting(row, key, value, unit or after)
+        for match in _SELF_EXPLAINING.finditer(line):
+            for value, unit in _values(line[match.end() :], False, mark):
+                yield _Setting(row, "vague", value, unit)
+
+
+def _keys_above_values(lines: Sequence[Line], delimiter: str) -> Iterator[Line]:
+    """Pair each cell with the one below it, if the upper row holds only names."""
+    for (_, above), (row, line) in zip(lines, lines[1:], strict=False):
+        keys, cells = split(above.lstrip("#% "), delimiter), split(line.lstrip("#% "), delimiter)
+        if len(keys) > 1 and not any(re.match(r"\s*[-+.]?\d", key) for key in keys):
+            for key, cell in zip(keys, cells, strict=False):
+                # A bare "start" is a time only in such a row. Elsewhere it is often an index.
+                yield row, f"{re.sub('(?i)^start$', 't0', key.strip())}: {cell.strip()}"
+
+
+def _values(text: str, commas_separate: bool, mark: str) -> Iterator[tuple[float, str]]:
+    """The number that `text` begins with and its unit, and those of further channels."""
+    if clock := _CLOCK.match(text):
+        yield _seconds(clock), "s"
+        return
+    marks = "[.]" if commas_separate else "[.,]"
+    number = re.compile(
+        rf"([-+]?{marks}?\d+(?:{marks}\d+|[ ']\d{{3}}\b)*\.?(?:e[-+]?\d+)?)(?:/([1-9]\d*))?"
+        r"(?![-:/\d]|\.\d)",
+        re.IGNORECASE,
+    )
+    while match := number.match(text):
+        text = text[match.end() :]
+        after = _AFTER.match(text)
+        apart = after["apart"] if after and _is_time_unit(after["apart"] or "") else ""
+        unit = (after["attached"] or apart) if after else ""
+        yield _as_float(match[1], mark) / float(match[2] or 1), unit
+        if not (gap := re.match(r" *[,;\t][,;\t ]*", text)):
+            return
+        text = text[gap.end() :]
+
+
+def _as_float(text: str, mark: str) -> float:
+    """A mark separates thousands only if it can, and the file's decimal mark is the other."""
+    group = "," if mark == "." else r"\."
+    if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:{group}\d{{3}})+(?:{re.escape(mark)}\d*)?", text):
+        text = re.sub(group, "", text)
+    try:
+        return float(re.sub("[ ']", "", text).replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def _seconds(clock: re.Match[str]) -> float:
+    return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
+
+
+def _is_time_unit(unit: str) -> bool:
+    return unit.lower() in UNITS or _RATE_UNIT.fullmatch(unit.lower()) is not None
+
+
+def _as_step(setting: _Setting, axis: str) -> tuple[float, str | None] | None:
+    """The unit decides between a rate and a step, since loggers call both a rate."""
+    value, word = setting.value, setting.unit.lower().removesuffix("/sample")
+    if setting.key == "start" or not 1e-100 < value < 1e100:
+        return None
+    if not word and setting.key == "step":
+        word = "s" if axis.lower() in ("", "time") else axis.lower()
+        if word not in UNITS:
+            return value, None  # The axis is not a time.
+    if rate := _RATE_UNIT.fullmatch(word or ("hz" if setting.key == "rate" else "")):
+        is_milli = setting.unit.startswith("mHz")
+        prefix = 1e-3 if is_milli else {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[rate["prefix"]]
+        value, word = 1 / (value * prefix), rate["per"] or "s"
+    if unit := UNITS.get(word):
+        is_short = SECONDS[unit] < SECONDS["day"]
+        return (value * SECONDS[unit], "s") if is_short else (value, unit)
+    return (value, None) if not word and setting.key == "symbol" else None

@@ -1,0 +1,41 @@
+"""The units of time, and how headings spell them."""
+
+import re
+
+from nhfs_jax.files.calendar import DAY, MEAN_MONTH
+from nhfs_jax.files.table import Column, split_unit, words_of
+
+_SPELLINGS = {
+    ("ps", 1e-12): "ps psec picosecond picoseconds",
+    ("ns", 1e-9): "ns nsec nanosecond nanoseconds",
+    ("µs", 1e-6): "us µs μs usec microsecond microseconds micros",
+    ("ms", 1e-3): "ms msec millisecond milliseconds millis",
+    ("s", 1): "s sec secs second seconds sekunden",
+    ("min", 60): "min mins minute minutes",
+    ("h", 3600): "h hr hrs hour hours",
+    ("day", DAY): "d day days jd mjd",
+    ("week", 7 * DAY): "week weeks",
+    ("month", MEAN_MONTH): "month months",
+    ("year", 12 * MEAN_MONTH): "yr year years",
+}
+UNITS = {word: unit for (unit, _), words in _SPELLINGS.items() for word in words.split()}
+SECONDS = {unit: seconds for unit, seconds in _SPELLINGS}
+JULIAN_WORDS = {"jd", "mjd", "hjd", "bjd"}
+
+
+def heading(column: Column) -> str:
+    """The name as written, without the number that tells it from its namesakes."""
+    return re.sub(r" \(column \d+\)$", "", column.name)
+
+
+def time_unit(column: Column) -> str | None:
+    """Return the unit that a column's heading or cells name, in a standard spelling."""
+    if stated := column.unit or split_unit(heading(column))[1]:
+        words = words_of(stated)
+        return UNITS.get(words[0]) if len(words) == 1 or "since" in words else None
+    words = words_of(heading(column))
+    if len(words) == 1 and (len(words[0]) == 1 or words == ["ps"]):
+        return None  # A lone s, h, d or ps names a variable.
+    if JULIAN_WORDS.intersection(words):
+        return "day"
+    return UNITS.get(words[-1]) if words else None

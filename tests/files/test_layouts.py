@@ -1,0 +1,317 @@
+"""Files laid out as instruments and data services save them."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+WAVE = np.round(np.cos(0.7 * np.arange(400) + 0.3), 5)
+
+
+def rows(template, count=40, first=0):
+    """`template` for each sample: its number k, time t at 1 kHz, value y and negative value z."""
+    span = range(first, first + count)
+    return "".join(template.format(k=k, t=k / 1000, y=WAVE[k], z=-WAVE[k]) + "\n" for k in span)
+
+
+def dated(template, step, count, first=datetime(1999, 11, 20)):
+    """`template` for each sample: its date d, decimal year, day number and value y."""
+    lines = []
+    for k in range(count):
+        d = first + k * step if step else datetime(1990 + (k + 2) // 12, (k + 2) % 12 + 1, 15)
+        start, end = datetime(d.year, 1, 1), datetime(d.year + 1, 1, 1)
+        year, day = d.year + (d - start) / (end - start), d.toordinal() - 678576
+        lines.append(template.format(d=d, year=year, day=day, y=WAVE[k % 400]) + "\n")
+    return "".join(lines)
+
+
+def assert_wave(recording, signals=1):
+    assert len(recording.values) == signals
+    assert recording.mask.all()
+    np.testing.assert_array_equal(
+        recording.values[0], np.resize(WAVE, recording.values.shape[1]), strict=True
+    )
+
+
+@pytest.mark.parametrize("template", ["{y}", "{k},{y}", "{t}\t{y}"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "take.txt   1 channel (mono)\nSample Rate: 1000 Hz. Values on linear scale.\n"
+        "Length processed: 40 samples 0.04000 seconds.\nDC offset: 0.01 linear, -76.7 dB.\n",
+        "# fs=1000 N=40",
+        "#Sample rate: 1kHz\n#Samples: 40",
+        "% Sampling frequency (kHz) = 1",
+        "; Sample Rate 1000\n; Channels 1",
+        "# Sample rate: 1,000 Hz",
+        '# {"device": "a", "sampling rate": 1000, "bits": 16}',
+        "# sample_interval_ms: 1",
+        "# dt = 1/1000 s",
+        "# recorded at 1000 samples/s",
+        "1 msec/sample",
+        "Interval=\t0.001 s",
+        "Time interval :,1000.000uS",
+        "Sample Rate,0.001MSa/s\nSample Interval,CH1:1.0E-3",
+        '"Sample Interval",1e-3,s',
+        "Sampling Period,1.000e-03,\nWaveform Data,",
+        "Points:,40\nXInc:,1E-3\nXUnits:,second",
+        "Abtastrate;1000,0 Hz",
+        "Logging interval: 00:00:00.001",
+    ],
+)
+def test_a_step_or_rate_in_the_header(read, header, template):
+    recording = read(f"{header}\n{rows(template)}")
+    assert (recording.step, recording.in_hertz) == (pytest.approx(1e-3, rel=1e-14), True)
+    assert recording.names[0].startswith("column")
+    assert_wave(recording)
+
+
+@pytest.mark.parametrize(
+    "remark",
+    ["Heart rate: 60", "Rate: 5", "Baud rate, 9600", "Sample interval: 5 m", "Sample rate: 0 Hz"],
+)
+def test_other_settings_are_no_step(read, remark):
+    recording = read(f"# {remark}\n" + rows("{y}"))
+    assert (recording.step, recording.time_unit) == (1, None)
+
+
+def test_keys_above_their_values(read):
+    header = "X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-2.0e-02,1.0e-03\n"
+    recording = read(header + rows("{k},{y},{z},"))
+    assert (recording.names, recording.step, recording.start_time) == (("CH1", "CH2"), 1e-3, -0.02)
+    assert "seconds are assumed" in recording.notes[-1]
+    assert read(header + rows("{k},{y},{z},"), start=0).values[0, 0] == WAVE[20]
+    assert read("CH1V,t0 =-5e-03, tInc = 1e-06,\n" + rows("{y},,")).step == 1e-6
+
+
+def test_a_time_column_or_an_option_outranks_the_header(read):
+    text = "# Sample rate: 250 Hz\ntime,y\n" + rows("{t},{y}")
+    assert (read(text).step, read(text).time_unit) == (1e-3, None)
+    assert "although the file states 0.004" in read(text).notes[-1]
+    assert read("# Sample rate: 250 Hz\n" + rows("{y}"), step=2).step == 2
+    agreeing = read("# Sample rate: 1 kHz\ntime (ms),y\n" + rows("{k},{y}"))
+    assert (agreeing.step, agreeing.time_unit, len(agreeing.notes)) == (1, "ms", 1)
+
+
+def test_a_step_need_not_be_in_seconds(read):
+    assert read("# dt = 0.5\n" + rows("{y}")).time_unit is None
+    assert read("XUnits,Hz\nXInc,0.5\n" + rows("{y}")).time_unit is None
+    assert read("# Sampling interval: 2 days\n" + rows("{y}")).time_unit == "day"
+
+
+SETTINGS = ["Record Length,4e+01,Points", "Sample Interval,1e-03,s", ",,", "Source,CH1,"]
+SETTINGS += [f"Setting {name},0.5," for name in "abcdefghijkl"]
+
+
+@pytest.mark.parametrize("count", [18, 40, 400])
+@pytest.mark.parametrize(
+    ("template", "signals"),
+    [
+        ("{0},{1},", 1),
+        ("{1},,{0}", 1),
+        ("{0},{1},,{0},{1},", 2),
+        ("{0},{2}", 1),
+    ],
+)
+def test_settings_beside_the_data(read, template, signals, count):
+    data = zip(SETTINGS + [",,"] * 400, rows("{t},{y}", count).split(), WAVE, strict=False)
+    recording = read("\n".join(template.format(*row) for row in data))
+    assert (recording.step, recording.in_hertz) == (1e-3, True)
+    assert recording.values.shape[1] == count
+    assert_wave(recording, signals)
+
+
+def test_settings_beside_the_names_too(read):
+    top = "Record Length,40,,Source,CH1\nSample Interval,CH1:0.001,,Second,Volt\nUnit,CH1:V"
+    recording = read(top + rows(",,,{t},{y}")[1:])
+    assert (recording.names, recording.in_hertz) == (("CH1",), True)
+    assert_wave(recording)
+
+
+def test_sparse_labels_are_no_settings(read):
+    text = "event,y\nstart,1.5\nwarm,2.5\n,0.5\n,3.5\n"
+    assert read(text).values.tolist() == [[1.5, 2.5, 0.5, 3.5]]
+
+
+def segment(first, count, timed=False, start=None, clock="09:18:17.5", names="a\tc"):
+    start = first / 1000 if start is None else start
+    return (
+        f"\t\nChannels\t2\t\t\nSamples\t{count}\t{count}\t\nDate\t2013/08/30\t2013/08/30\t\n"
+        f"Time\t{clock}\t{clock}\t\nX_Dimension\tTime\tTime\t\nX0\t{start:.16E}\t{start:.16E}\t\n"
+        f"Delta_X\t0.001\t0.001\t\n***End_of_Header***\t\t\t\nX_Value\t{names}\tComment\n"
+    ) + rows(("{t}" if timed else "") + "\t{y}\t{z}", count, first)
+
+
+PREAMBLE = (
+    "Measurement\t\nWriter_Version\t2\nSeparator\tTab\nTime\t09:18:09.7\n***End_of_Header***\t\n"
+)
+
+
+@pytest.mark.parametrize("spelling", [{}, {ord("."): ","}, {ord("\t"): ","}, {10: "\r\n"}])
+@pytest.mark.parametrize("timed", [False, True])
+@pytest.mark.parametrize("sizes", [[8], [300], [20, 20, 20], [4] * 10])
+def test_headers_in_several_blocks(read, sizes, timed, spelling):
+    text = PREAMBLE + "".join(segment(k * size, size, timed) for k, size in enumerate(sizes))
+    recording = read(text.translate(spelling))
+    assert (recording.names, recording.step, recording.in_hertz) == (("a", "c"), 1e-3, True)
+    assert recording.values.shape[1] == sum(sizes)
+    assert_wave(recording, 2)
+
+
+def test_blocks_start_when_their_headers_say(read, refusal):
+    first = PREAMBLE + segment(0, 20)
+    assert read(first + segment(25, 20)).missing == (5, 5)
+    assert_wave(read(first + segment(20, 20, start=0, clock="09:18:17.52")), 2)
+    assert "do not start where" in refusal(first + segment(20, 20, start=0, clock="11:00:00.0"))
+    assert "row 45" in refusal(first + segment(20, 20, names="b\td")).replace("44", "45")
+
+
+def test_each_signal_with_its_own_time(read, refusal):
+    assert_wave(read("X,a,X,b\n" + rows("{t},{y},{t},{z}")), 2)
+    assert "different steps" in refusal("X,a,X,b\n" + rows("{t},{y},{k}.5,{z}"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "SampleRate,Points\n1000,40\n\nleft,right\n" + rows("{y},{z}"),
+        "left,right\n" + rows("{y},{z}") + "\nSample rate,1000\nGain,2\n",
+        '"Model","A"\n"Size",40,40\n"HResolution",1e-3,1e-3\n"Gain",2,2\n' + rows(",{y},{z}"),
+    ],
+    ids=["table above", "below", "labelled rows"],
+)
+def test_settings_that_look_like_data(read, text):
+    recording = read(text)
+    assert (recording.step, recording.values.shape) == (1e-3, (2, 40))
+    assert_wave(recording, 2)
+
+
+@pytest.mark.parametrize(
+    ("header", "name"),
+    [
+        ("#---\n# Site        : A\n# Timezone    : UTC\n#---", "column 2"),
+        ("# Timezone: UTC", "column 2"),
+        ("# Station: Cape Point", "column 2"),
+        ("# gain = 3", "column 2"),
+        ("# Columns: t level", "level"),
+        ("# t level\n# Timezone: UTC", "level"),
+        ("# t level\n# s  m", "level"),
+        ("# t level\ns m", "level"),
+        ("t\tlevel\n5s\t14n", "level"),
+    ],
+)
+def test_names_among_comments(read, header, name):
+    assert read(f"{header}\n" + rows("{k}\t{y}" if "\t" in header else "{k} {y}")).names == (name,)
+
+
+@pytest.mark.parametrize("year", ["%Y", "%y"])
+def test_names_above_units_with_marks(read, year):
+    header = "#YY  MM DD hh mm WSPD  VIS  DPD\n#yr  mo dy hr mn m/s   nmi  sec\n"
+    body = dated(f"{{d:{year} %m %d %H %M}} {{y}} MM {{y}}", timedelta(minutes=10), 60)
+    lines = body.replace(f" {WAVE[59]} ", " MM ").splitlines(True)
+    recording = read(header + "".join(lines[::-1]))
+    assert (recording.names, recording.step, recording.missing) == (("WSPD", "DPD"), 600, (1, 0))
+    assert recording.origin == "1999-11-20T00:00:00"
+    assert any("'MM' in row 3" in note for note in recording.notes)
+
+
+DAY, HOUR = timedelta(days=1), timedelta(hours=1)
+
+
+@pytest.mark.parametrize(
+    ("template", "interval", "count", "step", "unit"),
+    [
+        ("{d.year} {d.month:2} {year:.4f} {y}", None, 60, 1 / 12, "year"),
+        ("{d:%Y;%m};{year:.3f};{y};1", None, 9, 1 / 12, "year"),
+        ("{d:%Y %m %d} {year:.4f} {y}", DAY, 1500, 1 / 365.2425, "year"),
+        ("{d:%Y %m %d} {year:.4f} {y}", 7 * DAY, 200, 7 / 365.2425, "year"),
+        ("{d:%Y %m} {y}", None, 60, 2629746, "s"),
+        ("{d:%Y %m %d} {y}", None, 60, 2629746, "s"),
+        ("{d:%Y,%m,%d},{y}", DAY, 10, 86400, "s"),
+        ("{d:%d %m %Y} {y}", DAY, 60, 86400, "s"),
+        ("{d:%m %d %Y} {y}", DAY, 60, 86400, "s"),
+        ("{d:%y %m %d} {y}", DAY, 60, 86400, "s"),
+        ("{d:%Y %m %d %H} {y}", HOUR, 60, 3600, "s"),
+        ("{d:%Y %m %d %H} 50 {y}", HOUR, 60, 3600, "s"),
+        ("{d:%Y %m %d %H %M %S} {y}", HOUR / 120, 300, 30, "s"),
+        ("{d:%Y,%m,%d,%H:%M},{y}", HOUR, 60, 3600, "s"),
+        ("MLO 4711 {d:%Y %m %d} {y}", DAY, 60, 86400, "s"),
+        ("{d:%y}{d.month:2}{d.day:2} {day:.2f} {y:9.5f}", DAY, 400, 1, "day"),
+        ("{d:%y}{d.month:2}{d.day:2} {day:.2f} I{y:8.5f}", DAY, 60, 1, "day"),
+        ("{d:%Y}{d.month:2}{d.day:2}{y:8.5f}", DAY, 60, 86400, "s"),
+    ],
+)
+def test_unnamed_parts_of_a_date_are_no_signals(read, template, interval, count, step, unit):
+    recording = read(dated(template, interval, count), uneven=True)
+    assert (recording.step, recording.time_unit) == (pytest.approx(step, rel=3e-3), unit)
+    assert_wave(recording)
+
+
+def test_a_decimal_year_beside_named_dates_is_no_signal(read):
+    text = "year,month,day,decimal,y\n" + dated("{d:%Y,%m,%d},{year:.4f},{y}", DAY, 1500)
+    assert (read(text).names, read(text).step) == (("y",), 86400)
+
+
+def test_small_whole_numbers_are_no_dates(read):
+    yearly = "".join(f"{1950 + k} {1 + k * 5 % 12} {WAVE[k]}\n" for k in range(40))
+    assert (read(yearly).step, len(read(yearly).names)) == (1, 2)
+    counts = "".join(f"{2000 + k % 3} {1 + k * 5 % 12} {1 + k % 7} 0.5\n" for k in range(40))
+    assert len(read(counts).names) == 4
+
+
+@pytest.mark.parametrize(
+    ("header", "template"),
+    [
+        ("", "4711,{t},{y}"),
+        ("", "{t} 0042 {y}"),
+        ("t,buoy,y\n", "{t},46042,{y}"),
+        ("t,y,Latitude\n", "{t},{y},21.3"),
+    ],
+)
+def test_constant_identifiers_are_skipped_unless_chosen(read, header, template):
+    recording = read(header + rows(template))
+    assert_wave(recording)
+    assert "like an identifier" in recording.notes[0]
+
+
+def test_a_dead_channel_is_no_identifier(read):
+    assert len(read("t,a,b,c\n" + rows("{t},{y},0,2.5")).names) == 3
+    assert len(read("t,a,b\n" + "".join(f"{k},{k * 7 % 5},1023\n" for k in range(9))).names) == 2
+    assert read("t,y,id\n" + rows("{t},{y},7"), columns=["id"]).names == ("id",)
+
+
+def test_fixed_width_fields_may_touch_or_be_blank(read):
+    assert_wave(read("  t       a       b\n" + rows("{k:3}{y:8.5f}{z:8.5f}")), 2)
+    assert_wave(read(rows("{t:11.4E}{y:12.5E}")))
+    assert_wave(read(rows("{k:3} {y:8.5f}", 35) + rows("{k:3} {y:8.5f} *", 5, 35)))
+    lines = rows("{k:3}{y:9.5f}{z:9.5f}").splitlines()
+    lines[7] = lines[7][:3] + 9 * " " + lines[7][12:]
+    assert np.argwhere(~read("\n".join(lines)).mask).tolist() == [[0, 7]]
+
+
+def test_a_zone_in_a_column_of_its_own(read):
+    stamps = ["00:00\tEDT", "01:00\tEDT", "01:00\tEST", "02:00\tEST"]
+    text = "".join(f"2020-11-01 {stamp}\t{y}\n" for stamp, y in zip(stamps, WAVE, strict=False))
+    assert (read(text).step, read(text).origin) == (3600, "2020-11-01T04:00:00Z")
+
+
+def test_milliseconds_after_a_colon(read):
+    assert read(rows("2020-01-02 10:00:00:{k:03},{y}")).step == 1e-3
+
+
+@pytest.mark.parametrize("row", [0, 5, 39])
+@pytest.mark.parametrize("mark", ["9.9E+37", "-9.9e37", "+9.91E+37", "1E+38", "∞", "-∞", "MM"])
+@pytest.mark.parametrize("template", ["{y}", "{t},{y}", "{t} {y}"])
+def test_marks_of_instruments_are_missing_samples(read, template, mark, row):
+    lines = rows(template).splitlines()
+    lines[row] = template.format(t=row / 1000, y=mark)
+    recording = read("\n".join(lines))
+    assert np.flatnonzero(~recording.mask[0]).tolist() == [row]
+    assert any(f"row {row + 1}" in note and "missing" in note for note in recording.notes)
+
+
+def test_what_resembles_a_mark_is_none(read):
+    assert read("t,y\n0,1\n1,9.8e37\n2,1.1e38\n3,2\n").mask.all()
+    assert read("t,y\n0,9.7e37\n1,9.95e37\n2,1.1e38\n3,9e37\n").mask.all()
+    assert read("gap\nmm\n1.5\n0.5\n2.5\n").values.shape == (1, 3)
+    assert read(np.float32([1, 9.9e37, 2, 1e38, 0])).missing == (2,)
