@@ -4,7 +4,7 @@ import numpy as np
 
 from nhfs_jax.files.calendar import DAY, Calendar, midnights, with_century
 from nhfs_jax.files.errors import InputError
-from nhfs_jax.files.grid import count_turns, fit_grid
+from nhfs_jax.files.grid import count_turns, is_on_grid
 from nhfs_jax.files.table import Column
 from nhfs_jax.files.time_units import SECONDS, time_unit
 
@@ -134,14 +134,6 @@ def find_restated_time(dates: Column, others: list[Column]) -> None:
 
 def _even_out(years: Column, dates: Column) -> None:
     """Days are not evenly spaced in decimal years, since leap years have more of them."""
-    if not _is_even(years.values) and _is_even(dates.values):
+    if not is_on_grid(years.values) and is_on_grid(dates.values):
         years.values = years.values[0] + (dates.values - dates.values[0]) / SECONDS["year"]
         years.notes.append(f"{years} was evened out by the dates, to years of 365.2425 days")
-
-
-def _is_even(times: np.ndarray) -> bool:
-    try:
-        fit_grid(times, str)
-    except InputError:
-        return False
-    return True

@@ -49,7 +49,8 @@ def fit_grid(times: np.ndarray, place: Callable[[int], str]) -> Grid:
     is_well_attested = singles >= min(10, (len(times) - 1) / 2)
     tolerance = max(explained, _JITTER * step) if is_well_attested else _NEGLIGIBLE * step
     if error > tolerance or singles + gaps < len(times) - 1:
-        _refuse_uneven(direction * np.diff(times), place)
+        del positions
+        _refuse_uneven(times, direction, place)
 
     gapless_step, gapless_error = _fit_line(rows, times, direction) if gaps >= 3 else (0, np.inf)
     if direction < 0:
@@ -61,6 +62,14 @@ def fit_grid(times: np.ndarray, place: Callable[[int], str]) -> Grid:
         gapless_step=gapless_step if gapless_error <= rounding else None,
         is_exact=error <= max(explained, _ARITHMETIC * step, 4 * spacing),
     )
+
+
+def is_on_grid(times: np.ndarray) -> bool:
+    try:
+        fit_grid(times, str)
+    except InputError:
+        return False
+    return True
 
 
 def direction_of(times: np.ndarray) -> int:
@@ -100,15 +109,16 @@ def _count_positions(
     times: np.ndarray, direction: int, place: Callable[[int], str]
 ) -> tuple[Indices, int, int]:
     """Return each row's sample, the number of single steps, and the number of longer ones."""
-    intervals = np.diff(times)
-    intervals *= direction
+    intervals = _intervals(times, direction)
     shortest, longest = intervals.min(), intervals.max()
     if shortest <= 0:
         refuse_row(direction * times, int(np.argmax(intervals <= 0)), place)
     if longest < min(1.55 * shortest, 1.49 * intervals.mean()):  # Each is a single step.
         return range(len(times)), len(intervals), 0
 
-    strides = _count_steps(intervals)
+    step = direction * _single_step(intervals)
+    strides = np.subtract(times[1:], times[:-1], out=intervals)
+    np.rint(np.divide(strides, step, out=strides), out=strides)
     if strides.sum() >= min(limits.MAX_SAMPLES, limits.MAX_SAMPLES_PER_ROW * len(times)):
         k = int(np.argmax(strides))
         raise InputError(
@@ -116,34 +126,51 @@ def _count_positions(
             f"a gap for {len(times):,} rows; correct the time or split the file"
         )
     singles, gaps = int(np.count_nonzero(strides == 1)), int(np.count_nonzero(strides > 1))
-    del intervals
-    positions = np.zeros(len(times), int)
+    positions = np.zeros(len(times), np.int32)  # The limit on samples keeps them in range.
     np.maximum(strides, 1, out=positions[1:], casting="unsafe")
     return np.cumsum(positions, out=positions), singles, gaps
 
 
-def _refuse_uneven(intervals: np.ndarray, place: Callable[[int], str]) -> NoReturn:
-    strides = _count_steps(intervals)
-    usual = np.quantile(intervals[strides <= 1], 0.5, method="lower")
-    oddness = np.abs(intervals - np.maximum(strides, 1) * usual)
+def _refuse_uneven(times: np.ndarray, direction: int, place: Callable[[int], str]) -> NoReturn:
+    intervals = _intervals(times, direction)
+    step = _single_step(intervals)
+    usual = _low_quantile(intervals, int(np.sum(intervals < 1.5 * step)), 0.5)
+    oddness = intervals
+    for piece in pieces(len(intervals)):
+        part = _intervals(times[piece.start : piece.stop + 1], direction)
+        oddness[piece] = np.abs(part - np.maximum(np.round(part / step), 1) * usual)
     k = int(np.argmax(oddness >= 0.6 * oddness.max()))
     raise InputError(
-        f"the times are uneven: {place(k + 1)} is {intervals[k]:.6g} from the time before it, "
-        f"where the usual step is {usual:.6g}; resample the data, {_IGNORE_TIMES}"
+        f"the times are uneven: {place(k + 1)} is {abs(times[k + 1] - times[k]):.6g} from the time "
+        f"before it, where the usual step is {usual:.6g}; resample the data, {_IGNORE_TIMES}"
     )
 
 
-def _count_steps(intervals: np.ndarray) -> np.ndarray:
-    """Return how many steps each interval spans."""
+def _intervals(times: np.ndarray, direction: int) -> np.ndarray:
+    return times[1:] - times[:-1] if direction > 0 else times[:-1] - times[1:]
+
+
+def _low_quantile(values: np.ndarray, count: int, share: float) -> float:
+    """A quantile of the `count` smallest values. It reorders them, to spare a copy."""
+    k = int(share * (count - 1))
+    values.partition(k)
+    return float(values[k])
+
+
+def _single_step(intervals: np.ndarray) -> float:
+    """Return the step of which the intervals are multiples. It reorders them."""
     # Gaps only lengthen intervals, so a short but common one is a single step.
-    guess = np.quantile(intervals, 0.25, method="lower")
-    step = intervals[(intervals > 0.6 * guess) & (intervals < 1.6 * guess)].mean()
+    guess = _low_quantile(intervals, len(intervals), 0.25)
+    step = intervals.mean(where=(intervals > 0.6 * guess) & (intervals < 1.6 * guess))
     # Each round measures the step well enough to count the longer gaps of the next.
-    strides = np.empty_like(intervals)
     for reach in (4, 32, 256):
-        counted = np.rint(np.divide(intervals, step, out=strides), out=strides) <= reach
-        step = intervals.sum(where=counted) / strides.sum(where=counted)
-    return np.rint(np.divide(intervals, step, out=strides), out=strides)
+        length = steps = 0.0
+        for piece in pieces(len(intervals)):
+            strides = np.round(intervals[piece] / step)
+            length += intervals[piece][strides <= reach].sum()
+            steps += strides[strides <= reach].sum()
+        step = length / steps
+    return float(step)
 
 
 def _fit_line(positions: Indices, times: np.ndarray, direction: int) -> tuple[float, float]:

@@ -93,7 +93,7 @@ def suspect_values(samples: np.ndarray) -> str | None:
 
 
 def _outer_levels(samples: np.ndarray, sign: int) -> dict[float, int]:
-    """The lowest few values, or with a negative sign the highest, and how often each occurs."""
+    """How often the lowest few values occur, or with a negative sign the highest."""
     counts: Counter[float] = Counter()
     reach = np.inf
     for piece in pieces(len(samples)):

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from nhfs_jax.files.errors import InputError
-from nhfs_jax.files.grid import direction_of, fit_grid, refuse_row
+from nhfs_jax.files.grid import direction_of, is_on_grid, refuse_row
+from nhfs_jax.files.indices import Indices, as_index
 
 _SHUFFLED = 0.1  # With more of the rows turning back, they were never meant to be in order.
 _FURTHEST_END = 10  # From its neighbour, in lengths of all the rest.
@@ -13,13 +14,13 @@ _FURTHEST_END = 10  # From its neighbour, in lengths of all the rest.
 
 def refuse_mistakes(times: np.ndarray, place: Callable[[int], str]) -> None:
     """Raise at the row, named by `place`, whose time cannot be meant."""
-    elapsed = direction_of(times) * times
-    back = np.flatnonzero(np.diff(elapsed) < 0)
+    elapsed = times if direction_of(times) > 0 else -times
+    back = np.flatnonzero(elapsed[1:] < elapsed[:-1])
     if 0 < len(back) <= max(1, _SHUFFLED * len(times)):
         refuse_row(elapsed, int(back[0]), place)
 
-    order = np.argsort(elapsed, kind="stable")
-    ordered = elapsed[order]
+    order: Indices = np.argsort(elapsed, kind="stable") if len(back) else range(len(times))
+    ordered = elapsed[as_index(order)]
     intervals = np.diff(ordered)
     if not intervals.all() and _lie_on_a_grid(np.unique(ordered)):
         refuse_row(ordered, int(np.argmin(intervals)), lambda k: place(order[k]))
@@ -34,8 +35,4 @@ def refuse_mistakes(times: np.ndarray, place: Callable[[int], str]) -> None:
 
 def _lie_on_a_grid(times: np.ndarray) -> bool:
     """There a repeat is a doubled row, a change of the clocks, or a time printed too coarsely."""
-    try:
-        fit_grid(times, str)
-    except InputError:
-        return len(times) < 2
-    return True
+    return len(times) < 2 or is_on_grid(times)

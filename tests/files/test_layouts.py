@@ -1,5 +1,6 @@
 """Files laid out as instruments and data services save them."""
 
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -62,7 +63,7 @@ def assert_wave(recording, signals=1):
 def test_a_step_or_rate_in_the_header(read, header, template):
     recording = read(f"{header}\n{rows(template)}")
     assert (recording.step, recording.in_hertz) == (pytest.approx(1e-3, rel=1e-14), True)
-    assert recording.names[0].startswith("column")
+    assert not re.search("[:=]|1000", recording.names[0])
     assert_wave(recording)
 
 
@@ -222,7 +223,7 @@ DAY, HOUR = timedelta(days=1), timedelta(hours=1)
     ("template", "interval", "count", "step", "unit"),
     [
         ("{d.year} {d.month:2} {year:.4f} {y}", None, 60, 1 / 12, "year"),
-        ("{d:%Y;%m};{year:.3f};{y};1", None, 9, 1 / 12, "year"),
+        ("{d:%Y;%m};{year:.3f};{y};1", None, 30, 1 / 12, "year"),
         ("{d:%Y %m %d} {year:.4f} {y}", DAY, 1500, 1 / 365.2425, "year"),
         ("{d:%Y %m %d} {year:.4f} {y}", 7 * DAY, 200, 7 / 365.2425, "year"),
         ("{d:%Y %m} {y}", None, 60, 2629746, "s"),

@@ -52,7 +52,7 @@ def _holds_values(line: str, dialect: Dialect) -> bool:
 
 
 def _labels_and_values(run: list[int], data: list[tuple[list[str], list[Kind]]]) -> list[int]:
-    """Of columns that end empty, those from the first with distinct labels on, each with a value."""
+    """Of columns that end empty, those from the first that holds distinct labels of values."""
     for label in run:
         rest = range(label, run[-1] + 1)
         found = [

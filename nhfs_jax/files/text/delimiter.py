@@ -95,16 +95,26 @@ def _splits_most(sample: list[str], delimiter: str) -> bool:
 
 
 def _try(sample: list[str], dialect: Dialect) -> tuple[int, Dialect]:
-    """Return the number of digits that rows of one width hold in values, and their kinds."""
-    digits: Counter[int] = Counter()
-    rows = []
+    """Return the number of digits that rows of one width hold in values, and their kinds.
+
+    The `sample` runs from the last row upwards.
+    """
+    counted = []
     for line in sample:
         cells = dialect.split(line)
         kinds = kinds_of(cells)
         values = "".join(c for c, kind in zip(cells, kinds, strict=True) if kind in VALUE_KINDS)
-        digits[len(cells)] += sum(map(str.isdigit, values))
         if values:
-            rows.append(kinds)
+            counted.append((kinds, sum(map(str.isdigit, values))))
+    if not counted:
+        return 0, dialect
+    rows = [kinds for kinds, _ in counted]
+    # Rows that begin with a word are settings, if the last row and a fair share of all do not.
+    bare = [row for row in counted if row[0][0] is not Kind.TEXT]
+    has_settings = rows[0][0] is not Kind.TEXT and 10 * len(bare) > len(rows)
+    digits: Counter[int] = Counter()
+    for kinds, count in bare if has_settings else counted:
+        digits[len(kinds)] += count
     width, count = digits.most_common(1)[0]
     limits.check_limit(width, limits.MAX_COLUMNS, "columns")
     typical = []

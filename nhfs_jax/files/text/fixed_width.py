@@ -7,13 +7,19 @@ import numpy as np
 
 from nhfs_jax.files.indices import pieces
 
+_TOUCHING = re.compile(r"\.\d+(?:[eE][-+]\d+)?-\d*\.\d+(?![\d.]|[eE][-+]\d+[ij]|[ij])")
+_FIRST_ROWS = 1000
 _LONGEST_ROW = 1000
 
 
 def find_edges(lines: list[str]) -> tuple[int, ...]:
-    """Return where the fields end, if spaces alone give the rows different numbers of cells."""
+    """Return where the fields end, if spaces alone do not separate them."""
     rows = _longest_run_of_data(lines)
-    if len({len(row.split()) for row in rows}) < 2 or max(map(len, rows)) > _LONGEST_ROW:
+    is_ragged = len({len(row.split()) for row in rows}) > 1
+    if (
+        not (is_ragged or any(map(_TOUCHING.search, rows[:_FIRST_ROWS])))
+        or max(map(len, rows)) > _LONGEST_ROW
+    ):
         return ()
     width = max(map(len, rows)) + 1
     ends, starts = np.zeros((2, width + 1), bool)

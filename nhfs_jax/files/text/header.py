@@ -5,12 +5,13 @@ import re
 from nhfs_jax.files.errors import InputError
 from nhfs_jax.files.table import split_unit
 from nhfs_jax.files.text.delimiter import COMMENT, VALUE_KINDS, Dialect, split
+from nhfs_jax.files.text.settings import states_step
 from nhfs_jax.files.text.spelling import Kind, kinds_of
 
 _RULE = re.compile(r"[-=_:|+,;\s\"]*|sep=.\W*|\s*```.*|(?:\d+[sdn]\t)+\d+[sdn]\s*")
 """A line that says nothing of the columns but where they are, or how wide."""
 _BANNER = re.compile(r"\W*\*{3}.*\*{3}\W*")
-_LABELLED = re.compile(r"([^:=(\[]*[^\W\d][^:=(\[]*?)(?::\s| *=|\s:)")
+_LABELLED = re.compile(r"([^:=(\[]*[^\W\d][^:=(\[]*?)(?::[\s,;]| *=|\s:)")
 _LISTS_NAMES = re.compile(r"col(?:umn)?s?\b|field|name|data|variable|format|header|legend|channel")
 _PROSE = {"the", "of", "from", "by", "and", "with", "for", "is", "are", "this", "was", "were"}
 _UNIT = re.compile(
@@ -66,11 +67,17 @@ def _header_cells(line: str, dialect: Dialect) -> list[str]:
     width = len(dialect.kinds)
     if dialect.delimiter != " ":
         cells = [cell.strip() for cell in split(line, dialect.delimiter)]
+        if states_step(line if marker else " ".join(cells[:2])):
+            return []
         is_remark = _is_remark(cells[0] + " ") and not all(map(_LABELLED.match, cells))
-        return [] if is_remark and (marker or cells[0][-1] in ":=" or width == 1) else cells
+        is_certain = marker or width == 1 or re.search(r"[:=](?:$| *[-+]?\d)", cells[0])
+        return [] if is_remark and is_certain else cells
+    line = line.removeprefix("; ")
     words = split(line, " ")
-    if _is_remark(line) or (
-        marker and width > 1 and _PROSE.intersection(words) and "  " not in line
+    if (
+        _is_remark(line)
+        or states_step(line)
+        or (marker and width > 1 and _PROSE.intersection(words) and "  " not in line)
     ):
         return []
     if len(words) == width - 1 and dialect.kinds.count(Kind.DATE) == 2:

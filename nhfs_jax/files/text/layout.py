@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from nhfs_jax.files import limits
 from nhfs_jax.files.errors import InputError, counted, quoted
 from nhfs_jax.files.text.delimiter import COMMENT, SPREADSHEET_ERROR, VALUE_KINDS, Dialect
+from nhfs_jax.files.text.settings import states_step
 from nhfs_jax.files.text.spelling import Kind, kinds_of
 
 _SUMMARY = re.compile(
@@ -14,6 +15,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _DECIMAL_AMID_TEXT = re.compile(r"(?<![\w.])\d+[.,]\d")
+_SETTING = re.compile(r"[^\d,;\t]*[^\W\d]{2}[^\d,;\t]*[,;\t]")
 _BLANKS = ' \t\0"\xa0\x0c'
 _MAX_LINES_AROUND = 10_000
 _MAX_LINES_OF_SETTINGS = 200
@@ -194,7 +196,7 @@ def _is_clean(line: str, dialect: Dialect) -> bool:
 
 def _is_flawed_data(line: str, above: str, dialect: Dialect) -> bool:
     cells = _value_cells(line, dialect)
-    if not cells:
+    if not cells or states_step(line) or (len(dialect.kinds) == 1 and _SETTING.match(line)):
         return False
     if all(kind is Kind.MISSING for _, kind, _ in cells):
         return any(cell.strip() for cell, _, _ in cells)

@@ -68,7 +68,7 @@ def stated_step(
     axis = next((m[1] for _, line in lines if (m := _AXIS_UNIT.search(line[:_LONGEST_LINE]))), "")
     # A rate comes first, as it is usually the round number of the two.
     ranked = sorted(settings, key=lambda setting: setting.key != "rate")
-    steps = [(setting, *step) for setting in ranked if (step := _as_step(setting, axis))]
+    steps = [(setting, *found) for setting in ranked if (found := _as_step(setting, axis))]
     if not steps:
         return None, None, None
     (setting, step, unit), problem = steps[0], ""
@@ -85,6 +85,10 @@ def stated_step(
         unit,
         Statement(setting.row, 0 if math.isnan(start) else start, is_assumed, problem),
     )
+
+
+def states_step(line: str) -> bool:
+    return any(_as_step(setting, "") for setting in _settings([(0, line)], " ", "."))
 
 
 def stated_start(lines: Sequence[Line], delimiter: str, mark: str) -> float:
