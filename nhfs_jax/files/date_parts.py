@@ -6,7 +6,7 @@ from nhfs_jax.files.calendar import DAY, Calendar, midnights, with_century
 from nhfs_jax.files.errors import InputError
 from nhfs_jax.files.grid import count_turns, is_on_grid
 from nhfs_jax.files.table import Column
-from nhfs_jax.files.time_units import SECONDS, time_unit
+from nhfs_jax.files.time_units import SECONDS
 
 _PLAUSIBLE_YEARS = (1600, 2200)
 _PLACES = {"ymd": (0, 1, 2), "dmy": (2, 1, 0), "mdy": (2, 0, 1)}  # Of the year, month and day.
@@ -110,7 +110,7 @@ def _densest(readings: dict[str, list[Column]]) -> list[Column]:
     return readings[best]
 
 
-def find_restated_time(dates: Column, others: list[Column]) -> None:
+def mark_other_times(dates: Column, others: list[Column], are_guessed: bool) -> None:
     """Mark the columns that give the same instants as a decimal year or a count of days."""
     assert dates.calendar
     whole = dates.calendar.whole
@@ -119,17 +119,23 @@ def find_restated_time(dates: Column, others: list[Column]) -> None:
         return
     # The dates may stand for the start of a month, and the number for its middle.
     slack = max(1.01 * np.min(intervals[intervals > 0]), 2 * DAY)
+    are_too_coarse = np.mean(intervals == 0) > _FEW
     for column in others:
         rises, falls = count_turns(column.values)
         if min(rises, falls) > _FEW * max(rises, falls) or 2 * (rises + falls) < len(whole):
             continue
-        for unit, origin in (("year", 1970), ("day", None)):
-            offsets = (column.values - (origin or 0)) * SECONDS[unit] - whole
-            spread = np.abs(offsets).max() if origin else np.ptp(offsets)
-            if spread <= slack and (origin or spread < np.ptp(whole) / 4):
-                column.restates, column.unit = dates, time_unit(column) or unit
-                if origin and not dates.is_named:
-                    _even_out(column, dates)
+        unit = None
+        if np.abs((column.values - 1970) * SECONDS["year"] - whole).max() <= slack:
+            unit = "year"
+        elif np.ptp(column.values * DAY - whole) <= min(slack, np.ptp(whole) / 4):
+            unit = "day"
+        column.retells_dates = unit is not None
+        if are_guessed and unit:
+            column.outranks_dates, column.unit = True, unit
+        elif are_guessed and are_too_coarse and max(rises, falls) == len(intervals):
+            column.outranks_dates = is_on_grid(column.values)
+        if are_guessed and unit == "year":
+            _even_out(column, dates)
 
 
 def _even_out(years: Column, dates: Column) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nhfs_jax.files.calendar import DAY, Calendar
-from nhfs_jax.files.date_parts import as_calendar, find_restated_time, find_unnamed_parts
+from nhfs_jax.files.date_parts import as_calendar, find_unnamed_parts, mark_other_times
 from nhfs_jax.files.table import Column, Table, split_unit
 
 _PART_NAMES = (
@@ -25,19 +25,18 @@ def recognise_numeric_dates(table: Table, date_order: str | None = None) -> None
         c for c in table.columns if c.values.dtype == float and not (c.calendar or c.skipped)
     ]
     parts = _named_parts(numeric, _PART_NAMES)
-    if not (len(parts) > 1 and _make_dates(parts[0], [part.values for part in parts])):
-        parts = find_unnamed_parts(table.columns, date_order)
-        if parts:
-            _make_dates(parts[0], [part.values for part in parts])
-            roles = ", ".join(names[0] for names in _PART_NAMES[: len(parts)])
-            table.notes.append(
-                f"{', '.join(map(str, parts))} were read as {roles}; if they are signals, give "
-                "--time none"
-            )
+    are_named = len(parts) > 1 and _make_dates(parts[0], [part.values for part in parts])
+    if not are_named and (parts := find_unnamed_parts(table.columns, date_order)):
+        _make_dates(parts[0], [part.values for part in parts])
+        roles = ", ".join(names[0] for names in _PART_NAMES[: len(parts)])
+        table.notes.append(
+            f"{', '.join(map(str, parts))} were read as {roles}; if they are signals, give "
+            "--time none"
+        )
     if parts:
         _merge(parts)
         numeric = [column for column in numeric if column not in parts]
-        find_restated_time(parts[0], numeric)
+        mark_other_times(parts[0], numeric, are_guessed=not are_named)
     for column in numeric:
         _read_run_of_digits(column)
     days = next((c for c in table.columns if c.calendar and c.calendar.dated), None)

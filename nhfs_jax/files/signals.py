@@ -15,6 +15,7 @@ from nhfs_jax.files.timeline import Timeline
 
 _IDENTIFYING_WORDS = {"id", "no", "nr", "number", "code", "serial", "site", "station", "stn"}
 _IDENTIFYING_WORDS |= {"lat", "latitude", "lon", "longitude", "elevation", "run", "trial", "year"}
+_NUMBERED_THINGS = {"sensor", "device", "channel", "subject", "node", "unit", "flag"}
 _LEAST_CONSTANT_ROWS = 4
 
 
@@ -71,13 +72,21 @@ def _identifiers_among(
     varying = [signal for signal in signals if signal not in constant]
     are_counts = all(re.fullmatch(r"[-+]?\d+", signal.first_cell) for signal in varying)
     before_time = set(table.columns[: table.columns.index(time)] if time else ())
-    return dict.fromkeys(
-        column
-        for column in (constant if varying else ())
-        if _IDENTIFYING_WORDS.intersection(words_of(column.name))
-        or (column in before_time and (column.first_cell.isdigit() or time and time.calendar))
-        or re.fullmatch(r"0\d+" if are_counts else r"0*[1-9]\d*", column.first_cell)
-    )
+
+    def identifies(column: Column) -> bool:
+        cell = column.first_cell
+        if _IDENTIFYING_WORDS.intersection(words_of(column.name)):
+            return True
+        if column in before_time and time and time.calendar:
+            return True
+        if not cell.isdigit():
+            return False
+        is_foreign = bool(cell.strip("0")) and not are_counts and (cell[2:] or not column.is_named)
+        is_padded = cell[0] == "0" and len(cell) > 1
+        is_placed = column in before_time or column.name.casefold() in _NUMBERED_THINGS
+        return bool(is_foreign or is_padded or is_placed)
+
+    return dict.fromkeys(filter(identifies, constant if varying else ()))
 
 
 def place_on_grid(
@@ -113,4 +122,5 @@ def _in_place(table: Table, signals: list[Column]) -> np.ndarray | None:
         return None
     first = table.columns.index(signals[0]) if signals[0] in table.columns else 0
     run = slice(first, first + len(signals))
-    return table.matrix[run] if table.columns[run] == signals else None
+    are_views = all(np.may_share_memory(signal.values, table.matrix) for signal in signals)
+    return table.matrix[run] if are_views and table.columns[run] == signals else None

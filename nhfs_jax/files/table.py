@@ -27,8 +27,10 @@ class Column:
     notes: list[str] = field(default_factory=list)
     first_cell: str = ""
     """As written, if the column comes from text."""
-    restates: "Column | None" = None
-    """The column of dates whose time this one tells again, in years or in days."""
+    retells_dates: bool = False
+    """Whether it gives the time of a column of dates again, as a decimal year does."""
+    outranks_dates: bool = False
+    """Whether it is the time even so, because those dates were only told by their values."""
 
     def __str__(self) -> str:
         return f"column {quoted(self.name)}" if self.is_named else self.name

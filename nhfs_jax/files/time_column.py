@@ -114,7 +114,7 @@ def choose_time(
         if other is not column
         and (
             other.calendar
-            or other.restates
+            or other.retells_dates
             or _counts_rows(even.get(other), choice.grid)
             or (choice.is_uneven and claims.get(other) is _Claim.NAMED)
         )
@@ -144,8 +144,11 @@ def _with_advice(mistake: object, column: Column, table: Table, hint: str) -> In
 
 def _refuse_rival_times(time: Column, even: dict[Column, Grid]) -> None:
     """Where each signal has a time column of its own, they must all keep one pace."""
-    for other, grid in even.items() if time in even else ():
-        if heading(other) == heading(time) and abs(grid.step / even[time].step - 1) > 1e-3:
+    if time not in even or not (is_named_time(time) or words_of(time.name)[:1] == ["x"]):
+        return
+    for other, grid in even.items():
+        is_rival = heading(other) == heading(time) and bool(other.calendar) == bool(time.calendar)
+        if is_rival and abs(grid.step / even[time].step - 1) > 1e-3:
             raise InputError(
                 f"{time} and {other} have different steps; choose one with --time, and its "
                 "signals with --column"
@@ -178,7 +181,7 @@ def _refuse_unreadable_times(table: Table) -> None:
 def _claim(column: Column) -> _Claim | None:
     if column.calendar and column.problem:
         return _Claim.DATES
-    if column.restates and not column.restates.is_named:
+    if column.outranks_dates:
         return _Claim.BESIDE_DATES
     known = column.values[as_index(where(np.isfinite(column.values)))]
     rises, falls = count_turns(known)

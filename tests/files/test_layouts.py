@@ -16,13 +16,13 @@ def rows(template, count=40, first=0):
 
 
 def dated(template, step, count, first=datetime(1999, 11, 20)):
-    """`template` for each sample: its date d, decimal year, day number and value y."""
+    """`template` for each sample: its number k, date d, decimal year, day number and value y."""
     lines = []
     for k in range(count):
         d = first + k * step if step else datetime(1990 + (k + 2) // 12, (k + 2) % 12 + 1, 15)
         start, end = datetime(d.year, 1, 1), datetime(d.year + 1, 1, 1)
         year, day = d.year + (d - start) / (end - start), d.toordinal() - 678576
-        lines.append(template.format(d=d, year=year, day=day, y=WAVE[k % 400]) + "\n")
+        lines.append(template.format(d=d, k=k, year=year, day=day, y=WAVE[k % 400]) + "\n")
     return "".join(lines)
 
 
@@ -193,6 +193,7 @@ def test_settings_that_look_like_data(read, text):
         ("#---\n# Site        : A\n# Timezone    : UTC\n#---", "column 2"),
         ("# Timezone: UTC", "column 2"),
         ("# Station: Cape Point", "column 2"),
+        ("# by hand", "column 2"),
         ("# gain = 3", "column 2"),
         ("# Columns: t level", "level"),
         ("# t level\n# Timezone: UTC", "level"),
@@ -236,6 +237,8 @@ DAY, HOUR = timedelta(days=1), timedelta(hours=1)
         ("{d:%Y %m %d %H} 50 {y}", HOUR, 60, 3600, "s"),
         ("{d:%Y %m %d %H %M %S} {y}", HOUR / 120, 300, 30, "s"),
         ("{d:%Y,%m,%d,%H:%M},{y}", HOUR, 60, 3600, "s"),
+        ("{d:%Y %m %d} {d.hour}.0 {y}", HOUR, 60, 3600, "s"),
+        ("{d:%Y %m %d} {k}.5 {y}", HOUR, 60, 1, None),
         ("MLO 4711 {d:%Y %m %d} {y}", DAY, 60, 86400, "s"),
         ("{d:%y}{d.month:2}{d.day:2} {day:.2f} {y:9.5f}", DAY, 400, 1, "day"),
         ("{d:%y}{d.month:2}{d.day:2} {day:.2f} I{y:8.5f}", DAY, 60, 1, "day"),
@@ -276,7 +279,7 @@ def test_constant_identifiers_are_skipped_unless_chosen(read, header, template):
 
 
 def test_a_dead_channel_is_no_identifier(read):
-    assert len(read("t,a,b,c\n" + rows("{t},{y},0,2.5")).names) == 3
+    assert len(read("t,a,b,c,d\n" + rows("{t},{y},0,2.5,5")).names) == 4
     assert len(read("t,a,b\n" + "".join(f"{k},{k * 7 % 5},1023\n" for k in range(9))).names) == 2
     assert read("t,y,id\n" + rows("{t},{y},7"), columns=["id"]).names == ("id",)
 
@@ -288,6 +291,12 @@ def test_fixed_width_fields_may_touch_or_be_blank(read):
     lines = rows("{k:3}{y:9.5f}{z:9.5f}").splitlines()
     lines[7] = lines[7][:3] + 9 * " " + lines[7][12:]
     assert np.argwhere(~read("\n".join(lines)).mask).tolist() == [[0, 7]]
+
+
+def test_rows_out_of_line_are_not_cut_by_width(refusal):
+    aligned = rows("{k:3}{y:9.5f}")
+    assert "row 41" in refusal(aligned + " 40  0.10000  7\n")
+    assert "row 41" in refusal(aligned + " 40  0.1 0.2\n")
 
 
 def test_a_zone_in_a_column_of_its_own(read):

@@ -3,6 +3,7 @@
 from itertools import groupby
 
 from nhfs_jax.files.text.delimiter import COMMENT, VALUE_KINDS, Dialect, split
+from nhfs_jax.files.text.lines import count_top_lines
 from nhfs_jax.files.text.settings import Line
 from nhfs_jax.files.text.spelling import Kind, kinds_of
 
@@ -20,9 +21,10 @@ def take_side_settings(
     last_kinds = kinds_of(split(last, delimiter))
     filled = {k for k, cell in enumerate(split(last, delimiter)) if cell.strip()}
     values = [k for k, kind in enumerate(last_kinds) if kind in VALUE_KINDS]
+    reach = count_top_lines(lines[:_MAX_ROWS_BESIDE])
     top = [
         (k, cells, kinds_of(cells))
-        for k, line in enumerate(lines[:_MAX_ROWS_BESIDE])
+        for k, line in enumerate(lines[:reach])
         if len(cells := split(line, delimiter)) > max(values) and not COMMENT.match(line)
         if any(cell.strip() for j, cell in enumerate(cells) if j not in filled)
     ]
@@ -32,7 +34,7 @@ def take_side_settings(
     width = max((len(cells) for cells, _ in data), default=0)
     runs = [list(run) for full, run in groupby(range(width), filled.__contains__) if not full]
     side = {k for run in runs for k in _labels_and_values(run, data)}
-    below = (split(line, delimiter) for line in lines[_MAX_ROWS_BESIDE:] if not COMMENT.match(line))
+    below = (split(line, delimiter) for line in lines[reach:] if not COMMENT.match(line))
     if not side or any(cells[k].strip() for cells in below for k in side if k < len(cells)):
         return [], set()
 

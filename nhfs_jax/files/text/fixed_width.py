@@ -9,6 +9,7 @@ from nhfs_jax.files.indices import pieces
 
 _TOUCHING = re.compile(r"\.\d+(?:[eE][-+]\d+)?-\d*\.\d+(?![\d.]|[eE][-+]\d+[ij]|[ij])")
 _FIRST_ROWS = 1000
+_LEAST_ROWS = 8  # Fewer may line up by chance.
 _LONGEST_ROW = 1000
 
 
@@ -16,27 +17,25 @@ def find_edges(lines: list[str]) -> tuple[int, ...]:
     """Return where the fields end, if spaces alone do not separate them."""
     rows = _longest_run_of_data(lines)
     is_ragged = len({len(row.split()) for row in rows}) > 1
-    if (
-        not (is_ragged or any(map(_TOUCHING.search, rows[:_FIRST_ROWS])))
-        or max(map(len, rows)) > _LONGEST_ROW
-    ):
+    may_touch = is_ragged or any(map(_TOUCHING.search, rows[:_FIRST_ROWS]))
+    if not may_touch or len(rows) < _LEAST_ROWS or max(map(len, rows)) > _LONGEST_ROW:
         return ()
     width = max(map(len, rows)) + 1
-    ends, starts = np.zeros((2, width + 1), bool)
+    # How many rows have, at each place, the start of a cell, its end, and the end of a number.
+    starts, ends, number_ends = counts = np.zeros((3, width), int)
     for piece in pieces(len(rows)):
-        ink = _ink(rows[piece], width)
-        ends[1:-1] |= np.any(ink[:, :-1] & ~ink[:, 1:], axis=0)
-        starts[1:-1] |= np.any(~ink[:, :-1] & ink[:, 1:], axis=0)
+        codes = _as_codes(rows[piece], width)
+        ink, digit = codes != ord(" "), (codes >= ord("0")) & (codes <= ord("9"))
+        before, after = ink[:, :-1], ink[:, 1:]
+        counts[:, 1:] += np.sum([~before & after, before & ~after, digit[:, :-1] & ~after], axis=1)
     # What never stands clear of the text before it is a longer ending of that, and not a field.
     stops = np.flatnonzero(ends).tolist()
     edges = (0, *(a for a, b in pairwise(stops) if starts[a + 1 : b].any()), stops[-1])
+    if number_ends.sum() > number_ends[list(edges)].sum() or number_ends[edges[-1]] == 1:
+        return ()  # Some number is out of line, or is one too many.
     # Single spaces between cells of one length are no sign of alignment.
-    is_aligned = any("  " in row or row[0] == " " for row in rows) or any(
-        row[edge - 1 : edge + 1].count(" ") == 0
-        for row in rows
-        for edge in edges[1:-1]
-        if row[edge:]
-    )
+    joints = (row[edge - 1 : edge + 1] for row in rows for edge in edges[1:-1] if row[edge:])
+    is_aligned = any("  " in row for row in rows) or any(" " not in joint for joint in joints)
     return edges if is_aligned and all(cut(row, edges) for row in rows) else ()
 
 
@@ -58,6 +57,6 @@ def _longest_run_of_data(lines: list[str]) -> list[str]:
     return lines[start + 1 : stop]
 
 
-def _ink(rows: list[str], width: int) -> np.ndarray:
+def _as_codes(rows: list[str], width: int) -> np.ndarray:
     text = "".join(row.ljust(width) for row in rows).encode("ascii", "replace")
-    return np.frombuffer(text, np.uint8).reshape(-1, width) != ord(" ")
+    return np.frombuffer(text, np.uint8).reshape(-1, width)

@@ -74,11 +74,7 @@ def _header_cells(line: str, dialect: Dialect) -> list[str]:
         return [] if is_remark and is_certain else cells
     line = line.removeprefix("; ")
     words = split(line, " ")
-    if (
-        _is_remark(line)
-        or states_step(line)
-        or (marker and width > 1 and _PROSE.intersection(words) and "  " not in line)
-    ):
+    if _is_remark(line) or states_step(line):
         return []
     if len(words) == width - 1 and dialect.kinds.count(Kind.DATE) == 2:
         words.insert(dialect.kinds.index(Kind.DATE) + 1, "")  # One name spans a date and its time.
@@ -89,7 +85,8 @@ def _header_cells(line: str, dialect: Dialect) -> list[str]:
         [line.strip()],
         words,
     )
-    return next((cells for cells in attempts if len(cells) == width), [])
+    fitting = (cells for cells in attempts if len(cells) == width)
+    return next((cells for cells in fitting if not (marker and _PROSE.intersection(cells))), [])
 
 
 def _is_remark(text: str) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from nhfs_jax.files import limits
 from nhfs_jax.files.errors import InputError, counted, quoted
 from nhfs_jax.files.text.delimiter import COMMENT, SPREADSHEET_ERROR, VALUE_KINDS, Dialect
+from nhfs_jax.files.text.lines import count_top_lines
 from nhfs_jax.files.text.settings import states_step
 from nhfs_jax.files.text.spelling import Kind, kinds_of
 
@@ -51,14 +52,14 @@ def find_start(lines: list[str], dialect: Dialect) -> int:
 
 def _below_settings(lines: list[str], first: int, dialect: Dialect) -> int:
     """Return the line after any settings that, from line `first` on, only look like data."""
-    stop = min(first + _MAX_LINES_OF_SETTINGS, len(lines))
+    stop = first + count_top_lines(lines[first : first + _MAX_LINES_OF_SETTINGS])
     near = [
         k
         for k in range(first, stop)
         if not (_is_blank(lines[k], dialect) or COMMENT.match(lines[k]))
     ]
     clean = [k for k in near if _is_clean(lines[k], dialect)]
-    labels = {k: dialect.split(lines[k])[0].strip() for k in near}
+    labels = {k: "".join(dialect.split(lines[k])[:1]).strip() for k in near}
 
     # Rows that begin with a label, above rows that begin with an empty cell.
     unlabelled = next((k for k in clean if not labels[k]), first)

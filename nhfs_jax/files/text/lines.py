@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from itertools import accumulate
 
 from nhfs_jax.files import limits
 from nhfs_jax.files.errors import InputError
@@ -19,6 +20,7 @@ _STRAY_BYTES_AS_CP1252 = {
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
 _CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*" *(?:$|[,;\t|])')
 _MAX_LINES_IN_CELL = 20
+_MAX_TOP_CHARACTERS = 30_000
 
 
 def read_lines(content: bytes, encoding: str | None, notes: list[str]) -> list[str]:
@@ -55,6 +57,12 @@ def join_quoted_lines(lines: list[str], first_row: int, notes: list[str]) -> lis
     if absorbed:
         lines[:] = [lines[k] for k in kept]
     return [first_row + k for k in kept]
+
+
+def count_top_lines(lines: list[str]) -> int:
+    """How many of the lines are worth searching for settings: fewer of long ones."""
+    lengths = accumulate(map(len, lines))
+    return sum(length <= _MAX_TOP_CHARACTERS for length in lengths) or 1
 
 
 def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:

@@ -27,7 +27,9 @@ def extend_to_end(
     first, width = top.rows[0], len(top.columns)
     with open(source, "rb") if isinstance(source, str) else io.BytesIO(source) as stream:
         height = _count_rows(stream, first - 1, forbidden)
-    if height < width or (first + height) * width > limits.MAX_TEXT_CELLS:
+    # A file wider than long must pass through `read_table`, which may turn it round.
+    least = width if isinstance(source, str) else 1
+    if height < least or (first + height) * width > limits.MAX_TEXT_CELLS:
         return None
     # NumPy reads a path in large pieces, and anything else line by line.
     text = source if isinstance(source, str) else io.TextIOWrapper(io.BytesIO(source), encoding)

@@ -44,7 +44,9 @@ _RATE_UNIT = re.compile(
     r"(?P<prefix>[kmg]?)(?:hz|hertz|sps|(?:sa?|samples?|scans?) ?(?:/|per ) ?(?P<per>\w+))"
 )
 _AXIS_UNIT = re.compile(
-    rf"{_BEGINS}(?:x|h|horizontal)[ _]?(?:units?(?:_label)?|dimension)[\s:=,;|\"]+({_UNIT})",
+    # A horizontal unit like µs is that of a screen, and not of the numbers in the file.
+    rf"{_BEGINS}(?:x|h|horizontal(?![ \w]+\W+[nuµm]s\b))[ _]?(?:units?(?:_label)?|dimension)"
+    rf"[\s:=,;|\"]+({_UNIT})",
     re.IGNORECASE,
 )
 _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
