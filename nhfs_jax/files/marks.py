@@ -86,8 +86,9 @@ def suspect_values(samples: np.ndarray) -> str | None:
     if not (rails := [x for x, count in piled.items() if count > _PILE_UP * inner[x]]):
         return None
     spelled = [repr(float(x)).removesuffix(".0") for x in rails]
+    count = counted(int(sum(piled[x] for x in rails)), "sample")
     return (
-        f"seems clipped: it has {counted(int(sum(piled[x] for x in rails)), 'sample')} on a rail at "
+        f"seems clipped: it has {count} on a rail at "
         f"{' or '.join(spelled)}; to mask them, give {' '.join(f'--missing={x}' for x in spelled)}"
     )
 

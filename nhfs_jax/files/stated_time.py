@@ -40,13 +40,19 @@ def unit_beside_header(table: Table, column: Column, step: float, notes: list[st
     unit = time_unit(column)
     if not table.step or (table.statement and table.statement.problem):
         return unit
-    scale = SECONDS[unit] / SECONDS[table.time_unit] if unit and table.time_unit else 1
     tolerance = _HEADER_ROUNDING if table.statement else 1e-6
-    if not math.isclose(table.step, step * scale, rel_tol=tolerance):
+
+    def agrees(unit: str | None) -> bool:
+        scale = SECONDS[unit] / SECONDS[table.time_unit] if unit and table.time_unit else 1
+        return math.isclose(table.step or 0, step * scale, rel_tol=tolerance)
+
+    if table.statement and table.time_unit and not unit:
+        unit = next(filter(agrees, (table.time_unit, "ms", "µs", "ns")), None)
+        if unit:
+            row = table.statement.row
+            notes.append(f"the unit of {column} was taken to be {unit}, from row {row}")
+    if not agrees(unit):
         notes.append(f"the step comes from {column}, although the file states {table.step:.9g}")
-    elif table.statement and table.time_unit and not unit:
-        unit = table.time_unit
-        notes.append(f"the unit of {column} was taken to be {unit}, from row {table.statement.row}")
     return unit
 
 

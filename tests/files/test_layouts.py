@@ -82,6 +82,7 @@ def test_keys_above_their_values(read):
     assert (recording.names, recording.step, recording.start_time) == (("CH1", "CH2"), 1e-3, -0.02)
     assert "seconds are assumed" in recording.notes[-1]
     assert read(header + rows("{k},{y},{z},"), start=0).values[0, 0] == WAVE[20]
+    assert read(header + rows("{k},{y},{z},,,")).step == 1e-3  # As a spreadsheet pads it.
     assert read("CH1V,t0 =-5e-03, tInc = 1e-06,\n" + rows("{y},,")).step == 1e-6
 
 
@@ -90,6 +91,7 @@ def test_a_time_column_or_an_option_outranks_the_header(read):
     assert (read(text).step, read(text).time_unit) == (1e-3, None)
     assert "although the file states 0.004" in read(text).notes[-1]
     assert read("# Sample rate: 250 Hz\n" + rows("{y}"), step=2).step == 2
+    assert read("# Sample rate: 1\xa0kHz\ntime,y\n" + rows("{k},{y}")).time_unit == "ms"
     agreeing = read("# Sample rate: 1 kHz\ntime (ms),y\n" + rows("{k},{y}"))
     assert (agreeing.step, agreeing.time_unit, len(agreeing.notes)) == (1, "ms", 1)
 
@@ -131,7 +133,8 @@ def test_settings_beside_the_names_too(read):
 
 def test_sparse_labels_are_no_settings(read):
     text = "event,y\nstart,1.5\nwarm,2.5\n,0.5\n,3.5\n"
-    assert read(text).values.tolist() == [[1.5, 2.5, 0.5, 3.5]]
+    for variant in (text, text.replace("y\n", "y\n\n"), text.removeprefix("event,y\n")):
+        assert read(variant).values.tolist() == [[1.5, 2.5, 0.5, 3.5]]
 
 
 def segment(first, count, timed=False, start=None, clock="09:18:17.5", names="a\tc"):
@@ -164,7 +167,7 @@ def test_blocks_start_when_their_headers_say(read, refusal):
     assert read(first + segment(25, 20)).missing == (5, 5)
     assert_wave(read(first + segment(20, 20, start=0, clock="09:18:17.52")), 2)
     assert "do not start where" in refusal(first + segment(20, 20, start=0, clock="11:00:00.0"))
-    assert "row 45" in refusal(first + segment(20, 20, names="b\td")).replace("44", "45")
+    assert "'b' in row 45" in refusal(first + segment(20, 20, names="b\td"))
 
 
 def test_each_signal_with_its_own_time(read, refusal):

@@ -117,10 +117,13 @@ def _try(sample: list[str], dialect: Dialect) -> tuple[int, Dialect]:
         digits[len(kinds)] += count
     width, count = digits.most_common(1)[0]
     limits.check_limit(width, limits.MAX_COLUMNS, "columns")
+    # What only the settings fill is no column of values.
+    filled = {k for kinds, _ in bare for k, kind in enumerate(kinds) if kind is not Kind.MISSING}
     typical = []
-    for column in zip(*(kinds for kinds in rows if len(kinds) == width), strict=True):
+    for k, column in enumerate(zip(*(kinds for kinds in rows if len(kinds) == width), strict=True)):
         present = Counter(kind for kind in column if kind is not Kind.MISSING)
-        typical.append(present.most_common(1)[0][0] if present else Kind.MISSING)
+        is_empty = not present or (has_settings and k > 0 and k not in filled)
+        typical.append(Kind.MISSING if is_empty else present.most_common(1)[0][0])
     return count, replace(dialect, kinds=tuple(typical))
 
 

@@ -10,6 +10,7 @@ from nhfs_jax.files.indices import pieces
 _TOUCHING = re.compile(r"\.\d+(?:[eE][-+]\d+)?-\d*\.\d+(?![\d.]|[eE][-+]\d+[ij]|[ij])")
 _FIRST_ROWS = 1000
 _LEAST_ROWS = 8  # Fewer may line up by chance.
+_LEAST_SHARE = 0.01  # Of the rows, that must show where a field ends.
 _LONGEST_ROW = 1000
 
 
@@ -31,7 +32,8 @@ def find_edges(lines: list[str]) -> tuple[int, ...]:
     # What never stands clear of the text before it is a longer ending of that, and not a field.
     stops = np.flatnonzero(ends).tolist()
     edges = (0, *(a for a, b in pairwise(stops) if starts[a + 1 : b].any()), stops[-1])
-    if number_ends.sum() > number_ends[list(edges)].sum() or number_ends[edges[-1]] == 1:
+    is_rare = (number_ends > 0) & (number_ends < max(2, _LEAST_SHARE * len(rows)))
+    if is_rare.any() or number_ends.sum() > number_ends[list(edges)].sum():
         return ()  # Some number is out of line, or is one too many.
     # Single spaces between cells of one length are no sign of alignment.
     joints = (row[edge - 1 : edge + 1] for row in rows for edge in edges[1:-1] if row[edge:])

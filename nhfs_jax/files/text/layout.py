@@ -63,18 +63,17 @@ def _below_settings(lines: list[str], first: int, dialect: Dialect) -> int:
 
     # Rows that begin with a label, above rows that begin with an empty cell.
     unlabelled = next((k for k in clean if not labels[k]), first)
-    labelled = [k for k in near if k < unlabelled and labels[k]]
-    if labelled and dialect.kinds[0] not in VALUE_KINDS and not labels[clean[-1]]:
-        is_table = first and _is_names(lines[first - 1], dialect) and {*labelled} <= {*clean}
-        if not is_table and (len(labelled) > 1 or labelled[0] + 1 < unlabelled):
-            return max(k for k in labelled if k in clean) + 1
+    above = [k for k in near if k < unlabelled]
+    is_labelled = above and dialect.kinds[0] not in VALUE_KINDS and not labels[clean[-1]]
+    if is_labelled and any(k not in clean or states_step(lines[k]) for k in above):
+        return max(k for k in above if k in clean) + 1
 
-    # A short table of settings, above the names of a longer one.
-    header = {line.strip() for line in lines[:first]}
+    # A short table of settings, above a longer one with other names.
+    known = {cell.strip() for line in lines[:first] for cell in dialect.split(line)[:1]}
     for k in reversed([k for k in near if k not in clean]):
-        above = sum(j < k for j in clean)
-        is_short = above <= min(_MAX_ROWS_IN_PREAMBLE, (len(clean) - above) / 3)
-        if is_short and first and _is_names(lines[k], dialect) and lines[k].strip() not in header:
+        count = sum(j < k for j in clean)
+        is_short = count <= min(_MAX_ROWS_IN_PREAMBLE, (len(clean) - count) / 3)
+        if is_short and first and _is_names(lines[k], dialect) and labels[k] not in known:
             return k
     return 0
 

@@ -106,7 +106,7 @@ def stated_clock(lines: Sequence[Line]) -> float:
 
 
 def _settings(lines: Sequence[Line], delimiter: str, mark: str) -> Iterator[_Setting]:
-    short = [(row, line) for row, line in lines if len(line) <= _LONGEST_LINE]
+    short = [(row, line.replace("\xa0", " ")) for row, line in lines if len(line) <= _LONGEST_LINE]
     for row, line in [*short, *_keys_above_values(short, delimiter)]:
         for match in _SETTING.finditer(line):
             key = next(name for name in _KEYS if match[name])
