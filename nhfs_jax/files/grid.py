@@ -1,5 +1,6 @@
 """Place written times on an even grid, allowing for gaps, rounding and slight jitter."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NoReturn
@@ -109,6 +110,8 @@ def _count_positions(
     times: np.ndarray, direction: int, place: Callable[[int], str]
 ) -> tuple[Indices, int, int]:
     """Return each row's sample, the number of single steps, and the number of longer ones."""
+    # The limit on samples keeps them in range. Made first, they leave no hole in the heap.
+    positions = np.zeros(len(times), np.int32)
     intervals = _intervals(times, direction)
     shortest, longest = intervals.min(), intervals.max()
     if shortest <= 0:
@@ -126,7 +129,6 @@ def _count_positions(
             f"a gap for {len(times):,} rows; correct the time or split the file"
         )
     singles, gaps = int(np.count_nonzero(strides == 1)), int(np.count_nonzero(strides > 1))
-    positions = np.zeros(len(times), np.int32)  # The limit on samples keeps them in range.
     np.maximum(strides, 1, out=positions[1:], casting="unsafe")
     return np.cumsum(positions, out=positions), singles, gaps
 
@@ -192,10 +194,15 @@ def _resolution(times: np.ndarray, spacing: float) -> float:
     `spacing` is that of floats at the largest time.
     """
     # With a fixed number of significant digits, the largest times are the coarsest.
-    large = np.quantile(np.abs(times), 0.9, method="higher", overwrite_input=True)
+    # As the times are in order, those stand at the two ends.
+    tenth = len(times) - math.ceil(0.9 * (len(times) - 1))
+    large = np.partition(np.abs(np.r_[times[:tenth], times[-tenth:]]), tenth)[tenth]
     decade = 10 ** np.floor(np.log10(large))
-    largest = times[(times >= decade) | (times <= -decade)]
-    largest = np.abs(largest[:: len(largest) // 1000 + 1])
+    is_small = (times < decade) & (times > -decade)
+    first_small, num_small = np.argmax(is_small), np.count_nonzero(is_small)
+    count = len(times) - num_small
+    picks = np.arange(0, count, count // 1000 + 1)
+    largest = np.abs(times[picks + num_small * (picks >= first_small)])
     floor = spacing
     if spacing < np.spacing(1e38) and np.array_equal(largest.astype(np.float32), largest):
         floor *= 2**29
