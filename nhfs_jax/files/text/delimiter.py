@@ -3,10 +3,11 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from nhfs_jax.files import limits
 from nhfs_jax.files.errors import InputError, quoted
+from nhfs_jax.files.text.fixed_width import cut, find_edges, is_data
 from nhfs_jax.files.text.numbers import fits
 from nhfs_jax.files.text.options import DELIMITERS, TextOptions
 from nhfs_jax.files.text.spelling import MONTHS, Kind, kinds_of, plain, shapes_of
@@ -30,6 +31,17 @@ class Dialect:
     delimiter: str
     kinds: tuple[Kind, ...]
     """What each cell of a typical data row holds."""
+    edges: tuple[int, ...] = ()
+    """Where the fields begin and end, if spaces alone do not tell."""
+
+    def split(self, line: str) -> list[str]:
+        fields = cut(line, self.edges) if self.edges and is_data(line) else None
+        return fields or split(line, self.delimiter)
+
+    @property
+    def needed(self) -> int:
+        """The number of cells up to the last that holds a value."""
+        return max(k for k, kind in enumerate(self.kinds) if kind in VALUE_KINDS) + 1
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -64,7 +76,10 @@ def detect_dialect(lines: list[str], options: TextOptions) -> Dialect:
         candidates = [";"]
     else:
         candidates = [d for d in DELIMITERS.values() if d == " " or _splits_most(sample, d)]
-    digits, dialect = max((_try(sample, d) for d in candidates), key=lambda trial: trial[0])
+    digits, dialect = max((_try(sample, Dialect(d, ())) for d in candidates), key=lambda x: x[0])
+    if dialect.delimiter == " " and (edges := find_edges(filled)):
+        fixed = _try(sample, Dialect(" ", (), edges))
+        digits, dialect = fixed if fixed[0] >= digits else (digits, dialect)
     if not digits:
         raise InputError(
             f"the file holds no rows of numbers (its last row is {quoted(filled[-1])}); check the "
@@ -79,24 +94,37 @@ def _splits_most(sample: list[str], delimiter: str) -> bool:
     return 2 * sum(count for count, found in digits if found) > sum(count for count, _ in digits)
 
 
-def _try(sample: list[str], delimiter: str) -> tuple[int, Dialect]:
-    """Return the number of digits that rows of one width hold in values, and their kinds."""
-    digits: Counter[int] = Counter()
-    rows = []
+def _try(sample: list[str], dialect: Dialect) -> tuple[int, Dialect]:
+    """Return the number of digits that rows of one width hold in values, and their kinds.
+
+    The `sample` runs from the last row upwards.
+    """
+    counted = []
     for line in sample:
-        cells = split(line, delimiter)
+        cells = dialect.split(line)
         kinds = kinds_of(cells)
         values = "".join(c for c, kind in zip(cells, kinds, strict=True) if kind in VALUE_KINDS)
-        digits[len(cells)] += sum(map(str.isdigit, values))
         if values:
-            rows.append(kinds)
+            counted.append((kinds, sum(map(str.isdigit, values))))
+    if not counted:
+        return 0, dialect
+    rows = [kinds for kinds, _ in counted]
+    # Rows that begin with a word are settings, if the last row and a fair share of all do not.
+    bare = [row for row in counted if row[0][0] is not Kind.TEXT]
+    has_settings = rows[0][0] is not Kind.TEXT and 10 * len(bare) > len(rows)
+    digits: Counter[int] = Counter()
+    for kinds, count in bare if has_settings else counted:
+        digits[len(kinds)] += count
     width, count = digits.most_common(1)[0]
     limits.check_limit(width, limits.MAX_COLUMNS, "columns")
+    # What only the settings fill is no column of values.
+    filled = {k for kinds, _ in bare for k, kind in enumerate(kinds) if kind is not Kind.MISSING}
     typical = []
-    for column in zip(*(kinds for kinds in rows if len(kinds) == width), strict=True):
+    for k, column in enumerate(zip(*(kinds for kinds in rows if len(kinds) == width), strict=True)):
         present = Counter(kind for kind in column if kind is not Kind.MISSING)
-        typical.append(present.most_common(1)[0][0] if present else Kind.MISSING)
-    return count, Dialect(delimiter, tuple(typical))
+        is_empty = not present or (has_settings and k > 0 and k not in filled)
+        typical.append(Kind.MISSING if is_empty else present.most_common(1)[0][0])
+    return count, replace(dialect, kinds=tuple(typical))
 
 
 def _is_one_column_with_commas(lines: list[str], decimal: str | None) -> bool:
