@@ -86,4 +86,5 @@ def _transposed(table: Table) -> Table:
             raise InputError(column.problem or f"{column} is not numbers; give --layout columns")
     series = np.stack([column.values for column in kept], axis=1)
     columns = list(map(Column, signal_names("row", len(series)), series))
-    return Table(columns, range(1, len(kept) + 1), notes)
+    stated = {name: getattr(table, name) for name in ("step", "time_unit", "statement")}
+    return Table(columns, range(1, len(kept) + 1), notes, **stated)

@@ -92,8 +92,9 @@ def read_samples(
     complex_pairs: bool = False,
     uneven: bool = False,
     sigma: Sequence[str | int] = (),
+    sheet: str | int | None = None,
 ) -> Recording:
-    """Read delimited text, WAV, .npy or .npz, or raise `InputError`.
+    """Read text, a workbook, WAV, NumPy, MATLAB or HDF5, packed or not, or raise `InputError`.
 
     Messages name each argument as the command line spells it: `--column`, `--skip-rows`, ...
 
@@ -114,6 +115,7 @@ def read_samples(
         complex_pairs: columns of real numbers pair off as real and imaginary parts.
         uneven: accept times that are on no grid, unless `step` is given.
         sigma: the column that holds each sample's error, or one for each signal.
+        sheet: of a workbook, by name or by number from 1. By default, the first with a table.
     """
     options = TextOptions(skip_rows, delimiter, decimal, date_order, encoding, missing)
     check_choice("--empty-rows", empty_rows, "missing", "skip")
@@ -126,8 +128,10 @@ def read_samples(
     def with_time(
         options: TextOptions, blanked: list[float]
     ) -> tuple[Table, list[Column], TimeChoice]:
-        table = None if layout == "rows" else read_plain_file(source, options)
-        table = table or read_table(content(), options, layout)
+        may_be_plain = layout != "rows" and sheet is None
+        table = read_plain_file(source, options) if may_be_plain else None
+        keys = [*columns, *sigma, *([] if time is None else [time])]
+        table = table or read_table(content(), options, layout, keys, sheet)
         blank(table, blanked)
         blank_overloads(table)
         if table.may_hold_time and time != "none":

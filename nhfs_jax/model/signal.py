@@ -137,8 +137,8 @@ class Signal(Tree):
         return values.reshape(values.shape[:-1] + indices.shape)
 
     def __repr__(self) -> str:
-        names = ("amplitude", "frequency", "phase", "kind", "offset", *["decay"] * self.damped)
-        return f"Signal({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
+        leaves = ((name.lstrip("_"), getattr(self, name)) for name in self._leaves)
+        return f"Signal({', '.join(f'{name}={x}' for name, x in leaves if x is not None)})"
 
 
 def _terms(signal: Signal, batch: tuple[int, ...]) -> list[Array]:

@@ -11,7 +11,7 @@ _CPU_LONGEST_IN_TILE = 16 * 1024  # bytes; a longer signal fills the vectors by 
 _CPU_TILES_IN_CHUNK = 16
 _CPU_TILES_IN_POOL = 128  # so that the slowest signals, which end up alone, cost little
 _CPU_TINY_BYTES = 2 * 1024
-_FEW = 4  # so few signals are quicker one by one than in a mostly empty tile
+FEW_SIGNALS = 4  # so few signals are quicker one by one than in a mostly empty tile
 
 _ACCELERATOR_CHUNK_BYTES = 32 * 1024**2
 _ACCELERATOR_TILES_IN_POOL = 4  # more launch more, and fewer drag finished signals along
@@ -37,7 +37,7 @@ def plan_for(layout: Layout, count: int, signal_bytes: int, staged: bool, alike:
         tiles = _ACCELERATOR_TILES_IF_ALIKE if alike else _ACCELERATOR_TILES_IN_POOL
         lanes = _ACCELERATOR_LANES * -(-chunk // (tiles * _ACCELERATOR_LANES))
         return Plan(layout, chunk, chunk, lanes if staged and lanes < chunk else None)
-    if count <= _FEW or signal_bytes > _CPU_LONGEST_IN_TILE:
+    if count <= FEW_SIGNALS or signal_bytes > _CPU_LONGEST_IN_TILE:
         return Plan(layout, 1, 1, None, tiny=signal_bytes <= _CPU_TINY_BYTES)
     fitting = 2 ** int(math.log2(_CPU_TILE_BYTES // signal_bytes))
     lanes = min(max(fitting, _CPU_LANES[0]), _CPU_LANES[1])

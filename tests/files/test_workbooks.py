@@ -149,3 +149,7 @@ def test_a_missing_extra_is_named(refusal, monkeypatch):
     content = workbook(*ROWS)
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     assert "nhfs-jax[excel]; run: pip install openpyxl" in refusal(content)
+
+
+def test_samples_come_from_the_sheet_that_is_named(read):
+    assert read(workbook(A=ROWS, B=[["z"], [1], [5], [2]]), sheet="B").names == ("z",)

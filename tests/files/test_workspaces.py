@@ -263,3 +263,9 @@ def test_each_group_keeps_its_own_indices():
 def test_a_name_chooses_among_the_lengths_in_an_npz_file(saved):
     content = saved({"y": Y, "short": Z[:20]}).read_bytes()
     assert names_in(read_table(content, TextOptions(), None, ["short"])) == ["short"]
+
+
+def test_the_advised_column_is_read(read):
+    content = matlab({"y": Y, "short": Z[:20]})
+    assert "--column 'short'" in read(content).notes[0]
+    assert read(content, columns=["short"]).values.tolist() == [Z[:20].tolist()]

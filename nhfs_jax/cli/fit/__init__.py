@@ -77,6 +77,7 @@ def _add_data_options(group: argparse._ArgumentGroup) -> None:
         metavar="NAME",
         help="a signal, by name or by number from 1; repeatable (default: all but the time)",
     )
+    add("--sheet", metavar="NAME", help="of a workbook, by name or by number from 1")
     add("--time", metavar="NAME", help="the time column, or none (default: the rising one)")
     add(
         "--sigma",

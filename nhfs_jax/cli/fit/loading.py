@@ -11,7 +11,7 @@ from nhfs_jax.cli.fit.uneven_batch import UnevenBatch
 from nhfs_jax.files import InputError, Recording, read_coefficients, read_samples
 from nhfs_jax.files.timeline import median_interval
 
-_FOR_ANY_FILE = ("skip_rows", "delimiter", "decimal", "encoding", "missing")
+_FOR_ANY_FILE = ("skip_rows", "delimiter", "decimal", "encoding", "missing", "sheet")
 _FOR_SAMPLES = ("time", "step", "start", "stop", "date_order", "empty_rows", "layout", "sigma")
 
 

@@ -20,10 +20,10 @@ from nhfs_jax.cli.fit.programs import run_stored
 from nhfs_jax.cli.fit.results import Results
 from nhfs_jax.cli.runtime import interrupt_at_once
 from nhfs_jax.model.data import Data
+from nhfs_jax.numerics.plans import FEW_SIGNALS
 
 _VALUES_IN_PIECE = 2**16  # about a second's work, so that the progress bar moves
 _SMALLEST_PIECE = 16  # below this, signals go one by one, which takes the least memory
-_SHARING_A_PROGRAM = 5  # plain calls on so many signals or more
 
 
 @interrupt_at_once()
@@ -66,7 +66,7 @@ def _cache_folder() -> Path | None:
 def _settings(data: Data, method: Method, is_stored: bool) -> str:
     """What tells the program for this piece from others."""
     count, *shape = data.values.shape
-    count = count if is_stored else min(count, _SHARING_A_PROGRAM)
+    count = count if is_stored else min(count, FEW_SIGNALS + 1)  # more share one program
     return f"{method} {jax.tree.structure(data)} {data.values.dtype} {count} {shape} {is_stored}"
 
 

@@ -47,7 +47,9 @@ def find_start(lines: list[str], dialect: Dialect) -> int:
         start = k
     cells = [cell.strip() for cell in dialect.split(lines[start])]
     numbered_by_pandas = len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
-    return start + numbered_by_pandas
+    # With no index below it, the row is data that begin after an empty column.
+    below = "".join(lines[start + 1 : start + 2])
+    return start + (numbered_by_pandas and bool("".join(dialect.split(below)[:1]).strip()))
 
 
 def _below_settings(lines: list[str], first: int, dialect: Dialect) -> int:

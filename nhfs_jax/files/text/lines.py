@@ -29,7 +29,7 @@ def read_lines(content: bytes, encoding: str | None, notes: list[str]) -> list[s
     text = _decode(content, encoding, notes).replace("\ufeff", "").rstrip("\x1a\0")
     start = text[:4096]
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
-        raise InputError("the file is not text, WAV, .npy or .npz; export it as one of those")
+        raise InputError("the file is not text, nor in a known binary format; export it as CSV")
     text = re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text
     limits.check_limit(text.count("\n"), limits.MAX_TEXT_CELLS, "lines", "save the data as .npy")
     return text.split("\n")
