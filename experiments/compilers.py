@@ -23,7 +23,8 @@ from nhfs_jax.numerics.cores import usable_cores
 PRECISIONS = {"cuda": ("float32", "float64"), "tpu": ("float32",)}
 # The precision changes little but the constants, so by default only these get both.
 IN_BOTH = "reconstruct, coefficients", "estimate, samples", "a gradient, samples"
-COVERED = ("estimate, masked samples",)  # `without_outliers` holds it
+# These are parts of others: of `without_outliers`, and of a gradient and a study's step.
+COVERED = "estimate, masked samples", "refine, coefficients", "refine, samples"
 # The published figures of the H100 SXM, in the fields of XLA's GpuTargetConfigProto.
 H100 = """
 platform_name: "CUDA"

@@ -11,8 +11,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from report import seconds, table
 
+from experiments.report import seconds, table
 from nhfs_jax.files import read_samples
 
 # Run in a fresh process, since the peak never falls. Linux only.

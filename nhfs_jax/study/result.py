@@ -89,10 +89,12 @@ class Study:
 
     @property
     def hits(self) -> np.ndarray:
+        """The number of hits at each level."""
         return self.tally.hits
 
     @property
     def hit_rate(self) -> np.ndarray:
+        """Their share of the trials that were run."""
         return _per(self.hits, self.completed)
 
     @property
