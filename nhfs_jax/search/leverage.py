@@ -23,6 +23,7 @@ from .misfit_checks import tells_of_noise
 _WEAK = 4  # prices of a term
 _EXCESS_LIMIT = 2.6  # in deviations of a correlation
 _INSTEAD_LIMIT = 1.75  # the same in place of a term that barely pays for itself
+_LARGEST_SHARE = 0.3  # of the misfit in one value; more is an outlier, and not scatter
 _LEAST_SPREAD = 0.1  # of the logs of weights that differ
 
 
@@ -44,12 +45,14 @@ def leverage_doubts(criterion: Criterion, fit: Solution, residual: Array, flaws:
     group, problem = criterion.group, criterion.group.channels
     share, parameters = leverage(group, fit.terms)
     factor, misfit = computed_once((unshrunk(share, parameters), total(residual**2)))
-    stray, scatter = _weak_terms(criterion, fit, residual, misfit, (share, factor))
-    scatter |= _correlation(share, jnp.abs(residual[0]) * jnp.sqrt(factor)) > _EXCESS_LIMIT
-    scatter &= tells_of_noise(problem, misfit, problem.count - parameters[0])
-    spiked = flaws.get(Doubt.OUTLIERS, np.False_)
-    scatter = group.any(scatter) & ~spiked
-    return {**flaws, Doubt.OUTLIERS: spiked | (stray & ~scatter), Doubt.EXTRA_SCATTER: scatter}
+    stray, instead = _weak_terms(criterion, fit, residual, misfit, (share, factor))
+    sizes = computed_once(jnp.abs(residual[0]) * jnp.sqrt(factor))
+    telling = tells_of_noise(problem, misfit, problem.count - parameters[0])
+    excess = telling & (_correlation(share, sizes) > _EXCESS_LIMIT)
+    alone = excess & (max_along(sizes) ** 2 > _LARGEST_SHARE * misfit)
+    excess, alone, instead = map(group.any, (excess, alone, telling & instead))
+    spiked = flaws.get(Doubt.OUTLIERS, np.False_) | alone | (stray & ~excess)
+    return {**flaws, Doubt.OUTLIERS: spiked, Doubt.EXTRA_SCATTER: (excess | instead) & ~spiked}
 
 
 def _correlation(share: Array, sizes: Array) -> Array:
