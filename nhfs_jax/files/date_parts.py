@@ -54,6 +54,28 @@ def find_unnamed_parts(columns: list[Column], date_order: str | None) -> list[Co
     return []
 
 
+def find_year_and_day(columns: list[Column]) -> list[Column]:
+    """The first columns, if they run like a year, a day of the year, and any hour and minute."""
+    run = columns[:-1][:4]
+    if len(run) < 2 or len(run[0].values) < _LEAST_ROWS or run[0].is_named:
+        return []
+    if not _PLAUSIBLE_YEARS[0] <= run[0].values[0] <= _PLAUSIBLE_YEARS[1]:
+        return []
+    years, days = np.diff(run[0].values), np.diff(run[1].values)
+    if np.any(run[1].values % 1) or not np.all(np.where(years == 1, days < -300, years == 0)):
+        return []
+    elapsed = days + 366 * years
+    for count, per_day in [(2, 1), (3, 24), (4, 1440)][: len(run) - 1]:
+        if count > 2:
+            elapsed = elapsed + np.diff(run[count - 1].values) / per_day
+            if not np.all((run[count - 1].values >= 0) & (run[count - 1].values < 60)):
+                break
+        # A clock must start again on a new day, or it is a counter beside two constants.
+        if np.all(elapsed > 0) and days.any():
+            return run[:count] if count == 2 or np.all(run[2].values <= 24) else []
+    return []
+
+
 def _running_parts(run: list[Column]) -> list[Column]:
     """As many of the columns as it takes to tell the rows apart, and constant ones after those."""
     if len(run) < 2 or len(run[0].values) < _LEAST_ROWS:
@@ -82,8 +104,16 @@ def _running_parts(run: list[Column]) -> list[Column]:
         parts, ties = run[:count], len(last) - 1 - sum(turns)
     # Small numbers pass for dates more easily, and a constant year may be a named setting.
     is_doubtful = is_short or (run[0].is_named and not any(year_turns))
+    if len(parts) == 2 and ties > few and not _carries(*parts):
+        return []  # Two slow signals repeat their values too.
     varying = sum(any(count_turns(part.values)) for part in parts)
     return parts if varying > is_doubtful or (varying and _has_day_count(run, parts)) else []
+
+
+def _carries(year: Column, month: Column) -> bool:
+    """Whether the year changes, and mostly where the month starts again."""
+    years, months = np.diff(year.values), np.diff(month.values)
+    return bool(2 * np.sum(years * months < -5) > np.sum(np.abs(years) > 0))
 
 
 def _has_day_count(run: list[Column], parts: list[Column]) -> bool:

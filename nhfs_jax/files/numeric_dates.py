@@ -5,7 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from nhfs_jax.files.calendar import DAY, Calendar
-from nhfs_jax.files.date_parts import as_calendar, find_unnamed_parts, mark_other_times
+from nhfs_jax.files.date_parts import (
+    as_calendar,
+    find_unnamed_parts,
+    find_year_and_day,
+    mark_other_times,
+)
 from nhfs_jax.files.table import Column, Table, split_unit
 
 _PART_NAMES = (
@@ -16,6 +21,7 @@ _PART_NAMES = (
     ("minute", "min", "mi", "mn", "mm"),
     ("second", "sec", "ss"),
 )
+_YEAR_AND_DAY = _PART_NAMES[0], ("doy", "yday", "jday", "dayofyear", "day_of_year", "day of year")
 _FEW_ROWS = 100  # Enough to reject most columns cheaply.
 
 
@@ -26,13 +32,19 @@ def recognise_numeric_dates(table: Table, date_order: str | None = None) -> None
     ]
     parts = _named_parts(numeric, _PART_NAMES)
     are_named = len(parts) > 1 and _make_dates(parts[0], [part.values for part in parts])
-    if not are_named and (parts := find_unnamed_parts(table.columns, date_order)):
-        _make_dates(parts[0], [part.values for part in parts])
-        roles = ", ".join(names[0] for names in _PART_NAMES[: len(parts)])
-        table.notes.append(
-            f"{', '.join(map(str, parts))} were read as {roles}; if they are signals, give "
-            "--time none"
-        )
+    if not are_named and _date_by_day(pair := _named_parts(numeric, _YEAR_AND_DAY)):
+        parts, are_named = pair, True
+    if not are_named:
+        roles = [names[0] for names in _PART_NAMES]
+        if parts := find_unnamed_parts(table.columns, date_order):
+            _make_dates(parts[0], [part.values for part in parts])
+        elif _date_by_day(run := find_year_and_day(numeric)):
+            parts, roles = run, ["year", "day of the year", *roles[3:]]
+        if parts:
+            table.notes.append(
+                f"{', '.join(map(str, parts))} were read as {', '.join(roles[: len(parts)])}; if "
+                "they are signals, give --time none"
+            )
     if parts:
         _merge(parts)
         numeric = [column for column in numeric if column not in parts]
@@ -54,6 +66,21 @@ def _named_parts(columns: list[Column], part_names: Sequence[Sequence[str]]) -> 
             break
         parts.append(part)
     return parts
+
+
+def _date_by_day(parts: list[Column]) -> bool:
+    """Make dates of a year, its day and any clock, unless that day alone can be the time."""
+    if len(parts) < 2:
+        return False
+    year, day, *clock = (part.values for part in parts)
+    starts = as_calendar([year, np.ones(len(year))])
+    is_enough = np.all(year == year[0]) and np.all(np.diff(day) != 0)
+    if not starts or is_enough or not np.all((day >= 1) & (day < 367)):
+        return False
+    seconds = (day - 1) * DAY + sum(part * 60 ** (2 - k) for k, part in enumerate(clock))
+    whole, fraction = np.divmod(np.round(seconds, 3), 1)
+    parts[0].set_calendar(Calendar(starts.whole + whole, fraction))
+    return True
 
 
 def _merge(parts: list[Column]) -> None:

@@ -14,7 +14,7 @@ from nhfs_jax.files.indices import as_array, as_index
 from nhfs_jax.files.marks import blank, blank_overloads, marked_numbers
 from nhfs_jax.files.numeric_dates import recognise_numeric_dates
 from nhfs_jax.files.reading import read_table
-from nhfs_jax.files.signals import choose_signals, place_on_grid
+from nhfs_jax.files.signals import choose_signals, place_on_grid, suspect_count
 from nhfs_jax.files.source import Source, load
 from nhfs_jax.files.table import Column, Table
 from nhfs_jax.files.text.options import TextOptions
@@ -158,6 +158,7 @@ def read_samples(
     signals = choose_signals(table, chosen, choice, errors, notes)
     signals = as_one_kind(signals, complex_pairs, notes)
     timeline = crop(build_timeline(table, choice, signals, step, empty_rows, notes), start, stop)
+    notes += [] if choice.column else suspect_count(table, signals)
     values = place_on_grid(table, signals, timeline, notes)
 
     step = median_interval(timeline.times()) if choice.is_uneven else float(timeline.step)

@@ -17,6 +17,7 @@ _IDENTIFYING_WORDS = {"id", "no", "nr", "number", "code", "serial", "site", "sta
 _IDENTIFYING_WORDS |= {"lat", "latitude", "lon", "longitude", "elevation", "run", "trial", "year"}
 _NUMBERED_THINGS = {"sensor", "device", "channel", "subject", "node", "unit", "flag"}
 _LEAST_CONSTANT_ROWS = 4
+_LEAST_COUNTED_ROWS = 16
 
 
 def choose_signals(
@@ -81,12 +82,24 @@ def _identifiers_among(
             return True
         if not cell.isdigit():
             return False
-        is_foreign = bool(cell.strip("0")) and not are_counts and (cell[2:] or not column.is_named)
+        is_foreign = bool(cell.strip("0")) and not are_counts and (cell[4:] or not column.is_named)
         is_padded = cell[0] == "0" and len(cell) > 1
         is_placed = column in before_time or column.name.casefold() in _NUMBERED_THINGS
         return bool(is_foreign or is_padded or is_placed)
 
     return dict.fromkeys(filter(identifies, constant if varying else ()))
+
+
+def suspect_count(table: Table, signals: list[Column]) -> list[str]:
+    """A note if the first row of a text may only count the rows below it."""
+    count = len(table.rows) - 1
+    if count < _LEAST_COUNTED_ROWS or any(x.first_cell != str(count) for x in signals):
+        return []
+    row, step = table.rows[0], f" --step {table.step:.9g}" if table.step else ""
+    return [
+        f"row {row} holds the number of rows below it; if it is no sample, give --skip-rows "
+        f"{row}{step}"
+    ]
 
 
 def place_on_grid(

@@ -20,7 +20,20 @@ _SPELLINGS = {
 }
 UNITS = {word: unit for (unit, _), words in _SPELLINGS.items() for word in words.split()}
 SECONDS = {unit: seconds for unit, seconds in _SPELLINGS}
+_RATE_UNIT = re.compile(
+    r"(?P<prefix>[kmg]?)(?:hz|hertz|sps|(?:1|sa?|samples?|scans?) ?(?:/|per ) ?(?P<per>\w+))"
+)
 JULIAN_WORDS = {"jd", "mjd", "hjd", "bjd"}
+
+
+def as_rate(unit: str) -> tuple[float, str] | None:
+    """The samples that a unit like kHz stands for, and in which unit of time."""
+    rate = _RATE_UNIT.fullmatch(unit.lower())
+    per = UNITS.get(rate["per"] or "s") if rate else None
+    if not (rate and per):
+        return None
+    factor = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[rate["prefix"]]
+    return 1e-3 if unit.startswith("mHz") else factor, per
 
 
 def heading(column: Column) -> str:

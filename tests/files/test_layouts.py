@@ -57,6 +57,12 @@ def assert_wave(recording, signals=1):
         "Sampling Period,1.000e-03,\nWaveform Data,",
         "Points:,40\nXInc:,1E-3\nXUnits:,second",
         "Abtastrate;1000,0 Hz",
+        "// Update Rate: 1000.0Hz",
+        "# dT = 1 ms",
+        "# fs = 1 kHz gain = 3",
+        "# dt = 1 ms points: 40",
+        "# Increment: 1 ms",
+        "# 40 samples, 1000 sps",
         "Logging interval: 00:00:00.001",
     ],
 )
@@ -69,7 +75,24 @@ def test_a_step_or_rate_in_the_header(read, header, template):
 
 @pytest.mark.parametrize(
     "remark",
-    ["Heart rate: 60", "Rate: 5", "Baud rate, 9600", "Sample interval: 5 m", "Sample rate: 0 Hz"],
+    [
+        "Heart rate: 60",
+        "Rate: 5",
+        "Baud rate, 9600",
+        "Sample interval: 5 m",
+        "Sample rate: 0 Hz",
+        "Step 5 s after the start",
+        "Rate 2 Hz stimulation",
+        "Step 1 h2o",
+        "Interval: 10 s to 20 s",
+        "Sr 88",
+        "dT = 0.5",
+        "delta T: 3",
+        "Increment: 5",
+        "Data rate: 115200",
+        "Recording period: 30 days",
+        "Sampling period: 2019",
+    ],
 )
 def test_other_settings_are_no_step(read, remark):
     recording = read(f"# {remark}\n" + rows("{y}"))
@@ -77,6 +100,7 @@ def test_other_settings_are_no_step(read, remark):
 
 
 def test_keys_above_their_values(read):
+    assert read("# Load, increment 5 kN\na,b\n" + rows("{y},{z}")).step == 1
     header = "X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-2.0e-02,1.0e-03\n"
     recording = read(header + rows("{k},{y},{z},"))
     assert (recording.names, recording.step, recording.start_time) == (("CH1", "CH2"), 1e-3, -0.02)
@@ -284,7 +308,77 @@ def test_constant_identifiers_are_skipped_unless_chosen(read, header, template):
 def test_a_dead_channel_is_no_identifier(read):
     assert len(read("t,a,b,c,d\n" + rows("{t},{y},0,2.5,5")).names) == 4
     assert len(read("t,a,b\n" + "".join(f"{k},{k * 7 % 5},1023\n" for k in range(9))).names) == 2
+    assert len(read("t,a,b\n" + rows("{t},{y},1023")).names) == 2
     assert read("t,y,id\n" + rows("{t},{y},7"), columns=["id"]).names == ("id",)
+
+
+def wrapped(count, width, field):
+    cells = [field.format(y) for y in np.resize(WAVE, count)]
+    return "".join("".join(cells[k : k + width]) + "\n" for k in range(0, count, width))
+
+
+@pytest.mark.parametrize(("width", "field"), [(5, "{:15.7E}"), (8, "{:+8.5f}"), (7, "{}\t")])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "A RECORD, 5/19/1940\nNPTS=   60, DT=   .0100 SEC",
+        "A RECORD\n  60    0.0100    NPTS, DT",
+        "60 points of data equally spaced at  .010 sec, in cm/sec2.",
+        "SERIES A, 60 samples, 100 sps, Counts",
+        "Sampling Freq(Hz) 100Hz\nDuration Time(s)  0.6\nMemo.",
+    ],
+)
+def test_a_series_wrapped_over_rows(read, header, width, field):
+    recording = read(f"{header}\n{wrapped(60, width, field)}")
+    assert (recording.step, recording.values.shape) == (0.01, (1, 60))
+    assert_wave(recording)
+    assert "one series" in recording.notes[0]
+
+
+def test_a_long_wrapped_series_is_not_taken_for_a_plain_table(read):
+    assert_wave(read("NPTS=20000, DT=0.01\n" + wrapped(20_000, 5, "{:15.7E}")))
+
+
+def test_columns_are_not_taken_for_a_wrapped_series(read):
+    text = wrapped(60, 3, "{:9.5f}")
+    for header in ["Samples: 20", "Samples: 60\nChannels: 3", "Samples: 60\na b c"]:
+        assert read(f"fs = 100\n{header}\n{text}").values.shape == (3, 20)
+    assert read(f"NPTS=60, DT=1\n{text}", skip_rows=1, step=1).values.shape == (3, 20)
+
+
+def test_one_row_under_a_stated_rate(read):
+    recording = read("Sample Rate: 8000 Hz\n" + ",".join(map(str, WAVE[:40])))
+    assert (recording.step, recording.in_hertz) == (1 / 8000, True)
+    assert_wave(recording)
+
+
+def test_a_row_that_may_count_the_others_gets_a_note(read):
+    text = "1 msec/sample\na\tb\n40\t40\n" + rows("{y}\t{z}")
+    assert "give --skip-rows 3 --step 0.001" in read(text).notes[-1]
+    assert_wave(read(text, skip_rows=3, step=0.001), 2)
+
+
+def test_a_first_row_of_another_width_may_be_skipped(read, refusal):
+    text = "1990 1994\n" + rows("{t} {y} {z}")
+    assert "--skip-rows 1" in refusal(text)
+    assert_wave(read(text, skip_rows=1), 2)
+
+
+@pytest.mark.parametrize("hours", [1, 24])
+@pytest.mark.parametrize("is_named", [True, False])
+def test_a_year_and_a_day_of_the_year(read, hours, is_named):
+    hour = ["HR,", "{d.hour},"] if hours == 1 else ["", ""]
+    text = dated("{d:%Y,%j}," + hour[1] + "{y}", timedelta(hours=hours), 90)
+    recording = read(f"YEAR,DOY,{hour[0]}y\n{text}" if is_named else text)
+    assert (recording.step, recording.origin[:10]) == (3600 * hours, "1999-11-20")
+    assert_wave(recording)
+
+
+@pytest.mark.parametrize("drift", [0, 1])
+def test_slow_counts_are_no_year_and_month(read, drift):
+    text = "".join(f"{2040 + drift * k // 30},{4 + k // 12},{WAVE[k]}\n" for k in range(90))
+    timed = "".join(f"{k},{line}\n" for k, line in enumerate(text.split()))
+    assert len(read(f"t,a,b,c\n{timed}").names) == 3
 
 
 def test_fixed_width_fields_may_touch_or_be_blank(read):

@@ -148,9 +148,10 @@ def cut_into_cells(
         if len(cells) != width:
             # Spaces do not show which cell is absent.
             if delimiter == " " or "".join(cells[width:]).strip():
+                way_out = "" if kept else f", or give --skip-rows {row} if it is no data"
                 raise InputError(
                     f"row {row} ({quoted(line.strip())}) has {counted(len(cells), 'cell')} where "
-                    f"the others have {usual}; correct it, writing NA for a missing value"
+                    f"the others have {usual}; correct it, writing NA for a missing value{way_out}"
                 )
             if len(cells) < needed:
                 short.append(row)

@@ -19,8 +19,15 @@ from nhfs_jax.files.text.header import read_header
 from nhfs_jax.files.text.lines import join_quoted_lines, read_lines
 from nhfs_jax.files.text.options import TextOptions
 from nhfs_jax.files.text.plain import extend_to_end
-from nhfs_jax.files.text.settings import Line, stated_clock, stated_start, stated_step
+from nhfs_jax.files.text.settings import (
+    Line,
+    stated_clock,
+    stated_lengths,
+    stated_start,
+    stated_step,
+)
 from nhfs_jax.files.text.spelling import INSTRUMENT_MARKS, Kind, kinds_of
+from nhfs_jax.files.text.wrapped import unwrap
 
 _TOP_BYTES = 2**17
 _TOP_LINES = 1300
@@ -34,6 +41,7 @@ class _Reading:
     dialect: Dialect
     shown_marks: set[str | None]
     """The decimal marks that some column needs."""
+    header: list[Line]
 
 
 def read_text(content: bytes, options: TextOptions) -> Table:
@@ -76,13 +84,16 @@ def _read_plain(top: bytes, source: str | bytes, options: TextOptions) -> Table 
     is_open = delimiter in ";\t" and not (reading.shown_marks or options.decimal)
     is_utf8 = top.decode("utf-8", "ignore").encode() == top
     encoding = options.encoding or ("utf-8-sig" if is_utf8 else "latin-1")
-    return extend_to_end(table, delimiter, encoding, b"." if is_open else b"", source)
+    whole = extend_to_end(table, delimiter, encoding, b"." if is_open else b"", source)
+    count = len(whole.rows) * len(whole.columns) if whole and whole.columns[1:] else None
+    return None if count in stated_lengths(reading.header) else whole  # It may be one series.
 
 
 def _read_any(content: bytes, options: TextOptions) -> _Reading:
     notes: list[str] = []
     lines = read_lines(content, options.encoding, notes)[options.skip_rows :]
     rows = join_quoted_lines(lines, options.skip_rows + 1, notes)
+    lines, rows = unwrap(lines, rows, notes)
     dialect = detect_dialect(lines, options)
     beside, side_columns = take_side_settings(lines, rows, dialect)
     if beside:
@@ -121,7 +132,7 @@ def _read_any(content: bytes, options: TextOptions) -> _Reading:
             f"the header repeats in row {table.blocks[1].row}; the {len(headers):,} blocks were "
             "read as one table"
         )
-    return _Reading(table, dialect, shown)
+    return _Reading(table, dialect, shown, above)
 
 
 def _read_values(texts: list[TextColumn], delimiter: str) -> set[str | None]:

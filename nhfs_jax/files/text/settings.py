@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from nhfs_jax.files.table import Statement
 from nhfs_jax.files.text.delimiter import split
-from nhfs_jax.files.time_units import SECONDS, UNITS
+from nhfs_jax.files.time_units import SECONDS, UNITS, as_rate
 
 Line = tuple[int, str]
 """A row's number and its text."""
@@ -18,12 +18,14 @@ _SAMPLING = r"(?<![a-z])(?:sampl(?:e|ing)|scan|acquisition|log(?:ging)?|recordin
 # Without a unit a "step" is in seconds, a "symbol" in the units of a model, and the "vague" void.
 _KEYS = {
     "rate": rf"{_SAMPLING}(?:rate|freq(?:uency)?|frequenz)|sampled at|samples?[ _]?per[ _]?second"
-    rf"|{_BEGINS}(?:fs|sr|srate|sfreq|sps|(?:data|frame)[ _]?rate)",
-    "step": rf"{_SAMPLING}(?:intervall?|period|step|spacing)|sampled every"
-    rf"|{_BEGINS}(?:(?:[xt]|time)[ _]?(?:inc(?:r|rement)?|interval)|delta[ _]?x|increment"
+    rf"|{_BEGINS}(?:fs|(?-i:sr|SR)|srate|sfreq|sps|frame[ _]?rate)",
+    "step": rf"{_SAMPLING}(?:intervall?|step|spacing)|sampl(?:e|ing)[ _.-]?period"
+    r"|sampled every|ly spaced at"
+    rf"|{_BEGINS}(?:(?:[xt]|time)[ _]?(?:inc(?:r|rement)?|interval)|delta[ _]?x"
     r"|h(?:orizontal)? ?(?:resolution|interval))",
-    "symbol": rf"{_BEGINS}(?:dt|δt|delta[ _]?t|time[ _]?step)",
-    "vague": rf"{_BEGINS}(?:rate|interval|step|sampl(?:e|ing)[ _]?time|sampling)",
+    "symbol": rf"{_BEGINS}(?:(?-i:dt|DT|Dt|[δΔ]t|[dD]elta[ _]?t|DELTA[ _]?T)|time[ _]?step)",
+    "vague": rf"{_BEGINS}(?:(?:(?:data|update)[ _]?)?rate|interval|step|increment"
+    r"|(?:d|δ|delta[ _]?)t|sampl(?:e|ing)[ _]?time|sampling|(?:scan|log(?:ging)?)[ _]?period)",
     "start": rf"{_BEGINS}(?:[xt]0|x[ _]?(?:org|origin|zero|start)|hoffset)",
 }
 _UNIT = r"[^\W\d_]+(?: ?(?:/|per ) ?[a-z]+)?"
@@ -37,11 +39,9 @@ _AFTER = re.compile(
     rf" *(?:[(\[]?(?P<attached>{_UNIT})(?![\w ]*[:=])|\"?[,;\t|][ \"]*(?P<apart>{_UNIT})(?!\w))",
     re.IGNORECASE,
 )
+_WORD = re.compile(rf" *({_UNIT})(?!\w| *[:=])", re.IGNORECASE)
 _SELF_EXPLAINING = re.compile(
-    r"(?<![\w.,])(?=\d[\d.,]* ?(?:[a-zµ]+/sample\b|samples? ?(?:/|per ) ?s))", re.IGNORECASE
-)
-_RATE_UNIT = re.compile(
-    r"(?P<prefix>[kmg]?)(?:hz|hertz|sps|(?:sa?|samples?|scans?) ?(?:/|per ) ?(?P<per>\w+))"
+    r"(?<![\w.,])(?=\d[\d.,]* ?(?:[a-zµ]+/sample\b|sps\b|samples? ?(?:/|per ) ?s))", re.IGNORECASE
 )
 _AXIS_UNIT = re.compile(
     # A horizontal unit like µs is that of a screen, and not of the numbers in the file.
@@ -49,6 +49,18 @@ _AXIS_UNIT = re.compile(
     rf"[\s:=,;|\"]+({_UNIT})",
     re.IGNORECASE,
 )
+_RANGE = re.compile(rf"\S+ ?(?:{_UNIT})? (?:to|until|-|–) \d", re.IGNORECASE)
+_PROSE = re.compile(rf"\S+ {_UNIT}(?:\d| [^\W\d_]+\b(?! ?[:=]))", re.IGNORECASE)
+_YEAR = re.compile(r"(?:19|20)\d\d\s*$")
+_COUNT = r"(?:npts|ndata|(?:n|num)?_?(?:samples|points|values)|sample[ _]count)"
+_LENGTH = re.compile(
+    rf"(?<![a-z]){_COUNT}[\s:=,;]+(\d{{1,9}})\b"
+    rf"|(?<![\w.])(\d{{1,9}}) (?:\w+ )?{_COUNT}\b(?! ?/| per)"
+    r"|duration[a-z ()]*[\s:=,;]+(\d{1,9}(?:\.\d+)?)",
+    re.IGNORECASE,
+)
+_KEYS_AFTER_VALUES = re.compile(r"^\s*(\d+) +([\d.]+) +([a-z]+), *([a-z]+)\s*$", re.IGNORECASE)
+_KEYS_OF_A_ROW = {"start": "t0", "increment": "xinc"}
 _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
 _LONGEST_LINE = 2000
 _AGREEMENT = 0.03  # A step may be given to two digits.
@@ -93,6 +105,13 @@ def states_step(line: str) -> bool:
     return any(_as_step(setting, "") for setting in _settings([(0, line)], " ", "."))
 
 
+def stated_lengths(lines: Sequence[Line]) -> set[int]:
+    """The numbers of samples that counts and durations may mean, if a step is stated too."""
+    found = [match for _, line in tidied(lines) for match in _LENGTH.findall(line)]
+    step = stated_step(lines, " ", ".")[0] if found else None
+    return {int(a or b or round(float(time) / step)) for a, b, time in found} if step else set()
+
+
 def stated_start(lines: Sequence[Line], delimiter: str, mark: str) -> float:
     """The time of the first sample, or NaN."""
     starts = (x for x in _settings(lines, delimiter, mark) if x.key == "start")
@@ -105,11 +124,27 @@ def stated_clock(lines: Sequence[Line]) -> float:
     return next((_seconds(clock) for clock in clocks if clock), math.nan)
 
 
+def tidied(lines: Sequence[Line]) -> list[Line]:
+    short = ((row, line.replace("\xa0", " ")) for row, line in lines if len(line) <= _LONGEST_LINE)
+    return [(row, _KEYS_AFTER_VALUES.sub(r"\3=\1, \4=\2", line)) for row, line in short]
+
+
+def _is_prose(key: str, match: re.Match[str], rest: str) -> bool:
+    """Whether it is like "Step 5 s after the start", or gives the span of the whole record."""
+    return bool(
+        _RANGE.match(rest)
+        or (key == "vague" and match["gap"] == " " and _PROSE.match(rest))
+        or (match[0].lower().rstrip(":= ").endswith("period") and _YEAR.match(rest))
+    )
+
+
 def _settings(lines: Sequence[Line], delimiter: str, mark: str) -> Iterator[_Setting]:
-    short = [(row, line.replace("\xa0", " ")) for row, line in lines if len(line) <= _LONGEST_LINE]
+    short = tidied(lines)
     for row, line in [*short, *_keys_above_values(short, delimiter)]:
         for match in _SETTING.finditer(line):
             key = next(name for name in _KEYS if match[name])
+            if _is_prose(key, match, line[match.end() :]):
+                continue
             unit = match["bracketed"] or match["suffix"] or ("Hz" if "second" in match[0] else "")
             for value, after in _values(line[match.end() :], "," in match["gap"], mark):
                 yield _Setting(row, key, value, unit or after)
@@ -122,10 +157,11 @@ def _keys_above_values(lines: Sequence[Line], delimiter: str) -> Iterator[Line]:
     """Pair each cell with the one below it, if the upper row holds only names."""
     for (_, above), (row, line) in zip(lines, lines[1:], strict=False):
         keys, cells = split(above.lstrip("#% "), delimiter), split(line.lstrip("#% "), delimiter)
-        if len(keys) > 1 and not any(re.match(r"\s*[-+.]?\d", key) for key in keys):
+        is_names = not any(re.match(r"\s*[-+.]?\d", key) or _SETTING.search(key) for key in keys)
+        if len(keys) > 1 and is_names:
             for key, cell in zip(keys, cells, strict=False):
-                # A bare "start" is a time only in such a row. Elsewhere it is often an index.
-                yield row, f"{re.sub('(?i)^start$', 't0', key.strip())}: {cell.strip()}"
+                # A bare "start" or "increment" is sure to be a time only in such a row.
+                yield row, f"{_KEYS_OF_A_ROW.get(key.strip().lower(), key.strip())}: {cell.strip()}"
 
 
 def _values(text: str, commas_separate: bool, mark: str) -> Iterator[tuple[float, str]]:
@@ -144,6 +180,8 @@ def _values(text: str, commas_separate: bool, mark: str) -> Iterator[tuple[float
         after = _AFTER.match(text)
         apart = after["apart"] if after and _is_time_unit(after["apart"] or "") else ""
         unit = (after["attached"] or apart) if after else ""
+        if not unit and (word := _WORD.match(text)) and _is_time_unit(word[1]):
+            unit = word[1]  # As in "fs = 2 kHz gain = 3", where the next name follows at once.
         yield _as_float(match[1], mark) / float(match[2] or 1), unit
         if not (gap := re.match(r" *[,;\t][,;\t ]*", text)):
             return
@@ -166,7 +204,7 @@ def _seconds(clock: re.Match[str]) -> float:
 
 
 def _is_time_unit(unit: str) -> bool:
-    return unit.lower() in UNITS or _RATE_UNIT.fullmatch(unit.lower()) is not None
+    return unit.lower() in UNITS or as_rate(unit) is not None
 
 
 def _as_step(setting: _Setting, axis: str) -> tuple[float, str | None] | None:
@@ -178,10 +216,8 @@ def _as_step(setting: _Setting, axis: str) -> tuple[float, str | None] | None:
         word = "s" if axis.lower() in ("", "time") else axis.lower()
         if word not in UNITS:
             return value, None  # The axis is not a time.
-    if rate := _RATE_UNIT.fullmatch(word or ("hz" if setting.key == "rate" else "")):
-        is_milli = setting.unit.startswith("mHz")
-        prefix = 1e-3 if is_milli else {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[rate["prefix"]]
-        value, word = 1 / (value * prefix), rate["per"] or "s"
+    if rate := as_rate(setting.unit or word or ("Hz" if setting.key == "rate" else "")):
+        value, word = 1 / (value * rate[0]), rate[1]
     if unit := UNITS.get(word):
         is_short = SECONDS[unit] < SECONDS["day"]
         return (value * SECONDS[unit], "s") if is_short else (value, unit)

@@ -5,18 +5,16 @@ import re
 from typing import NamedTuple
 
 from nhfs_jax.files.table import words_of
+from nhfs_jax.files.time_units import SECONDS, UNITS, as_rate
 from nhfs_jax.files.workspace.tree import Variable
 
-_SECONDS = {"s": 1, "sec": 1, "second": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "μs": 1e-6}
-_SECONDS |= {"ns": 1e-9, "ps": 1e-12, "min": 60, "minutes": 60, "hours": 3600, "days": 86400}
-_HERTZ = {"": 1, "hz": 1, "hertz": 1, "sps": 1, "1/s": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _RATE = re.compile(
     r"(?:rate|fs|sr|srate|sfreq|fsamp(?:le)?|.*sampl(?:e|ing)(?:rate|freq(?:uency)?))"
-    rf"(?P<unit>{'|'.join(_HERTZ)})"
+    r"(?P<unit>|[kmg]?hz|hertz|sps)"
 )
 _STEP = re.compile(
     r"(?:step|dt|ts|deltat|t(?:ime)?(?:step|interval)|x(?:spacing|inc(?:rement)?)|wfincrement"
-    rf"|.*sampl(?:e|ing)(?:interval|period))(?P<unit>|{'|'.join(_SECONDS)})"
+    rf"|.*sampl(?:e|ing)(?:interval|period))(?P<unit>|{'|'.join(x for x in UNITS if x[1:])}|s)"
 )
 
 
@@ -30,14 +28,14 @@ def stated_step(variable: Variable) -> Step | None:
     words, value = words_of(variable.path[-1]), variable.values.item()
     if isinstance(value, complex | bool) or not 1e-200 < value < 1e200:
         return None
-    name, unit = "".join(words), variable.unit.strip().casefold()
-    if re.search(r"\d", variable.path[-1]) or variable.unit.strip() == "mHz":
-        return None  # `fs2` belongs to some other signal, and millihertz would pass for megahertz.
+    name, unit = "".join(words), variable.unit.strip()
+    if re.search(r"\d", variable.path[-1]):
+        return None  # `fs2` belongs to some other signal.
     if match := _RATE.fullmatch(name):
-        scale = _HERTZ.get(unit or match["unit"])
-        return Step(1 / (value * scale), "s") if scale else None
+        rate = as_rate(unit or match["unit"] or "Hz")
+        return Step(SECONDS[rate[1]] / (value * rate[0]), "s") if rate else None
     if match := _STEP.fullmatch(name):
-        scale = _SECONDS.get(unit or match["unit"])
+        scale = SECONDS.get(UNITS.get(unit.lower() or match["unit"], ""))
         return Step(value * scale, "s") if scale else Step(float(value), None)
     return None
 
