@@ -55,6 +55,9 @@ def recognise_numeric_dates(table: Table, date_order: str | None = None) -> None
     if days:
         clocks = [c for c in table.columns if c.calendar and not c.calendar.dated]
         _add_clock(days, clocks[:1] or _named_parts(numeric, _PART_NAMES[3:]))
+        after = (x for x in table.columns[table.columns.index(days) + 1 : -1] if not x.part_of)
+        if (digits := next(after, None)) in numeric and digits:
+            _add_run_of_digits(days, digits, table.notes)
 
 
 def _named_parts(columns: list[Column], part_names: Sequence[Sequence[str]]) -> list[Column]:
@@ -121,6 +124,28 @@ def _add_clock(days: Column, clock: list[Column]) -> None:
         return
     days.set_calendar(Calendar(days.calendar.whole + seconds, fraction))
     _merge([days, *clock])
+
+
+def _add_run_of_digits(days: Column, clock: Column, notes: list[str]) -> None:
+    """Complete dates that repeat with hh, hhmm or hhmmss, if that spaces the rows evenly."""
+    assert days.calendar
+    whole, digits = days.calendar.whole, clock.values
+    if clock.calendar or clock.part_of or np.any(whole % DAY) or np.any(digits % 1):
+        return
+    if not np.diff(whole).any() or np.diff(whole).all() or digits.min() < 0:
+        return
+    for form, scale in [("hh", 10_000), ("hhmm", 100), ("hhmmss", 1)]:
+        hour, minute, second = (digits * scale // 100**k % 100 for k in (2, 1, 0))
+        times = whole + 3600 * hour + 60 * minute + second
+        intervals = np.diff(times)
+        is_clock = digits.max() * scale <= 240_000 and max(minute.max(), second.max()) < 60
+        # A count within each day rises too, but leaves a gap at every midnight.
+        overnight = intervals[np.diff(whole) != 0]
+        if is_clock and intervals.min() > 0 and np.median(overnight) == np.median(intervals):
+            notes.append(f"{clock} was read as the time of day, {form}")
+            days.set_calendar(Calendar(times, days.calendar.fraction))
+            _merge([days, clock])
+            return
 
 
 def _is_sorted_integers(values: np.ndarray) -> bool:

@@ -59,6 +59,7 @@ def assert_wave(recording, signals=1):
         "Abtastrate;1000,0 Hz",
         "// Update Rate: 1000.0Hz",
         "# dT = 1 ms",
+        "# interval = seconds: 0.001",
         "# fs = 1 kHz gain = 3",
         "# dt = 1 ms points: 40",
         "# Increment: 1 ms",
@@ -339,6 +340,10 @@ def test_a_long_wrapped_series_is_not_taken_for_a_plain_table(read):
     assert_wave(read("NPTS=20000, DT=0.01\n" + wrapped(20_000, 5, "{:15.7E}")))
 
 
+def test_a_wrapped_series_may_lack_a_sample(read):
+    assert read("NPTS=9, DT=1\n1 5 2\n4 NaN 3\n7 0 2\n").missing == (1,)
+
+
 def test_columns_are_not_taken_for_a_wrapped_series(read):
     text = wrapped(60, 3, "{:9.5f}")
     for header in ["Samples: 20", "Samples: 60\nChannels: 3", "Samples: 60\na b c"]:
@@ -372,6 +377,19 @@ def test_a_year_and_a_day_of_the_year(read, hours, is_named):
     recording = read(f"YEAR,DOY,{hour[0]}y\n{text}" if is_named else text)
     assert (recording.step, recording.origin[:10]) == (3600 * hours, "1999-11-20")
     assert_wave(recording)
+
+
+@pytest.mark.parametrize("date", ["%Y%m%d", "%Y-%m-%d"])
+@pytest.mark.parametrize(("clock", "minutes"), [("%H", 60), ("%H%M", 30), ("%H%M%S", 22.5)])
+def test_a_time_of_day_as_a_run_of_digits(read, date, clock, minutes):
+    recording = read(dated(f"{{d:{date} {clock}}} {{y}}", timedelta(minutes=minutes), 90))
+    assert recording.step == 60 * minutes
+    assert_wave(recording)
+
+
+def test_a_label_before_the_names_is_none_of_them(read):
+    recording = read(";Headers, time,a,b\n" + rows("{t},{y},{z}"))
+    assert (recording.names, recording.step) == (("a", "b"), 1e-3)
 
 
 @pytest.mark.parametrize("drift", [0, 1])

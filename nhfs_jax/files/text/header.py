@@ -13,6 +13,7 @@ _RULE = re.compile(r"[-=_:|+,;\s\"]*|sep=.\W*|\s*```.*|(?:\d+[sdn]\t)+\d+[sdn]\s
 _BANNER = re.compile(r"\W*\*{3}.*\*{3}\W*")
 _LABELLED = re.compile(r"([^:=(\[]*[^\W\d][^:=(\[]*?)(?::[\s,;]| *=|\s:)")
 _LISTS_NAMES = re.compile(r"col(?:umn)?s?\b|field|name|data|variable|format|header|legend|channel")
+_NAMES_FOLLOW = re.compile(r"\W*(?:headers?|columns|fields|names)\W*", re.IGNORECASE)
 _PROSE = {"the", "of", "from", "by", "and", "with", "for", "is", "are", "this", "was", "were"}
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-1%]|°.*|deg.*|\w+/\w+|[-/: ymdhs]{6,}|units?|a\.?u\.?"
@@ -67,6 +68,8 @@ def _header_cells(line: str, dialect: Dialect) -> list[str]:
     width = len(dialect.kinds)
     if dialect.delimiter != " ":
         cells = [cell.strip() for cell in split(line, dialect.delimiter)]
+        if len(cells) == width + 1 and cells[-1] and _NAMES_FOLLOW.fullmatch(cells[0]):
+            del cells[0]
         if states_step(line if marker else " ".join(cells[:2])):
             return []
         is_remark = _is_remark(cells[0] + " ") and not all(map(_LABELLED.match, cells))

@@ -134,7 +134,8 @@ def cut_into_cells(
     flat: list[str] = []
     empty: list[int] = []
     blank: list[int] = []
-    kept, comments, short = [], [], []
+    kept: list[int] = []
+    comments, short = [], []
     for row, line in zip(rows, lines, strict=True):
         # CSV writers quote a lone empty cell to tell it from an empty row.
         if not line.strip(blanks) and not (width == 1 and line.strip() == '""'):

@@ -31,7 +31,7 @@ _KEYS = {
 _UNIT = r"[^\W\d_]+(?: ?(?:/|per ) ?[a-z]+)?"
 _SETTING = re.compile(
     "(?:" + "|".join(f"(?P<{name}>{key})" for name, key in _KEYS.items()) + ")"
-    rf"(?:[ _]?[(\[](?P<bracketed>{_UNIT})[)\]]|(?:_| in )(?P<suffix>{_UNIT}))?"
+    rf"(?:[ _]?[(\[](?P<bracketed>{_UNIT})[)\]]|(?:_| in | = )(?P<suffix>{_UNIT}))?"
     r"(?P<gap>[\s:=,;|\"]+(?:(?:of|is|ch\d+:|analog:) ?)?)(?=[-+]?[.,]?\d)",
     re.IGNORECASE,
 )
