@@ -5,7 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from nhfs_jax.files.calendar import DAY, Calendar
-from nhfs_jax.files.date_parts import as_calendar, find_unnamed_parts, mark_other_times
+from nhfs_jax.files.date_parts import (
+    as_calendar,
+    find_unnamed_parts,
+    find_year_and_day,
+    mark_other_times,
+)
 from nhfs_jax.files.table import Column, Table, split_unit
 
 _PART_NAMES = (
@@ -16,6 +21,7 @@ _PART_NAMES = (
     ("minute", "min", "mi", "mn", "mm"),
     ("second", "sec", "ss"),
 )
+_YEAR_AND_DAY = _PART_NAMES[0], ("doy", "yday", "jday", "dayofyear", "day_of_year", "day of year")
 _FEW_ROWS = 100  # Enough to reject most columns cheaply.
 
 
@@ -26,13 +32,19 @@ def recognise_numeric_dates(table: Table, date_order: str | None = None) -> None
     ]
     parts = _named_parts(numeric, _PART_NAMES)
     are_named = len(parts) > 1 and _make_dates(parts[0], [part.values for part in parts])
-    if not are_named and (parts := find_unnamed_parts(table.columns, date_order)):
-        _make_dates(parts[0], [part.values for part in parts])
-        roles = ", ".join(names[0] for names in _PART_NAMES[: len(parts)])
-        table.notes.append(
-            f"{', '.join(map(str, parts))} were read as {roles}; if they are signals, give "
-            "--time none"
-        )
+    if not are_named and _date_by_day(pair := _named_parts(numeric, _YEAR_AND_DAY)):
+        parts, are_named = pair, True
+    if not are_named:
+        roles = [names[0] for names in _PART_NAMES]
+        if parts := find_unnamed_parts(table.columns, date_order):
+            _make_dates(parts[0], [part.values for part in parts])
+        elif _date_by_day(run := find_year_and_day(numeric)):
+            parts, roles = run, ["year", "day of the year", *roles[3:]]
+        if parts:
+            table.notes.append(
+                f"{', '.join(map(str, parts))} were read as {', '.join(roles[: len(parts)])}; if "
+                "they are signals, give --time none"
+            )
     if parts:
         _merge(parts)
         numeric = [column for column in numeric if column not in parts]
@@ -43,6 +55,9 @@ def recognise_numeric_dates(table: Table, date_order: str | None = None) -> None
     if days:
         clocks = [c for c in table.columns if c.calendar and not c.calendar.dated]
         _add_clock(days, clocks[:1] or _named_parts(numeric, _PART_NAMES[3:]))
+        after = (x for x in table.columns[table.columns.index(days) + 1 : -1] if not x.part_of)
+        if (digits := next(after, None)) in numeric and digits:
+            _add_run_of_digits(days, digits, table.notes)
 
 
 def _named_parts(columns: list[Column], part_names: Sequence[Sequence[str]]) -> list[Column]:
@@ -54,6 +69,21 @@ def _named_parts(columns: list[Column], part_names: Sequence[Sequence[str]]) -> 
             break
         parts.append(part)
     return parts
+
+
+def _date_by_day(parts: list[Column]) -> bool:
+    """Make dates of a year, its day and any clock, unless that day alone can be the time."""
+    if len(parts) < 2:
+        return False
+    year, day, *clock = (part.values for part in parts)
+    starts = as_calendar([year, np.ones(len(year))])
+    is_enough = np.all(year == year[0]) and np.all(np.diff(day) != 0)
+    if not starts or is_enough or not np.all((day >= 1) & (day < 367)):
+        return False
+    seconds = (day - 1) * DAY + sum(part * 60 ** (2 - k) for k, part in enumerate(clock))
+    whole, fraction = np.divmod(np.round(seconds, 3), 1)
+    parts[0].set_calendar(Calendar(starts.whole + whole, fraction))
+    return True
 
 
 def _merge(parts: list[Column]) -> None:
@@ -94,6 +124,28 @@ def _add_clock(days: Column, clock: list[Column]) -> None:
         return
     days.set_calendar(Calendar(days.calendar.whole + seconds, fraction))
     _merge([days, *clock])
+
+
+def _add_run_of_digits(days: Column, clock: Column, notes: list[str]) -> None:
+    """Complete dates that repeat with hh, hhmm or hhmmss, if that spaces the rows evenly."""
+    assert days.calendar
+    whole, digits = days.calendar.whole, clock.values
+    if clock.calendar or clock.part_of or np.any(whole % DAY) or np.any(digits % 1):
+        return
+    if not np.diff(whole).any() or np.diff(whole).all() or digits.min() < 0:
+        return
+    for form, scale in [("hh", 10_000), ("hhmm", 100), ("hhmmss", 1)]:
+        hour, minute, second = (digits * scale // 100**k % 100 for k in (2, 1, 0))
+        times = whole + 3600 * hour + 60 * minute + second
+        intervals = np.diff(times)
+        is_clock = digits.max() * scale <= 240_000 and max(minute.max(), second.max()) < 60
+        # A count within each day rises too, but leaves a gap at every midnight.
+        overnight = intervals[np.diff(whole) != 0]
+        if is_clock and intervals.min() > 0 and np.median(overnight) == np.median(intervals):
+            notes.append(f"{clock} was read as the time of day, {form}")
+            days.set_calendar(Calendar(times, days.calendar.fraction))
+            _merge([days, clock])
+            return
 
 
 def _is_sorted_integers(values: np.ndarray) -> bool:

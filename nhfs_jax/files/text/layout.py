@@ -134,7 +134,8 @@ def cut_into_cells(
     flat: list[str] = []
     empty: list[int] = []
     blank: list[int] = []
-    kept, comments, short = [], [], []
+    kept: list[int] = []
+    comments, short = [], []
     for row, line in zip(rows, lines, strict=True):
         # CSV writers quote a lone empty cell to tell it from an empty row.
         if not line.strip(blanks) and not (width == 1 and line.strip() == '""'):
@@ -148,9 +149,10 @@ def cut_into_cells(
         if len(cells) != width:
             # Spaces do not show which cell is absent.
             if delimiter == " " or "".join(cells[width:]).strip():
+                way_out = "" if kept else f", or give --skip-rows {row} if it is no data"
                 raise InputError(
                     f"row {row} ({quoted(line.strip())}) has {counted(len(cells), 'cell')} where "
-                    f"the others have {usual}; correct it, writing NA for a missing value"
+                    f"the others have {usual}; correct it, writing NA for a missing value{way_out}"
                 )
             if len(cells) < needed:
                 short.append(row)
