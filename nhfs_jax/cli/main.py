@@ -22,18 +22,20 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141  # what a shell reports for SIGINT and SIG
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, newer_flags: Sequence[str] = (), **settings: Any) -> None:
+    def __init__(self, newer_flags: Sequence[Sequence[str]] = (), **settings: Any) -> None:
         super().__init__(**settings)
         self.newer_flags = newer_flags
         # Otherwise the time in `--start -1e-3` would be taken for an option.
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:  # type: ignore[override]
-        older = [flag for flag in self._option_string_actions if flag not in self.newer_flags]
+        newer = {flag for flags in self.newer_flags for flag in flags}
+        by_age = [self._option_string_actions.keys() - newer, *self.newer_flags]
         words = list(sys.argv[1:] if args is None else args)
         for k, word in enumerate(words[: words.index("--") if "--" in words else None]):
             short, sign, value = word.partition("=")
-            matches = [flag for flag in older if flag.startswith(short)]
+            begun = ([flag for flag in flags if flag.startswith(short)] for flags in by_age)
+            matches = next(filter(None, begun), [])
             if self.newer_flags and short.startswith("--") and len(matches) == 1:
                 words[k] = matches[0] + sign + value
         return super().parse_known_args(words, namespace)

@@ -6,18 +6,21 @@ from typing import Any
 
 from nhfs_jax.cli.option_types import not_negative, number, numbers, positive, whole_number
 
-# A short form such as --no keeps meaning the older flag that it began.
+# A short form such as --no keeps meaning the oldest flag that it began, so these go by age.
 NEWER_FLAGS = (
-    "--band",
-    "--coloured",
-    "--colored",
-    "--complex",
-    "--damped",
-    "--known",
-    "--no-offset",
-    "--robust",
-    "--shared",
-    "--sigma",
+    (
+        "--band",
+        "--coloured",
+        "--colored",
+        "--complex",
+        "--damped",
+        "--known",
+        "--no-offset",
+        "--robust",
+        "--shared",
+        "--sigma",
+    ),
+    ("--sheet",),
 )
 
 
