@@ -5,7 +5,7 @@ narrowest that holds its terms. Each width, by rows or in closed form, is a stag
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,6 +17,7 @@ from ..numerics.lanes import choose, computed_once, epsilon, resized
 from ..numerics.layout import tracing_for_cpu
 from ..numerics.levenberg_marquardt import Damping
 from ..numerics.packing import switch_on_tiles
+from ..numerics.scheduling import sparingly
 from .group import Group
 from .outlook import History, Outlook, Solution, assess
 from .terms import Shape, Terms
@@ -92,7 +93,13 @@ def branches(domain: Domain, descent: Descent, stage: Array) -> list[Index]:
 
 
 def look(
-    group: Group, descent: Descent, stage: Index, limits: Limits, newton: bool, whole: bool
+    group: Group,
+    descent: Descent,
+    stage: Index,
+    filled: Index,
+    limits: Limits,
+    newton: bool,
+    whole: bool,
 ) -> Outlook:
     """The outlook from the trial point. Only a `whole` one has the gradient and the curvature."""
     slots, far_along = len(descent.terms.cycles), descent.steps >= _GAUSS_NEWTON_STEPS
@@ -109,9 +116,13 @@ def look(
     def at_width(
         width: int, by_rows: Array | bool, group: Group, terms: Terms, history: History
     ) -> Outlook:
-        found = assess(group, terms.resized(width), history, by_rows, newton)
+        def narrowed(*tiles: Any) -> Outlook:
+            return assess(*tiles, by_rows, newton)._replace(gradient=None, curvature=None)
+
+        tiles = group, terms.resized(width), history
+        found = narrowed(*tiles) if width == widths[0] else sparingly(narrowed, filled, *tiles)
         here, step = found.here.resized(slots), resized(found.step, len(descent.trial))
-        return found._replace(here=here, step=step, gradient=None, curvature=None)
+        return found._replace(here=here, step=step)
 
     # A CPU compiles each width once. An accelerator would wait at every branch within it.
     routes, index = (

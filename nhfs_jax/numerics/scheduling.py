@@ -15,12 +15,14 @@ import numpy as np
 from jax import Array, lax
 
 from .control import Index, loop, varying, while_loop
-from .lanes import choose, computed_once
+from .lanes import choose, computed_once, positions
+from .layout import tracing_for_cpu
 from .packing import Packing
 from .sums import running_count
 
 DONE = -1
 _MOST_STAGES = 16
+_SPARING_LANES = 16
 _AGEING = 4  # rounds of waiting, after which a stage's signals count twice
 
 
@@ -35,8 +37,8 @@ class Staged(abc.ABC):
         """What stays fixed, and the first state."""
 
     @abc.abstractmethod
-    def advance(self, stage: Array, fixed: Any, state: Any) -> Any:
-        """One step of lanes that all wait at `stage`."""
+    def advance(self, stage: Array, filled: Index, fixed: Any, state: Any) -> Any:
+        """One step of lanes that all wait at `stage`. Only the first `filled` ones matter."""
 
     @abc.abstractmethod
     def finish(self, fixed: Any, state: Any) -> Any:
@@ -49,9 +51,10 @@ class Staged(abc.ABC):
         def take_turn(turn: tuple[Any, Array]) -> tuple[Any, Array]:
             state, waited = turn
             if state.stage.size == 1:
-                return self.advance(state.stage[0], fixed, state), waited
+                return self.advance(state.stage[0], 1, fixed, state), waited
             stage, waited = self.next_stage(state.stage, waited)
-            return choose(state.stage == stage, self.advance(stage, fixed, state), state), waited
+            advanced = self.advance(stage, state.stage.size, fixed, state)
+            return choose(state.stage == stage, advanced, state), waited
 
         end = while_loop(lambda x: _any_waits(x[0].stage), take_turn, (state, _no_waits()))
         return self.finish(fixed, end[0])
@@ -76,26 +79,42 @@ def _any_waits(stages: Array) -> Array:
     return jnp.any(stages != DONE)
 
 
-def over_tiles(function: Callable[..., Any], lanes: int, rows: Any, tiles: Index) -> Any:
+def over_tiles(
+    function: Callable[..., Any], lanes: int, rows: Any, tiles: Index, axis: int = 0
+) -> Any:
     """`function` of the first `tiles` runs of `lanes` rows. One that would overhang moves back."""
-    count = len(jax.tree.leaves(rows)[0])
+    count = jax.tree.leaves(rows)[0].shape[axis]
     if count == lanes:
         return function(rows)
     function = jax.jit(function)
 
     def tile(index: Index) -> Any:
-        return jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, index * lanes, lanes), rows)
+        return jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, index * lanes, lanes, axis), rows)
 
     def run(index: Array, results: Any) -> Any:
         return jax.tree.map(
-            lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, index * lanes, 0),
+            lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, index * lanes, axis),
             results,
             function(tile(index)),
         )
 
-    shapes = function.eval_shape(tile(0))
-    blank = jax.tree.map(lambda x: jnp.zeros((count, *x.shape[1:]), x.dtype), shapes)
-    return loop(0, tiles, run, blank)
+    def blank(part: Any) -> Array:
+        shape = list(part.shape)
+        shape[axis] = count
+        return jnp.zeros(shape, part.dtype)
+
+    return loop(0, tiles, run, jax.tree.map(blank, function.eval_shape(tile(0))))
+
+
+def sparingly(function: Callable[..., Any], filled: Index, *tiles: Any) -> Any:
+    """A dear `function` that few signals need. A CPU skips most lanes after the `filled` ones."""
+    if isinstance(filled, int) or not tracing_for_cpu():
+        return function(*tiles)
+
+    def of_run(run: Any) -> Any:
+        return computed_once(function(*computed_once(run)))
+
+    return over_tiles(of_run, _SPARING_LANES, tiles, -(-filled // _SPARING_LANES), -1)
 
 
 def as_lanes(rows: Any) -> Any:
@@ -148,11 +167,12 @@ def in_pool(kernel: Staged, rows: Any, wide: int, lanes: int, tiles: Index, drai
                 (fixed, pool[0]),
             )
             given = computed_once(given)
-            state = kernel.advance(stage, of_fixed.unpack(given[0]), of_state.unpack(given[1]))
+            filled = jnp.minimum(waiting, lanes)
+            tile = of_fixed.unpack(given[0]), of_state.unpack(given[1])
+            state = kernel.advance(stage, filled, *tile)
+            members = jnp.where(positions(members) < filled, members, len(queue))
             return jax.tree.map(
-                lambda x, new: x.at[members].set(
-                    new, mode="promise_in_bounds", wrap_negative_indices=False
-                ),
+                lambda x, new: x.at[members].set(new, mode="drop", wrap_negative_indices=False),
                 pool,
                 (of_state.pack(state), state.stage),
             )

@@ -19,6 +19,7 @@ from jax import Array
 from ..least_squares import colour
 from ..least_squares.group import Group
 from ..least_squares.outlook import Solution
+from ..numerics.control import Index
 from ..numerics.lanes import epsilon
 from ..numerics.packing import switch_on_tiles
 from ..numerics.scheduling import DONE
@@ -57,9 +58,11 @@ class ColouredSearch:
     def outcome(self, criterion: Criterion, state: ColouredState) -> tuple[Criterion, State]:
         return self.search.outcome(_priced(criterion, state), state.search)
 
-    def advance(self, stage: Array, criterion: Criterion, state: ColouredState) -> ColouredState:
+    def advance(
+        self, stage: Array, filled: Index, criterion: Criterion, state: ColouredState
+    ) -> ColouredState:
         def go_on(criterion: Criterion, state: ColouredState) -> ColouredState:
-            inner = self.search.advance(stage, _priced(criterion, state), state.search)
+            inner = self.search.advance(stage, filled, _priced(criterion, state), state.search)
             count, ended = inner.found.best.terms.size, inner.stage == DONE
             strict = (count != state.terms) | (~state.strict & (count > 0))
             due = ended & (strict | (count > state.proven))

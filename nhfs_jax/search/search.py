@@ -102,7 +102,7 @@ class Search:
         """The criterion at the end, and the state that it judges."""
         return _informed(criterion, state), state
 
-    def advance(self, stage: Array, criterion: Criterion, state: State) -> State:
+    def advance(self, stage: Array, filled: Index, criterion: Criterion, state: State) -> State:
         """A step of the descent, or a proposal that needs the data; then what follows from it."""
         criterion = _informed(criterion, state)
 
@@ -112,7 +112,7 @@ class Search:
                 state.descent,
                 self._limits(criterion, state),
             )
-            outlook = descent.look(group, going, stage, limits, self.under_noise, False)
+            outlook = descent.look(group, going, stage, filled, limits, self.under_noise, False)
             nothing = Proposal(going.best.terms, jnp.zeros_like(going.running))
             going = descent.step(group.domain, going, outlook, limits)
             return going, nothing, state.restarted, nothing.wanted

@@ -19,6 +19,7 @@ from ..model.data import Data, Samples
 from ..model.doubts import Doubt
 from ..model.fit import Fit
 from ..model.series import Series
+from ..numerics.control import Index
 from ..numerics.lanes import epsilon
 from ..numerics.scheduling import Staged
 from ..search.criterion import Criterion
@@ -124,8 +125,8 @@ class _Reconstruct(Staged):
         criterion = Criterion(group, price, tolerance, None, none, most)
         return (criterion, converged), self._search.from_terms(criterion, terms)
 
-    def advance(self, stage: Array, fixed: _Fixed, state: State) -> State:
-        return self._search.advance(stage, fixed[0], state)
+    def advance(self, stage: Array, filled: Index, fixed: _Fixed, state: State) -> State:
+        return self._search.advance(stage, filled, fixed[0], state)
 
     def finish(self, fixed: _Fixed, state: State) -> Fit:
         (criterion, is_rational), best = fixed, state.found.best

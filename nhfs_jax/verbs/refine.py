@@ -24,6 +24,7 @@ from ..model.doubts import Doubt
 from ..model.fit import Fit
 from ..model.signal import Signal
 from ..model.weights import Kind, is_hyperbolic, is_kind
+from ..numerics.control import Index
 from ..numerics.lanes import choose, resized
 from ..numerics.scheduling import DONE, Staged
 from .arguments import matched, usable_signal
@@ -115,9 +116,11 @@ class _Refine(Staged):
         fixed = _Fixed(group, *group.fold((signal, given)), group.first(max_steps))
         return fixed, _State(start.stage(domain), start, state)
 
-    def advance(self, stage: Array, fixed: _Fixed, state: _State) -> _State:
+    def advance(self, stage: Array, filled: Index, fixed: _Fixed, state: _State) -> _State:
         group, limits, update = fixed.group, Limits(fixed.max_steps), None
-        outlook = descent.look(group, state.descent, stage, limits, True, bool(self.optimizer))
+        outlook = descent.look(
+            group, state.descent, stage, filled, limits, True, bool(self.optimizer)
+        )
         own = state.optimizer
         if self.optimizer:
             update, own = LaneOptimizer(self.optimizer).update(

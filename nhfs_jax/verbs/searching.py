@@ -18,6 +18,7 @@ from ..least_squares.result import finished_signal, from_signal, misfit_from, re
 from ..least_squares.terms import Hold, Terms
 from ..model.doubts import Causes, Doubt
 from ..model.fit import Fit
+from ..numerics.control import Index
 from ..numerics.lanes import computed_once, divide, positions, stacked
 from ..numerics.scheduling import Staged
 from ..numerics.sums import count_along, total
@@ -116,8 +117,8 @@ class Estimate(Staged):
         search = Search(moves_in(self.domain, criterion.lobes is not None), steps, under_noise=True)
         return search if self.white else ColouredSearch(search)
 
-    def advance(self, stage: Array, fixed: _Fixed, state: Any) -> Any:
-        return self._search(fixed.criterion).advance(stage, fixed.criterion, state)
+    def advance(self, stage: Array, filled: Index, fixed: _Fixed, state: Any) -> Any:
+        return self._search(fixed.criterion).advance(stage, filled, fixed.criterion, state)
 
     def finish(self, fixed: _Fixed, state: Any) -> Fit:
         first, group = fixed.criterion, fixed.criterion.group

@@ -74,7 +74,7 @@ class Collatz(Staged):
     def start(self, rows):
         return rows[1], self.at(rows[0].astype(np.int32), jnp.zeros_like(rows[0]))
 
-    def advance(self, stage, fixed, state):
+    def advance(self, stage, filled, fixed, state):
         number = jnp.where(stage == 1, 3 * state.number + 1, state.number // 2)
         return self.at(number, state.steps + fixed)
 
