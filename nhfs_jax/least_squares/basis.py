@@ -17,7 +17,7 @@ from jaxtyping import Float
 
 from ..numerics.control import Index, cond, loop
 from ..numerics.lanes import epsilon, stacked
-from ..numerics.linalg import Factor, factorise
+from ..numerics.linalg import Factor, diagonal, factorise
 from ..numerics.sums import contract, sum_along
 from .problem import Problem
 from .terms import Terms
@@ -29,6 +29,7 @@ class Geometry(NamedTuple):
     factor: Factor  # W
     inside: Float[Array, "columns columns blocks lanes"]  # QᵀB′
     outside: Float[Array, "columns columns blocks lanes"]  # the products of B′ - Q QᵀB′
+    sizes: Float[Array, "columns blocks lanes"]  # the diagonal of BᵀB
 
 
 class Basis:
@@ -148,7 +149,7 @@ class Basis:
         outside = cond(
             by_rows, outside_from_rows, lambda: slopes - contract("kib,kjb->ijb", inside, inside)
         )
-        return Geometry(factor, inside, outside)
+        return Geometry(factor, inside, outside, diagonal(gram))
 
     def _factorised(self, gram: Array) -> Factor:
         used = self.terms.extent * (2 // self.domain.blocks)

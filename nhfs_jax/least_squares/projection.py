@@ -52,7 +52,7 @@ def best_weights(basis: Basis, factor: Factor, by_rows: Array | bool = True) -> 
 
 def project(basis: Basis, by_rows: Array | bool = True) -> Projection:
     """For a basis of order 1 or more."""
-    factor, inside, outside = basis.geometry(by_rows)
+    factor, inside, outside, _ = basis.geometry(by_rows)
     weights, residual = best_weights(basis, factor, by_rows)
     # What rounding has left of the residual along Q would otherwise swamp the gradient.
     left = factor.times(basis.by_column(basis.correlate(residual)))

@@ -20,7 +20,6 @@ _FUNCTIONS: dict[Kind, tuple[Any, Any]] = {
     Kind.EXP: (lambda angle: np.exp(1j * angle), None),
 }
 _TREND_CYCLES = 0.1
-_BLURRED_CYCLES = 0.01  # below, rounding can hide most of a frequency's error
 
 
 class Term(NamedTuple):
@@ -67,8 +66,7 @@ class Term(NamedTuple):
         """Whether this is a line or a parabola: so slow that its frequency may as well be 0."""
         cycles = abs(self.frequency) * span
         is_slow = cycles < _TREND_CYCLES and self.kind is not Kind.EXP and not self.decay
-        deviations = 2 if cycles > _BLURRED_CYCLES else 100
-        return is_slow and not deviations * self.frequency_error < self.frequency
+        return is_slow and not 2 * self.frequency_error < self.frequency
 
     def _angle(self, t: Any) -> Any:
         return 2 * math.pi * self.frequency * t + self.phase

@@ -23,6 +23,9 @@ from ..numerics.linalg import Factor, factorise
 from ..numerics.sums import contract, count_along, max_along, sum_along, total
 from .arguments import usable_level, usable_signal
 
+_ABOVE_ROUNDING = 16
+_LEAST_PART = 0.1
+
 
 @dataclasses.dataclass(frozen=True)
 class Errors:
@@ -32,6 +35,8 @@ class Errors:
 
     in the terms of `projection`, for rows of variance 1. Among channels, the first part has the
     channel's own variance, and G is the sum of theirs, each over its variance.
+
+    Where rounding swamps a pivot of W or V, the terms that it belongs to get infinite errors.
     """
 
     domain: Domain
@@ -73,11 +78,16 @@ class Errors:
             size = group.spread(jnp.sqrt(group.summed(size**2, weight)))
         per_size = jnp.where(terms.adjustable, terms.by_parameter(divide(1.0, size)), 0)
         unit, resolution = basis.directions(weights) * per_size[:, None], epsilon(weights) ** 0.75
-        factor, inside, outside = basis.geometry()
+        factor, inside, outside, sizes = basis.geometry()
+        coupling = basis.onto_parameters(inside, unit)
         curvature = group.summed(basis.between_parameters(outside, unit), weight)
         curvature = restricted(group.spread(curvature), terms.adjustable)
         of_cycles = factorise(curvature, terms.per_slot * terms.extent, resolution**2)
-        coupling = basis.onto_parameters(inside, unit)
+        shares = contract("kib,kjb->ijb", factor.rows, coupling)
+        rounding = group.spread(group.summed(_rounding(basis, factor, sizes, shares), weight))
+        lost = of_cycles.unscaled * (of_cycles.pivots < rounding).astype(rounding.dtype)[:, None]
+        blurred = _take_part(basis, contract("kj,ijb->kib", lost, shares))
+        blurred |= _take_part(basis, _unseen(factor) * basis.by_column(basis.live)[:, None])
 
         def errors_along(gradient: Array) -> Array:
             """Those of one parameter of each slot, from its gradient in (u, v, s, δ) there."""
@@ -94,7 +104,7 @@ class Errors:
             unseen = sum_along(sum_along(basis.onto_slots(_unseen(factor), by_weights) ** 2), 1)
             unseen *= own_variance[None]
             unseen += sum_along(contract("ij,jk->ik", _unseen(of_cycles), rest) ** 2)
-            known = unseen < epsilon(weights) * (variance + by_cycles)
+            known = (unseen < epsilon(weights) * (variance + by_cycles)) & ~blurred
             variance = variance * own_colour + by_cycles * common_colour
             return jnp.where(known, deviation[None] * length * jnp.sqrt(variance), jnp.inf)
 
@@ -139,6 +149,23 @@ def _colours(
     own = divide(colour.at(group, widened, terms.place), variance[None])
     say = size**2 + float(jnp.finfo(size.dtype).tiny) ** 0.5
     return own, group.spread(divide(group.summed(own * say, weight), group.summed(say, weight)))
+
+
+def _rounding(basis: Basis, factor: Factor, sizes: Array, shares: Array) -> Array:
+    """The pivots of G that rounding may make up, and that would pass for information.
+
+    Each derivative loses so many `shares` of B, with the errors of BᵀB and of B's angles.
+    """
+    condition = sum_along(factor.inverse_diagonal() * sizes)
+    angles = basis.by_column(basis.live * basis.terms.cycles[:, None])
+    errors = epsilon(sizes) ** 2 * (condition[None] * sizes + angles**2)
+    return _ABOVE_ROUNDING * sum_along(sum_along(shares**2 * errors[:, None]), 1)
+
+
+def _take_part(basis: Basis, changes: Array) -> Array:
+    """The slots with a good part in any of these changes of the weights."""
+    squares = sum_along(changes.reshape(len(changes), *basis.live.shape) ** 2, 2)
+    return jnp.any(squares > _LEAST_PART**2 * sum_along(squares, 1)[:, None], axis=0)
 
 
 def _unseen(factor: Factor) -> Array:

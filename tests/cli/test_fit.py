@@ -81,7 +81,7 @@ def test_a_failed_signal_sets_the_status_and_spares_the_others(command, table, t
 
 @pytest.mark.parametrize(
     ("cycles", "error", "is_trend"),
-    [(0.0013, 0.0003, True), (0.005, 1e-9, False), (0.05, 0.01, False), (0.05, 0.03, True)],
+    [(0.0013, np.inf, True), (0.005, 1e-9, False), (0.05, 0.01, False), (0.05, 0.03, True)],
 )
 def test_a_trend_is_slow_and_its_frequency_unsure(cycles, error, is_trend):
     assert Term(nhfs.Kind.COS, cycles, 1.0, 0.0, error, 0.0, 0.0).is_trend(1.0) == is_trend

@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import optax
 import pytest
@@ -125,3 +126,35 @@ def test_undetermined_parameters_get_infinite_errors():
     assert np.isinf([errors.amplitude[0, 1:3], errors.frequency[0, 1:3]]).all()
     assert np.isinf([errors.frequency[1, 1], errors.phase[1, 1], errors.amplitude[2, 3]]).all()
     assert errors.frequency[3, 3] == 0
+
+
+def bound_by_mpmath(frequency, phase, times):
+    """For unit amplitudes and noise: of each term's three parameters, and then of the offset."""
+
+    def slopes(f, p, t):
+        cos, sin = mpmath.cos_sin(2 * mpmath.pi * f * t + p)
+        return cos, -2 * mpmath.pi * t * sin, -sin
+
+    with mpmath.workdps(80):
+        terms = list(zip(frequency.tolist(), phase.tolist(), strict=True))
+        rows = mpmath.matrix([[*(x for y in terms for x in slopes(*y, t)), 1] for t in times])
+        inverse = (rows.T * rows) ** -1
+        return np.array([float(inverse[k, k]) for k in range(rows.cols)]) ** 0.5
+
+
+@pytest.mark.parametrize(("dtype", "least"), [(np.float64, 1e-7), (np.float32, 1e-4)])
+def test_rounding_never_shrinks_an_error_bar(dtype, least):
+    """Beside 0, another tone and the Nyquist frequency, it is right or else infinite."""
+    t, gaps = np.arange(32) / 32, np.geomspace(0.3, least, 12)
+    slow = [[gap, 9] for gap in gaps if gap > 3 * np.finfo(dtype).eps ** 0.4]  # else it is a line
+    pairs = [*slow, *([3.3, 3.3 + gap] for gap in gaps), *([3.3, 16 - gap] for gap in gaps)]
+    frequency = np.repeat(np.array(pairs, dtype), 3, axis=0)
+    phase = np.resize([0, 1, np.pi / 2], len(frequency))[:, None] - np.pi * frequency * t[-1]
+    signal = nhfs.Signal(1, frequency, phase.astype(dtype))
+    found = nhfs.standard_errors(signal, nhfs.Samples(signal(t), t[1]), noise=1)
+    terms = np.stack([found.amplitude, found.frequency, found.phase], -1).reshape(-1, 6)
+    bound = [bound_by_mpmath(*x, t) for x in zip(frequency, signal.phase, strict=True)]
+    ratio = np.column_stack([terms, found.offset]) / bound
+    assert np.all(np.isinf(ratio) | (np.abs(ratio - 1) < 0.15))
+    assert np.isfinite(ratio[np.max(bound, axis=1) < 0.03 * np.finfo(dtype).eps ** -0.5]).all()
+    assert np.isfinite(ratio[: 3 * len(slow), 3:6]).all()
