@@ -9,7 +9,7 @@ import numpy as np
 from nhfs_jax.files import limits
 from nhfs_jax.files.calendar import from_datetime64
 from nhfs_jax.files.errors import InputError, counted, quoted
-from nhfs_jax.files.grid import fit_grid
+from nhfs_jax.files.grid import is_on_grid
 from nhfs_jax.files.table import Column, Table
 
 _FEW_SAMPLES = 16  # A shorter last axis more likely counts channels.
@@ -144,13 +144,8 @@ def as_signals(
 
 
 def _is_time(values: np.ndarray) -> bool:
-    if values.ndim > 1 or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
-        return False
-    try:
-        fit_grid(values.astype(float), str)
-    except InputError:
-        return False
-    return True
+    is_real_vector = values.ndim == 1 and values.dtype.kind in "iuf"
+    return is_real_vector and bool(np.isfinite(values).all()) and is_on_grid(values.astype(float))
 
 
 @np.errstate(invalid="ignore")  # Widening a signalling NaN warns.

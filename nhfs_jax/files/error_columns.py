@@ -9,9 +9,7 @@ from nhfs_jax.files.table import Column, Table, split_unit
 
 _WORD = r"(?:err(?:or)?s?|sig(?:ma)?|σ|unc(?:ert(?:ainty)?)?|std(?:err|dev)?|sd|rms_?err)"
 _PATTERNS = rf"(.+?)_?{_WORD}", rf"{_WORD}_?(?:of_)?(.+)", r"[eus]_(.+)", r"(.+)_e", r"[dδΔ]_?(.+)"
-_LEAST_POSITIVE = (
-    0.9  # Of the values. A derivative `dx`, or a controller's `error`, has both signs.
-)
+_LEAST_POSITIVE = 0.9  # Of the values. A derivative `dx` or a controller's `error` has both signs.
 
 
 def _plain(name: str) -> str:

@@ -1,5 +1,7 @@
 """The one error that reading raises."""
 
+from collections.abc import Sequence
+
 from nhfs_jax.files.writing import printable
 
 
@@ -13,6 +15,11 @@ class InputError(ValueError):
 def quoted(text: str) -> str:
     """Quote a piece of a file for a message, shortened if it is long."""
     return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + more
 
 
 def counted(count: int, noun: str) -> str:

@@ -24,6 +24,10 @@ def marked_numbers(missing: Sequence[str]) -> list[float]:
     return [float(text) for text in missing if _NUMBER.fullmatch(text)]
 
 
+def marked_words(missing: Sequence[str]) -> list[str]:
+    return [text for text in missing if not _NUMBER.fullmatch(text)]
+
+
 def blank(table: Table, numbers: list[float], spared: Column | None = None) -> None:
     for column in table.columns if numbers else ():
         if not (column.calendar or column is spared):
@@ -111,8 +115,6 @@ def _is_filler(extreme: float, samples: np.ndarray) -> bool:
     if not _USUAL_FILLER.fullmatch(f"{extreme:.15g}"):
         return False
     others = (samples != extreme) & ~np.isnan(samples)
-    low, high = (
-        samples.min(where=others, initial=np.inf),
-        samples.max(where=others, initial=-np.inf),
-    )
+    low = samples.min(where=others, initial=np.inf)
+    high = samples.max(where=others, initial=-np.inf)
     return bool(others.any() and min(abs(low - extreme), abs(high - extreme)) > high - low)

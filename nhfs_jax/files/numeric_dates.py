@@ -11,7 +11,8 @@ from nhfs_jax.files.date_parts import (
     find_year_and_day,
     mark_other_times,
 )
-from nhfs_jax.files.table import Column, Table, split_unit
+from nhfs_jax.files.grid import count_turns
+from nhfs_jax.files.table import Column, Table
 
 _PART_NAMES = (
     ("year", "yr", "yy", "yyyy", "jahr"),
@@ -64,7 +65,7 @@ def _named_parts(columns: list[Column], part_names: Sequence[Sequence[str]]) -> 
     """Return a column for each part in turn, up to the first that has none."""
     parts: list[Column] = []
     for names in part_names:
-        named = (c for c in columns if split_unit(c.name)[0].casefold() in names and c not in parts)
+        named = (c for c in columns if c.is_called(names) and c not in parts)
         if (part := next(named, None)) is None:
             break
         parts.append(part)
@@ -149,10 +150,8 @@ def _add_run_of_digits(days: Column, clock: Column, notes: list[str]) -> None:
 
 
 def _is_sorted_integers(values: np.ndarray) -> bool:
-    if not np.isfinite(values).all() or (values % 1).any():
-        return False
-    intervals = np.diff(values)
-    return bool(intervals.any() and (intervals.min() >= 0 or intervals.max() <= 0))
+    rises, falls = count_turns(values)
+    return bool(rises) != bool(falls) and bool(np.isfinite(values).all()) and not (values % 1).any()
 
 
 def _make_dates(column: Column, fields: list[np.ndarray]) -> bool:

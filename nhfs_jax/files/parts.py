@@ -18,8 +18,7 @@ def part_named(column: Column) -> str | None:
 
 def _stem(column: Column) -> str:
     """Return the name without the word for its part: "left" for "left_re"."""
-    name = re.sub(r" \(column \d+\)$", "", column.name)
-    pieces = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    pieces = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.heading))
     return " ".join(p for p in pieces if p.casefold() not in _REAL | _IMAGINARY | {"part"})
 
 

@@ -11,7 +11,7 @@ from nhfs_jax.files.complex_signals import as_one_kind
 from nhfs_jax.files.error_columns import sigma_for
 from nhfs_jax.files.errors import InputError, check_choice
 from nhfs_jax.files.indices import as_array, as_index
-from nhfs_jax.files.marks import blank, blank_overloads, marked_numbers
+from nhfs_jax.files.marks import blank, blank_overloads, marked_numbers, marked_words
 from nhfs_jax.files.numeric_dates import recognise_numeric_dates
 from nhfs_jax.files.reading import read_table
 from nhfs_jax.files.signals import choose_signals, place_on_grid, suspect_count
@@ -145,8 +145,7 @@ def read_samples(
     found = None
     if numbers:
         with contextlib.suppress(InputError):
-            words = [cell for cell in missing if not marked_numbers([cell])]
-            found = with_time(replace(options, missing=words), [])
+            found = with_time(replace(options, missing=marked_words(missing)), [])
     is_timed = found and (found[2].grid or found[2].is_uneven)
     if not (found and is_timed and not any(x.problem for x in found[1] or found[0].columns)):
         found = None  # Frees the first reading.

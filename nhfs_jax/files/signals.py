@@ -120,7 +120,7 @@ def place_on_grid(
             warnings.append(f"{signal} {remark}")
     notes += warnings[:20]
 
-    is_whole = timeline.rows == range(size) if isinstance(timeline.rows, range) else False
+    is_whole = isinstance(timeline.rows, range) and timeline.rows == range(size)
     if is_whole and (values := _in_place(table, signals)) is not None:
         return values
     values = np.full((len(signals), size), np.nan, np.result_type(float, signals[0].values))

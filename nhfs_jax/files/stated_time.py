@@ -11,7 +11,7 @@ from nhfs_jax.files.time_units import SECONDS, time_unit
 
 INDEX_WORDS = {"index", "idx", "id", "row", "no", "nr", "record", "unnamed"}
 _SAMPLE_WORDS = INDEX_WORDS | {"sample", "samples", "sequence", "point", "points", "scan"}
-_HEADER_ROUNDING = 0.03  # A header may give a step to two digits.
+HEADER_ROUNDING = 0.03  # A header may give a step to two digits.
 _BLOCK_SLACK = 0.25  # In steps.
 
 
@@ -40,7 +40,7 @@ def unit_beside_header(table: Table, column: Column, step: float, notes: list[st
     unit = time_unit(column)
     if not table.step or (table.statement and table.statement.problem):
         return unit
-    tolerance = _HEADER_ROUNDING if table.statement else 1e-6
+    tolerance = HEADER_ROUNDING if table.statement else 1e-6
 
     def agrees(unit: str | None) -> bool:
         scale = SECONDS[unit] / SECONDS[table.time_unit] if unit and table.time_unit else 1

@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from nhfs_jax.files.calendar import Calendar
-from nhfs_jax.files.errors import InputError, counted, quoted
+from nhfs_jax.files.errors import InputError, counted, listed, quoted
 
 
 @dataclass(eq=False)
@@ -40,8 +40,17 @@ class Column:
         return not re.fullmatch(r"column \d+(?: \+ column \d+)*", self.name)
 
     @property
+    def heading(self) -> str:
+        """The name as written, without the number that tells it from its namesakes."""
+        return re.sub(r" \(column \d+\)$", "", self.name)
+
+    @property
     def holds_text(self) -> bool:
         return self.skipped.startswith("holds text")
+
+    def is_called(self, names: Container[str]) -> bool:
+        """Whether its name, in lower case and without a unit, is one of these."""
+        return split_unit(self.name)[0].casefold() in names
 
     def set_calendar(self, calendar: Calendar) -> None:
         self.calendar, self.unit = calendar, "s"
@@ -125,10 +134,9 @@ def find_name(names: Sequence[str], key: str | int) -> int:
     for matches in attempts:
         if len(matches) == 1:
             return matches[0]
-    listed = ", ".join(map(quoted, names[:12])) + (", ..." if len(names) > 12 else "")
     raise InputError(
         f"{'more than one' if any(attempts) else 'no'} column is called {quoted(text)}; give a "
-        f"name or a number from 1: the file has {counted(len(names), 'column')}, {listed}"
+        f"name or a number from 1: the file has {counted(len(names), 'column')}, {listed(names)}"
     )
 
 

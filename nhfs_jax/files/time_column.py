@@ -11,7 +11,7 @@ from nhfs_jax.files.grid import Grid, count_turns, fit_grid
 from nhfs_jax.files.indices import as_array, as_index, where
 from nhfs_jax.files.stated_time import INDEX_WORDS, last_block_advice
 from nhfs_jax.files.table import Column, Table, split_unit, words_of
-from nhfs_jax.files.time_units import JULIAN_WORDS, heading, time_unit
+from nhfs_jax.files.time_units import JULIAN_WORDS, time_unit
 from nhfs_jax.files.uneven import refuse_mistakes
 
 _DATE_WORDS = {"date", "datetime", "datum", "fecha"}
@@ -101,7 +101,7 @@ def choose_time(
     elif choice.grid is None:
         cause = str(grids[column]).rsplit("; ", 1)[0]
         choice.notes.append(f"the rows were taken as evenly spaced, although {cause}")
-    if not column.calendar and _is_called(column, _DATE_WORDS):
+    if not column.calendar and column.is_called(_DATE_WORDS):
         choice.notes.append(
             f"{column} holds plain numbers, so frequencies are per unit of those: per day, if "
             "they are a spreadsheet's serial dates"
@@ -123,10 +123,12 @@ def choose_time(
 
 
 def is_named_time(column: Column) -> bool:
-    words = words_of(split_unit(column.name)[0])
-    return bool(
-        (_TIME_WORDS | JULIAN_WORDS).intersection(words) or column.name == "t" or time_unit(column)
-    )
+    has_word = (_TIME_WORDS | JULIAN_WORDS).intersection(_words(column))
+    return bool(has_word or column.name == "t" or time_unit(column))
+
+
+def _words(column: Column) -> list[str]:
+    return words_of(split_unit(column.name)[0])
 
 
 def _with_advice(mistake: object, column: Column, table: Table, hint: str) -> InputError:
@@ -147,7 +149,7 @@ def _refuse_rival_times(time: Column, even: dict[Column, Grid]) -> None:
     if time not in even or not (is_named_time(time) or words_of(time.name)[:1] == ["x"]):
         return
     for other, grid in even.items():
-        is_rival = heading(other) == heading(time) and bool(other.calendar) == bool(time.calendar)
+        is_rival = other.heading == time.heading and bool(other.calendar) == bool(time.calendar)
         if is_rival and abs(grid.step / even[time].step - 1) > 1e-3:
             raise InputError(
                 f"{time} and {other} have different steps; choose one with --time, and its "
@@ -155,13 +157,8 @@ def _refuse_rival_times(time: Column, even: dict[Column, Grid]) -> None:
             )
 
 
-def _is_called(column: Column, names: set[str]) -> bool:
-    return split_unit(column.name)[0].casefold() in names
-
-
 def _is_surely_time(column: Column, usable: list[Column]) -> bool:
-    words = words_of(split_unit(column.name)[0])
-    if JULIAN_WORDS.intersection(words):
+    if JULIAN_WORDS.intersection(_words(column)):
         return True
     # A `t` may be a temperature, but that repeats its values or changes slowly.
     known = column.values[np.isfinite(column.values)]
@@ -171,7 +168,7 @@ def _is_surely_time(column: Column, usable: list[Column]) -> bool:
 
 def _refuse_unreadable_times(table: Table) -> None:
     for column in table.columns:
-        if column.holds_text and _is_called(column, _TIME_WORDS):
+        if column.holds_text and column.is_called(_TIME_WORDS):
             raise InputError(
                 f"{column} {column.skipped}, which is not a known way to write a time; write "
                 "YYYY-MM-DD hh:mm:ss, or give --step"
@@ -185,10 +182,9 @@ def _claim(column: Column) -> _Claim | None:
         return _Claim.BESIDE_DATES
     known = column.values[as_index(where(np.isfinite(column.values)))]
     rises, falls = count_turns(known)
-    words = words_of(split_unit(column.name)[0])
     if column.calendar:
         return _Claim.DATES if rises or falls else None
-    if _is_called(column, _TIME_WORDS):
+    if column.is_called(_TIME_WORDS):
         return _Claim.NAMED
     is_named = is_named_time(column)
     # A few rows out of order make a broken time column, not a signal.
@@ -198,7 +194,8 @@ def _claim(column: Column) -> _Claim | None:
         return _Claim.NAMED
     if rises + falls < min(len(known) / 4, 5):
         return None  # A staircase, such as a setting that was changed twice.
-    if INDEX_WORDS.intersection(words) or (known[0] in (0, 1) and np.all(np.diff(known) == 1)):
+    is_named_index = INDEX_WORDS.intersection(_words(column))
+    if is_named_index or (known[0] in (0, 1) and np.all(np.diff(known) == 1)):
         return _Claim.COUNTER
     return _Claim.RISING if rises > falls else _Claim.FALLING
 

@@ -36,17 +36,12 @@ def as_rate(unit: str) -> tuple[float, str] | None:
     return 1e-3 if unit.startswith("mHz") else factor, per
 
 
-def heading(column: Column) -> str:
-    """The name as written, without the number that tells it from its namesakes."""
-    return re.sub(r" \(column \d+\)$", "", column.name)
-
-
 def time_unit(column: Column) -> str | None:
     """Return the unit that a column's heading or cells name, in a standard spelling."""
-    if stated := column.unit or split_unit(heading(column))[1]:
+    if stated := column.unit or split_unit(column.heading)[1]:
         words = words_of(stated)
         return UNITS.get(words[0]) if len(words) == 1 or "since" in words else None
-    words = words_of(heading(column))
+    words = words_of(column.heading)
     if len(words) == 1 and (len(words[0]) == 1 or words == ["ps"]):
         return None  # A lone s, h, d or ps names a variable.
     if JULIAN_WORDS.intersection(words):

@@ -22,7 +22,8 @@ def refuse_mistakes(times: np.ndarray, place: Callable[[int], str]) -> None:
     order: Indices = np.argsort(elapsed, kind="stable") if len(back) else range(len(times))
     ordered = elapsed[as_index(order)]
     intervals = np.diff(ordered)
-    if not intervals.all() and _lie_on_a_grid(np.unique(ordered)):
+    # On a grid, a repeat is a doubled row, a change of the clocks, or a time printed too coarsely.
+    if not intervals.all() and (not intervals.any() or is_on_grid(np.unique(ordered))):
         refuse_row(ordered, int(np.argmin(intervals)), lambda k: place(order[k]))
     for end in (0, -1):
         rest = ordered[-1] - ordered[0] - intervals[end]
@@ -31,8 +32,3 @@ def refuse_mistakes(times: np.ndarray, place: Callable[[int], str]) -> None:
                 f"{place(order[end])} is {intervals[end]:.6g} from the nearest other time, while "
                 f"all the others lie within {rest:.6g}; correct the time or remove the row"
             )
-
-
-def _lie_on_a_grid(times: np.ndarray) -> bool:
-    """There a repeat is a doubled row, a change of the clocks, or a time printed too coarsely."""
-    return len(times) < 2 or is_on_grid(times)

@@ -8,8 +8,8 @@ import zipfile
 from typing import NamedTuple
 
 from nhfs_jax.files import limits
-from nhfs_jax.files.errors import InputError, quoted
-from nhfs_jax.files.formats.guards import listed, refusing_damage
+from nhfs_jax.files.errors import InputError, listed, quoted
+from nhfs_jax.files.formats.guards import refusing_damage
 from nhfs_jax.files.formats.signatures import Format, detect_format
 
 _MAX_LAYERS = 4

@@ -3,7 +3,7 @@
 import contextlib
 import importlib
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from types import ModuleType
 
 from nhfs_jax.files.errors import InputError, quoted
@@ -33,8 +33,3 @@ def import_extra(package: str, extra: str, what: str) -> ModuleType:
             f"reading {what} needs {package}, from the extra nhfs-jax[{extra}]; run: "
             f"pip install {package}"
         ) from error
-
-
-def listed(names: Sequence[str], most: int = 12) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(quoted, names[:most])) + more

@@ -60,9 +60,8 @@ def _datasets(
     seen.add(node.id)
     is_dataset = isinstance(node, h5py.Dataset)
     matlab_class = _text(node, "MATLAB_class") or "struct"
-    if not _MATLAB_NUMBERS.fullmatch(matlab_class) or {"MATLAB_empty", "MATLAB_sparse"} & {
-        *node.attrs
-    }:
+    is_empty_or_sparse = "MATLAB_empty" in node.attrs or "MATLAB_sparse" in node.attrs
+    if is_empty_or_sparse or not _MATLAB_NUMBERS.fullmatch(matlab_class):
         return workspace.skip(path)
     if is_dataset and (reason := _why_unreadable(node)):
         return workspace.skip(path, reason)
@@ -137,10 +136,8 @@ def _decoded(
     if missing.any():
         notes.append(f"{name} has {counted(int(missing.sum()), 'fill value')}, taken as missing")
         values = np.where(missing, np.nan, values)
-    scale, offset = (
-        [*_numbers(dataset, "scale_factor"), 1][0],
-        [*_numbers(dataset, "add_offset"), 0][0],
-    )
+    scale = next(iter(_numbers(dataset, "scale_factor")), 1)
+    offset = next(iter(_numbers(dataset, "add_offset")), 0)
     if (scale, offset) != (1, 0):
         notes.append(f"{name} was scaled by {scale:.9g} and offset by {offset:.9g}, as it states")
         values = values * np.float64(scale) + np.float64(offset)
@@ -188,10 +185,6 @@ def _numbers(node: Any, name: str) -> list[Any]:
 def _text(node: Any, name: str) -> str:
     values = _attribute(node, name)
     text = values[0] if len(values) == 1 else None
-    return (
-        text.decode(errors="replace")
-        if isinstance(text, bytes)
-        else str(text)
-        if isinstance(text, str)
-        else ""
-    )
+    if isinstance(text, bytes):
+        return text.decode(errors="replace")
+    return str(text) if isinstance(text, str) else ""

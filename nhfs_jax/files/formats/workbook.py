@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from nhfs_jax.files import limits
-from nhfs_jax.files.errors import InputError, counted, quoted
-from nhfs_jax.files.formats.guards import import_extra, listed, refusing_damage
+from nhfs_jax.files.errors import InputError, counted, listed, quoted
+from nhfs_jax.files.formats.guards import import_extra, refusing_damage
 from nhfs_jax.files.table import Table
 from nhfs_jax.files.text.options import TextOptions
 from nhfs_jax.files.text.reader import read_text

@@ -39,6 +39,10 @@ class Dialect:
         return fields or split(line, self.delimiter)
 
     @property
+    def num_values(self) -> int:
+        return sum(kind in VALUE_KINDS for kind in self.kinds)
+
+    @property
     def needed(self) -> int:
         """The number of cells up to the last that holds a value."""
         return max(k for k, kind in enumerate(self.kinds) if kind in VALUE_KINDS) + 1

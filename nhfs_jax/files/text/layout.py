@@ -40,7 +40,7 @@ def find_start(lines: list[str], dialect: Dialect) -> int:
     start = next(k for k in range(max(start, floor), len(lines)) if _is_clean(lines[k], dialect))
     # A flawed row must be reported, not mistaken for a header and dropped.
     for k in reversed(range(floor, start)):
-        if _is_blank(lines[k], dialect) or COMMENT.match(lines[k]):
+        if not _is_row(lines[k], dialect):
             continue
         if not _is_flawed_data(lines[k], lines[k - 1] if k else "", dialect):
             break
@@ -55,11 +55,7 @@ def find_start(lines: list[str], dialect: Dialect) -> int:
 def _below_settings(lines: list[str], first: int, dialect: Dialect) -> int:
     """Return the line after any settings that, from line `first` on, only look like data."""
     stop = first + count_top_lines(lines[first : first + _MAX_LINES_OF_SETTINGS])
-    near = [
-        k
-        for k in range(first, stop)
-        if not (_is_blank(lines[k], dialect) or COMMENT.match(lines[k]))
-    ]
+    near = [k for k in range(first, stop) if _is_row(lines[k], dialect)]
     clean = [k for k in near if _is_clean(lines[k], dialect)]
     labels = {k: "".join(dialect.split(lines[k])[:1]).strip() for k in near}
 
@@ -84,7 +80,7 @@ def _is_names(line: str, dialect: Dialect) -> bool:
     """Whether a line has a different word over each column of values, and is wider than one."""
     cells = _value_cells(line, dialect)
     words = {cell for cell, kind, _ in cells if kind is Kind.TEXT}
-    is_whole = len(words) == sum(kind in VALUE_KINDS for kind in dialect.kinds)
+    is_whole = len(words) == dialect.num_values
     return is_whole and len(dialect.kinds) > 1 and not any(map(SPREADSHEET_ERROR.match, words))
 
 
@@ -95,7 +91,7 @@ def find_end(
     end = _above_settings(lines, start, dialect)
     footer = end + 1 if end < len(lines) else None
     for k in range(end - 1, max(start, len(lines) - _MAX_LINES_AROUND), -1):
-        if not (_is_blank(lines[k], dialect) or COMMENT.match(lines[k])):
+        if _is_row(lines[k], dialect):
             if not _is_footer(lines[k], dialect):
                 break
             footer = k
@@ -114,9 +110,8 @@ def _above_settings(lines: list[str], start: int, dialect: Dialect) -> int:
     for k in reversed(range(max(start + 2, end - _MAX_LINES_OF_SETTINGS), end)):
         if _is_blank(lines[k], dialect):
             continue
-        if dialect.kinds[0] not in VALUE_KINDS or kinds_of(dialect.split(lines[k])[:1]) != [
-            Kind.TEXT
-        ]:
+        is_labelled = kinds_of(dialect.split(lines[k])[:1]) == [Kind.TEXT]
+        if dialect.kinds[0] not in VALUE_KINDS or not is_labelled:
             is_double_spaced = _is_blank(lines[k - 1], dialect)
             is_apart = end < len(lines) and _is_blank(lines[k + 1], dialect)
             return end if is_apart and not is_double_spaced else len(lines)
@@ -180,6 +175,10 @@ def _is_blank(line: str, dialect: Dialect) -> bool:
     return not line.strip(_BLANKS + dialect.delimiter)
 
 
+def _is_row(line: str, dialect: Dialect) -> bool:
+    return not (_is_blank(line, dialect) or COMMENT.match(line))
+
+
 def _value_cells(line: str, dialect: Dialect) -> list[tuple[str, Kind, Kind]]:
     """Return the cells in the columns of values, with the kinds found and expected."""
     cells = dialect.split(line)
@@ -191,7 +190,7 @@ def _is_clean(line: str, dialect: Dialect) -> bool:
     cells = _value_cells(line, dialect)
     return (
         not COMMENT.match(line)
-        and len(cells) == sum(kind in VALUE_KINDS for kind in dialect.kinds)
+        and len(cells) == dialect.num_values
         and (dialect.delimiter != " " or len(dialect.split(line)) == len(dialect.kinds))
         and all(kind in (expected, Kind.MISSING) for _, kind, expected in cells)
         and any(kind is expected for _, kind, expected in cells)

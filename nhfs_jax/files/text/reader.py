@@ -9,7 +9,7 @@ import numpy as np
 
 from nhfs_jax.files import limits
 from nhfs_jax.files.errors import InputError, counted
-from nhfs_jax.files.marks import marked_numbers
+from nhfs_jax.files.marks import marked_words
 from nhfs_jax.files.table import Block, Column, Table
 from nhfs_jax.files.text import layout
 from nhfs_jax.files.text.blocks import take_repeated_headers, take_side_settings
@@ -63,8 +63,7 @@ def read_plain_file(path: str | os.PathLike[str], options: TextOptions) -> Table
 
 def _read_plain(top: bytes, source: str | bytes, options: TextOptions) -> Table | None:
     # NumPy would take a mark like "inf" for a number. Finite ones are blanked later, by value.
-    words = [cell for cell in options.missing if not marked_numbers([cell])]
-    if b"\0" in top or Kind.NUMBER in kinds_of(words):
+    if b"\0" in top or Kind.NUMBER in kinds_of(marked_words(options.missing)):
         return None
     top = b"\n".join(top.split(b"\n", options.skip_rows + _TOP_LINES)[:-1])
     try:

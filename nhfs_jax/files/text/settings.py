@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from nhfs_jax.files.stated_time import HEADER_ROUNDING
 from nhfs_jax.files.table import Statement
 from nhfs_jax.files.text.delimiter import split
 from nhfs_jax.files.time_units import SECONDS, UNITS, as_rate
@@ -63,7 +64,6 @@ _KEYS_AFTER_VALUES = re.compile(r"^\s*(\d+) +([\d.]+) +([a-z]+), *([a-z]+)\s*$",
 _KEYS_OF_A_ROW = {"start": "t0", "increment": "xinc"}
 _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
 _LONGEST_LINE = 2000
-_AGREEMENT = 0.03  # A step may be given to two digits.
 
 
 @dataclass(frozen=True)
@@ -87,18 +87,15 @@ def stated_step(
         return None, None, None
     (setting, step, unit), problem = steps[0], ""
     for other, other_step, _ in steps:
-        if not (problem or math.isclose(step, other_step, rel_tol=_AGREEMENT)):
+        if not (problem or math.isclose(step, other_step, rel_tol=HEADER_ROUNDING)):
             problem = (
                 f"row {setting.row} states a step of {step:.9g} and row {other.row} one of "
                 f"{other_step:.9g}; give the right one with --step"
             )
     is_assumed = unit == "s" and setting.key == "step" and not (setting.unit or axis)
     start = stated_start(lines, delimiter, mark)
-    return (
-        step,
-        unit,
-        Statement(setting.row, 0 if math.isnan(start) else start, is_assumed, problem),
-    )
+    statement = Statement(setting.row, 0 if math.isnan(start) else start, is_assumed, problem)
+    return step, unit, statement
 
 
 def states_step(line: str) -> bool:

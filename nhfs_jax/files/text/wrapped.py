@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from nhfs_jax.files import limits
 from nhfs_jax.files.text.delimiter import COMMENT
 from nhfs_jax.files.text.settings import Line, stated_lengths, tidied
+from nhfs_jax.files.text.spelling import Kind, kinds_of
 
 # A sign may touch the number before it.
 _GAP = re.compile(r"[\s,;]+|(?<=\d)(?=[-+])")
 _WORD = re.compile(r"[^\W\d]{2,}")
-_MISSING = {"na", "nan", "inf", "null", "none"}
 _MAX_LINES_OF_HEADER = 200
 _LEAST_WIDTH = 3  # A row like 12,5 may be one number.
 
@@ -47,7 +47,7 @@ def _header_of(lines: Sequence[str], rows: Sequence[int]) -> list[Line]:
 
 
 def _has_word(line: str) -> bool:
-    return any(word.lower() not in _MISSING for word in _WORD.findall(line[:200]))
+    return Kind.TEXT in kinds_of(_WORD.findall(line[:200]))
 
 
 def _values(line: str) -> list[str]:

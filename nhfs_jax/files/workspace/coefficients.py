@@ -6,8 +6,7 @@ import numpy as np
 
 from nhfs_jax.files.array_table import signal_names
 from nhfs_jax.files.coefficient_columns import INDEX_NAMES, PERIOD_NAMES
-from nhfs_jax.files.errors import InputError, quoted
-from nhfs_jax.files.formats.guards import listed
+from nhfs_jax.files.errors import InputError, listed, quoted
 from nhfs_jax.files.workspace.scopes import Scopes, named_by, skip_notes
 from nhfs_jax.files.workspace.tree import Variable, Workspace
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from nhfs_jax.files.formats.guards import listed
+from nhfs_jax.files.errors import listed
 from nhfs_jax.files.workspace.tree import Path, Variable, Workspace
 
 _FEW_VALUES = 16  # A shorter array is more likely a setting, and its group no recording.
