@@ -23,6 +23,9 @@ SECONDS = {unit: seconds for unit, seconds in _SPELLINGS}
 _RATE_UNIT = re.compile(
     r"(?P<prefix>[kmg]?)(?:hz|hertz|sps|(?:1|sa?|samples?|scans?) ?(?:/|per ) ?(?P<per>\w+))"
 )
+# Without a unit, "m" may mean metres or minutes, and a large prefix on a step kelvins or months.
+RATE_PREFIXES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+STEP_PREFIXES = {"u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 JULIAN_WORDS = {"jd", "mjd", "hjd", "bjd"}
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from nhfs_jax.files.stated_time import HEADER_ROUNDING
 from nhfs_jax.files.table import Statement
 from nhfs_jax.files.text.delimiter import split
-from nhfs_jax.files.time_units import SECONDS, UNITS, as_rate
+from nhfs_jax.files.time_units import RATE_PREFIXES, SECONDS, STEP_PREFIXES, UNITS, as_rate
 
 Line = tuple[int, str]
 """A row's number and its text."""
@@ -41,6 +41,10 @@ _AFTER = re.compile(
     re.IGNORECASE,
 )
 _WORD = re.compile(rf" *({_UNIT})(?!\w| *[:=])", re.IGNORECASE)
+# As in 1k and 44k1. After a space, a letter is a prefix only if it ends the cell.
+_PREFIX = re.compile(
+    r"(?:| (?=. *(?:$|[,;\t|\"])))(?P<letter>[^\W\d])(?P<decimals>\d*)\b(?!/| *[:=])"
+)
 _SELF_EXPLAINING = re.compile(
     r"(?<![\w.,])(?=\d[\d.,]* ?(?:[a-zµ]+/sample\b|sps\b|samples? ?(?:/|per ) ?s))", re.IGNORECASE
 )
@@ -143,10 +147,11 @@ def _settings(lines: Sequence[Line], delimiter: str, mark: str) -> Iterator[_Set
             if _is_prose(key, match, line[match.end() :]):
                 continue
             unit = match["bracketed"] or match["suffix"] or ("Hz" if "second" in match[0] else "")
-            for value, after in _values(line[match.end() :], "," in match["gap"], mark):
+            prefixes = RATE_PREFIXES if key == "rate" else STEP_PREFIXES
+            for value, after in _values(line[match.end() :], "," in match["gap"], mark, prefixes):
                 yield _Setting(row, key, value, unit or after)
         for match in _SELF_EXPLAINING.finditer(line):
-            for value, unit in _values(line[match.end() :], False, mark):
+            for value, unit in _values(line[match.end() :], False, mark, {}):
                 yield _Setting(row, "vague", value, unit)
 
 
@@ -161,7 +166,9 @@ def _keys_above_values(lines: Sequence[Line], delimiter: str) -> Iterator[Line]:
                 yield row, f"{_KEYS_OF_A_ROW.get(key.strip().lower(), key.strip())}: {cell.strip()}"
 
 
-def _values(text: str, commas_separate: bool, mark: str) -> Iterator[tuple[float, str]]:
+def _values(
+    text: str, commas_separate: bool, mark: str, prefixes: dict[str, float]
+) -> Iterator[tuple[float, str]]:
     """The number that `text` begins with and its unit, and those of further channels."""
     if clock := _CLOCK.match(text):
         yield _seconds(clock), "s"
@@ -173,13 +180,17 @@ def _values(text: str, commas_separate: bool, mark: str) -> Iterator[tuple[float
         re.IGNORECASE,
     )
     while match := number.match(text):
-        text = text[match.end() :]
+        value, text = _as_float(match[1], mark), text[match.end() :]
+        scale = 1.0
+        if (prefix := _PREFIX.match(text)) and prefix["letter"] in prefixes:
+            value += float(f"0.{prefix['decimals']}")
+            scale, text = prefixes[prefix["letter"]], text[prefix.end() :]
         after = _AFTER.match(text)
         apart = after["apart"] if after and _is_time_unit(after["apart"] or "") else ""
         unit = (after["attached"] or apart) if after else ""
         if not unit and (word := _WORD.match(text)) and _is_time_unit(word[1]):
             unit = word[1]  # As in "fs = 2 kHz gain = 3", where the next name follows at once.
-        yield _as_float(match[1], mark) / float(match[2] or 1), unit
+        yield (value / (float(match[2]) * scale) if match[2] else value * scale), unit
         if not (gap := re.match(r" *[,;\t][,;\t ]*", text)):
             return
         text = text[gap.end() :]

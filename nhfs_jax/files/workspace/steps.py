@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from nhfs_jax.files.table import words_of
-from nhfs_jax.files.time_units import SECONDS, UNITS, as_rate
+from nhfs_jax.files.time_units import RATE_PREFIXES, SECONDS, UNITS, as_rate
 from nhfs_jax.files.workspace.tree import Variable
 
 _RATE = re.compile(
@@ -32,7 +32,7 @@ def stated_step(variable: Variable) -> Step | None:
     if re.search(r"\d", variable.path[-1]):
         return None  # `fs2` belongs to some other signal.
     if match := _RATE.fullmatch(name):
-        rate = as_rate(unit or match["unit"] or "Hz")
+        rate = as_rate(f"{unit}Hz" if unit in RATE_PREFIXES else unit or match["unit"] or "Hz")
         return Step(SECONDS[rate[1]] / (value * rate[0]), "s") if rate else None
     if match := _STEP.fullmatch(name):
         scale = SECONDS.get(UNITS.get(unit.lower() or match["unit"], ""))
