@@ -8,7 +8,7 @@ from nhfs_jax.files.grid import count_turns, is_on_grid
 from nhfs_jax.files.table import Column
 from nhfs_jax.files.time_units import SECONDS
 
-_PLAUSIBLE_YEARS = (1600, 2200)
+PLAUSIBLE_YEARS = (1600, 2200)
 _PLACES = {"ymd": (0, 1, 2), "dmy": (2, 1, 0), "mdy": (2, 0, 1)}  # Of the year, month and day.
 _FIRST_COLUMNS = 8  # Dates stand at the front, at most behind some identifiers.
 _FIRST_ROWS = 100
@@ -28,7 +28,7 @@ def as_calendar(fields: list[np.ndarray]) -> Calendar | None:
         fraction = second % 1
     possible = np.isfinite(whole) & (hour <= 24) & (minute < 60) & (second <= 60)
     possible &= (hour >= 0) & (minute >= 0) & (second >= 0)
-    possible &= (year >= _PLAUSIBLE_YEARS[0]) & (year <= _PLAUSIBLE_YEARS[1])
+    possible &= (year >= PLAUSIBLE_YEARS[0]) & (year <= PLAUSIBLE_YEARS[1])
     if not (known.any() and possible[known].all()):
         return None
     return Calendar(np.where(known, whole, np.nan), fraction)
@@ -59,7 +59,7 @@ def find_year_and_day(columns: list[Column]) -> list[Column]:
     run = columns[:-1][:4]
     if len(run) < 2 or len(run[0].values) < _LEAST_ROWS or run[0].is_named:
         return []
-    if not _PLAUSIBLE_YEARS[0] <= run[0].values[0] <= _PLAUSIBLE_YEARS[1]:
+    if not PLAUSIBLE_YEARS[0] <= run[0].values[0] <= PLAUSIBLE_YEARS[1]:
         return []
     years, days = np.diff(run[0].values), np.diff(run[1].values)
     if np.any(run[1].values % 1) or not np.all(np.where(years == 1, days < -300, years == 0)):

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nhfs_jax.files import limits
-from nhfs_jax.files.array_table import array_table, signal_names
+from nhfs_jax.files.arrangement import arranged
+from nhfs_jax.files.array_table import array_table
 from nhfs_jax.files.errors import InputError
 from nhfs_jax.files.formats.archives import unpack
 from nhfs_jax.files.formats.hdf5 import read_hdf5
@@ -14,11 +14,13 @@ from nhfs_jax.files.formats.npy import read_arrays
 from nhfs_jax.files.formats.signatures import Format
 from nhfs_jax.files.formats.wav import read_wav
 from nhfs_jax.files.formats.workbook import read_workbook
-from nhfs_jax.files.table import Column, Table
+from nhfs_jax.files.table import Table
 from nhfs_jax.files.text.options import TextOptions
 from nhfs_jax.files.text.reader import read_text
 from nhfs_jax.files.workspace.samples import workspace_table
 from nhfs_jax.files.workspace.tree import Workspace
+
+_TEXT_FORMATS = (Format.TEXT, Format.WORKBOOK)
 
 
 def read_table(
@@ -31,8 +33,10 @@ def read_table(
     """`keys` are the columns that the user names. They choose among arrays of several lengths."""
     content, file_format, notes = unpack(content)
     found = decode(content, file_format, options, sheet)
+    if layout == "wrapped" and file_format not in _TEXT_FORMATS:
+        raise InputError(f"--layout wrapped is for text, not {file_format}; leave it out")
     if isinstance(found, Table):
-        table = found if file_format is Format.WAV else _laid_out(found, layout)
+        table = found if file_format is Format.WAV else arranged(found, layout, keys)
     elif isinstance(found, Workspace):
         table = workspace_table(found, layout, keys)
     else:
@@ -47,7 +51,7 @@ def decode(
     """Read an unpacked file into what suits its format, without asking what the numbers mean."""
     if sheet is not None and file_format is not Format.WORKBOOK:
         raise InputError(f"--sheet is for workbooks, not {file_format}; leave it out")
-    if options.skip_rows and file_format not in (Format.TEXT, Format.WORKBOOK):
+    if options.skip_rows and file_format not in _TEXT_FORMATS:
         raise InputError(
             f"--skip-rows is for text, not {file_format}; leave it out, or use --start for samples"
         )
@@ -63,28 +67,3 @@ def decode(
         case Format.HDF5:
             return read_hdf5(content)
     return read_arrays(content)
-
-
-def _laid_out(table: Table, layout: str | None) -> Table:
-    height, width = len(table.rows), len(table.columns)
-    if layout == "rows" or (layout is None and height <= 3 and width >= 8):
-        return _transposed(table)
-    if layout is None and width > height:
-        table.notes.append(
-            "there are more columns than rows; if rows are signals, give --layout rows"
-        )
-    return table
-
-
-def _transposed(table: Table) -> Table:
-    limits.check_limit(len(table.rows), limits.MAX_COLUMNS, "signals")
-    notes = [*table.notes, "each row was read as one series"]
-    first, *rest = table.columns
-    kept = rest if first.holds_text and rest else table.columns
-    for column in kept:
-        if column.problem or column.calendar or column.holds_text:
-            raise InputError(column.problem or f"{column} is not numbers; give --layout columns")
-    series = np.stack([column.values for column in kept], axis=1)
-    columns = list(map(Column, signal_names("row", len(series)), series))
-    stated = {name: getattr(table, name) for name in ("step", "time_unit", "statement")}
-    return Table(columns, range(1, len(kept) + 1), notes, **stated)

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nhfs_jax.files.arrangement import arranged
+from nhfs_jax.files.bare_header import suspect_header
 from nhfs_jax.files.complex_signals import as_one_kind
 from nhfs_jax.files.error_columns import sigma_for
 from nhfs_jax.files.errors import InputError, check_choice
@@ -14,7 +16,7 @@ from nhfs_jax.files.indices import as_array, as_index
 from nhfs_jax.files.marks import blank, blank_overloads, marked_numbers, marked_words
 from nhfs_jax.files.numeric_dates import recognise_numeric_dates
 from nhfs_jax.files.reading import read_table
-from nhfs_jax.files.signals import choose_signals, place_on_grid, suspect_count
+from nhfs_jax.files.signals import choose_signals, place_on_grid
 from nhfs_jax.files.source import Source, load
 from nhfs_jax.files.table import Column, Table
 from nhfs_jax.files.text.options import TextOptions
@@ -111,15 +113,15 @@ def read_samples(
         encoding: the name of a text encoding.
         missing: further cells that mean a missing sample, such as "-999".
         empty_rows: "missing" or "skip", for empty rows where there is no time column.
-        layout: "columns" or "rows": which of the two holds one signal.
+        layout: "columns" or "rows": which of the two holds one signal. Or "wrapped", for one
+            series that runs on from row to row.
         complex_pairs: columns of real numbers pair off as real and imaginary parts.
         uneven: accept times that are on no grid, unless `step` is given.
         sigma: the column that holds each sample's error, or one for each signal.
         sheet: of a workbook, by name or by number from 1. By default, the first with a table.
     """
-    options = TextOptions(skip_rows, delimiter, decimal, date_order, encoding, missing)
+    options = TextOptions(skip_rows, delimiter, decimal, date_order, encoding, missing, layout)
     check_choice("--empty-rows", empty_rows, "missing", "skip")
-    check_choice("--layout", layout, "columns", "rows")
     if step is not None and not 1e-300 <= step <= 1e300:  # Beyond, times or frequencies overflow.
         raise InputError(f"--step must be a positive number from 1e-300 to 1e300, not {step}")
 
@@ -128,10 +130,11 @@ def read_samples(
     def with_time(
         options: TextOptions, blanked: list[float]
     ) -> tuple[Table, list[Column], TimeChoice]:
-        may_be_plain = layout != "rows" and sheet is None
-        table = read_plain_file(source, options) if may_be_plain else None
         keys = [*columns, *sigma, *([] if time is None else [time])]
-        table = table or read_table(content(), options, layout, keys, sheet)
+        if sheet is None and (plain := read_plain_file(source, options)):
+            table = arranged(plain, layout, keys)
+        else:
+            table = read_table(content(), options, layout, keys, sheet)
         blank(table, blanked)
         blank_overloads(table)
         if table.may_hold_time and time != "none":
@@ -157,7 +160,7 @@ def read_samples(
     signals = choose_signals(table, chosen, choice, errors, notes)
     signals = as_one_kind(signals, complex_pairs, notes)
     timeline = crop(build_timeline(table, choice, signals, step, empty_rows, notes), start, stop)
-    notes += [] if choice.column else suspect_count(table, signals)
+    notes += [] if choice.column else suspect_header(table, signals[0])
     values = place_on_grid(table, signals, timeline, notes)
 
     step = median_interval(timeline.times()) if choice.is_uneven else float(timeline.step)

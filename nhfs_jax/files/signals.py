@@ -17,7 +17,6 @@ _IDENTIFYING_WORDS = {"id", "no", "nr", "number", "code", "serial", "site", "sta
 _IDENTIFYING_WORDS |= {"lat", "latitude", "lon", "longitude", "elevation", "run", "trial", "year"}
 _NUMBERED_THINGS = {"sensor", "device", "channel", "subject", "node", "unit", "flag"}
 _LEAST_CONSTANT_ROWS = 4
-_LEAST_COUNTED_ROWS = 16
 
 
 def choose_signals(
@@ -36,7 +35,12 @@ def choose_signals(
             signals.append(column)
     if not chosen:
         labels = _identifiers_among(signals, table, time.column)
-        reasons += [f"{x} holds {x.first_cell} throughout, like an identifier," for x in labels]
+        numbers = {column: k for k, column in enumerate(table.columns, 1)}
+        reasons += [
+            f"{x} holds {x.first_cell} throughout, like an identifier (if it is a signal, give "
+            f"--column {numbers[x]}),"
+            for x in labels
+        ]
         signals = [signal for signal in signals if signal not in labels]
         owners = errors_among(signals)
         advice = "" if errors else " (to weight the samples by it, give --sigma)"
@@ -88,18 +92,6 @@ def _identifiers_among(
         return bool(is_foreign or is_padded or is_placed)
 
     return dict.fromkeys(filter(identifies, constant if varying else ()))
-
-
-def suspect_count(table: Table, signals: list[Column]) -> list[str]:
-    """A note if the first row of a text may only count the rows below it."""
-    count = len(table.rows) - 1
-    if count < _LEAST_COUNTED_ROWS or any(x.first_cell != str(count) for x in signals):
-        return []
-    row, step = table.rows[0], f" --step {table.step:.9g}" if table.step else ""
-    return [
-        f"row {row} holds the number of rows below it; if it is no sample, give --skip-rows "
-        f"{row}{step}"
-    ]
 
 
 def place_on_grid(

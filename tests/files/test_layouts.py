@@ -440,3 +440,27 @@ def test_what_resembles_a_mark_is_none(read):
     assert read("t,y\n0,9.7e37\n1,9.95e37\n2,1.1e38\n3,9e37\n").mask.all()
     assert read("gap\nmm\n1.5\n0.5\n2.5\n").values.shape == (1, 3)
     assert read(np.float32([1, 9.9e37, 2, 1e38, 0])).missing == (2,)
+
+
+@pytest.mark.parametrize(
+    ("setting", "step"),
+    [
+        ("SampleRate=1k", 1e-3),
+        ("Sample rate: 2.5 M", 4e-7),
+        ("fs=44k1", 1 / 44100),
+        ("Sample rate: 6k samples/min", 0.01),
+        ("Sample Interval,10u", 1e-5),
+        ("dt = 2n", 2e-9),
+        ("fs = 100 M = 4", 0.01),
+        ("Sample interval: 1M", 1),
+        ("Sample interval: 5m", 1),
+    ],
+)
+def test_a_prefix_without_a_unit(read, setting, step):
+    assert read(f"{setting}\n" + rows("{y}")).step == pytest.approx(step, rel=1e-14)
+
+
+def test_the_note_on_an_identifier_says_how_to_have_it(read):
+    text = rows("{t},{y},7")
+    assert "--column 3" in read(text).notes[0]
+    assert read(text, columns=["3"]).values.tolist() == [[7] * 40]

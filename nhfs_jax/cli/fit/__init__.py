@@ -179,4 +179,4 @@ def _add_reading_options(group: argparse._ArgumentGroup) -> None:
         metavar="RULE",
         help="without a time column: skip them (default), or take them as missing",
     )
-    add("--layout", metavar="WAY", help="columns or rows: which of the two holds one signal")
+    add("--layout", metavar="WAY", help="a signal in each of the columns or rows, or wrapped")

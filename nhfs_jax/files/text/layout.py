@@ -21,6 +21,7 @@ _BLANKS = ' \t\0"\xa0\x0c'
 _MAX_LINES_AROUND = 10_000
 _MAX_LINES_OF_SETTINGS = 200
 _MAX_ROWS_IN_PREAMBLE = 10
+_MONTHS = 12
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,12 @@ def _above_settings(lines: list[str], start: int, dialect: Dialect) -> int:
 
 
 def cut_into_cells(
-    lines: list[str], rows: list[int], dialect: Dialect, num_names: int, notes: list[str]
+    lines: list[str],
+    rows: list[int],
+    dialect: Dialect,
+    num_names: int,
+    layout: str | None,
+    notes: list[str],
 ) -> Cells:
     usual, delimiter = len(dialect.kinds), dialect.delimiter
     width = max(usual, num_names)
@@ -143,8 +149,12 @@ def cut_into_cells(
         cells = dialect.split(line)
         if len(cells) != width:
             # Spaces do not show which cell is absent.
-            if delimiter == " " or "".join(cells[width:]).strip():
+            ends_series = row == rows[-1] and len(cells) < width
+            is_placed = delimiter != " " or (ends_series and layout == "wrapped")
+            if not is_placed or "".join(cells[width:]).strip():
                 way_out = "" if kept else f", or give --skip-rows {row} if it is no data"
+                if ends_series and (not num_names or width > _MONTHS):
+                    way_out = ", or give --layout wrapped if the rows hold one series"
                 raise InputError(
                     f"row {row} ({quoted(line.strip())}) has {counted(len(cells), 'cell')} where "
                     f"the others have {usual}; correct it, writing NA for a missing value{way_out}"

@@ -17,6 +17,7 @@ class TextOptions:
     date_order: str | None = None
     encoding: str | None = None
     missing: Sequence[str] = ()
+    layout: str | None = None
 
     def __post_init__(self) -> None:
         if self.skip_rows < 0:
@@ -25,3 +26,4 @@ class TextOptions:
             check_choice("--delimiter, if not one character,", self.delimiter, *DELIMITERS)
         check_choice("--decimal", self.decimal, ".", ",")
         check_choice("--date-order", self.date_order, "dmy", "mdy", "ymd")
+        check_choice("--layout", self.layout, "columns", "rows", "wrapped")

@@ -13,7 +13,7 @@ import numpy as np
 from nhfs_jax.files import limits
 from nhfs_jax.files.table import Table
 
-_CHUNK = 2**18
+_CHUNK = 2**15
 _TRAILING = b" \t\r\n"
 
 
@@ -27,9 +27,7 @@ def extend_to_end(
     first, width = top.rows[0], len(top.columns)
     with open(source, "rb") if isinstance(source, str) else io.BytesIO(source) as stream:
         height = _count_rows(stream, first - 1, forbidden)
-    # A file wider than long must pass through `read_table`, which may turn it round.
-    least = width if isinstance(source, str) else 1
-    if height < least or (first + height) * width > limits.MAX_TEXT_CELLS:
+    if not height or (first + height) * width > limits.MAX_TEXT_CELLS:
         return None
     # NumPy reads a path in large pieces, and anything else line by line.
     text = source if isinstance(source, str) else io.TextIOWrapper(io.BytesIO(source), encoding)

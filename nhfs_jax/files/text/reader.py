@@ -9,7 +9,7 @@ import numpy as np
 
 from nhfs_jax.files import limits
 from nhfs_jax.files.errors import InputError, counted
-from nhfs_jax.files.marks import marked_words
+from nhfs_jax.files.marks import blank, marked_words
 from nhfs_jax.files.table import Block, Column, Table
 from nhfs_jax.files.text import layout
 from nhfs_jax.files.text.blocks import take_repeated_headers, take_side_settings
@@ -28,6 +28,7 @@ from nhfs_jax.files.text.settings import (
 )
 from nhfs_jax.files.text.spelling import INSTRUMENT_MARKS, Kind, kinds_of
 from nhfs_jax.files.text.wrapped import unwrap
+from nhfs_jax.files.text.year_range import strip_frame
 
 _TOP_BYTES = 2**17
 _TOP_LINES = 1300
@@ -92,7 +93,9 @@ def _read_any(content: bytes, options: TextOptions) -> _Reading:
     notes: list[str] = []
     lines = read_lines(content, options.encoding, notes)[options.skip_rows :]
     rows = join_quoted_lines(lines, options.skip_rows + 1, notes)
-    lines, rows = unwrap(lines, rows, notes)
+    fillers = strip_frame(lines, rows, notes)
+    if options.layout != "columns":
+        lines, rows = unwrap(lines, rows, notes)
     dialect = detect_dialect(lines, options)
     beside, side_columns = take_side_settings(lines, rows, dialect)
     if beside:
@@ -105,7 +108,7 @@ def _read_any(content: bytes, options: TextOptions) -> _Reading:
     lines, rows, repeats = take_repeated_headers(
         lines[start:end], rows[start:end], lines[:start], dialect
     )
-    cells = layout.cut_into_cells(lines, rows, dialect, len(names), notes)
+    cells = layout.cut_into_cells(lines, rows, dialect, len(names), options.layout, notes)
     del lines
 
     texts = []
@@ -121,6 +124,7 @@ def _read_any(content: bytes, options: TextOptions) -> _Reading:
     notes += _describe_marks(texts)
 
     table = Table([text.column for text in texts], cells.rows, notes, cells.empty_rows)
+    blank(table, fillers)
     mark = options.decimal or ("," if shown == {","} else ".")
     headers = [above, *(repeat for repeat in repeats if repeat[0][0] < cells.rows[-1])]
     around = [line for lines in (*headers, beside, below) for line in lines]
