@@ -6,7 +6,7 @@ import numpy as np
 
 Indices = range | np.ndarray
 
-_PIECE = 2**15
+_PIECE = 2**12
 
 
 def as_index(indices: Indices) -> slice | np.ndarray:
