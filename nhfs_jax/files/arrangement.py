@@ -9,7 +9,7 @@ from nhfs_jax.files import limits
 from nhfs_jax.files.array_table import signal_names
 from nhfs_jax.files.errors import InputError, listed
 from nhfs_jax.files.grid import direction_of, fit_grid, is_on_grid
-from nhfs_jax.files.months import find_months, first_month
+from nhfs_jax.files.months import find_months, month_named
 from nhfs_jax.files.table import Column, Table
 from nhfs_jax.files.time_units import time_unit
 
@@ -50,7 +50,7 @@ def _transposed(table: Table) -> Table:
 
 def _by_months(table: Table, years: Column, months: list[Column]) -> Table:
     how = "year after year"
-    if (first := first_month(months)) > 1:
+    if (first := month_named(months[0]) or 1) > 1:
         how += f", each row taken to begin in month {first} of its year"
     note = (
         f"{months[0]} to {months[-1]} were read as one series, {how}; if each is a signal, give "
@@ -79,7 +79,8 @@ def _by_request(table: Table) -> Table:
 def _by_evidence(table: Table) -> Table:
     """Unwrap columns without names if two signs say so. One alone earns a note."""
     columns = table.columns
-    if len(columns) < 2 or any(x.is_named or x.skipped or x.problem or x.calendar for x in columns):
+    are_named = any(x.is_named for x in columns[1:])  # A title may pass for the first name.
+    if len(columns) < 2 or are_named or any(x.skipped or x.problem or x.calendar for x in columns):
         return table
     is_timed = _times_the_rows(columns[0])
     absent = [bool(np.isnan(column.values[-1])) for column in columns]

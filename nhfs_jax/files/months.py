@@ -4,7 +4,7 @@ import numpy as np
 
 from nhfs_jax.files.date_parts import PLAUSIBLE_YEARS
 from nhfs_jax.files.grid import count_turns
-from nhfs_jax.files.table import Column
+from nhfs_jax.files.table import Column, split_unit
 from nhfs_jax.files.text.spelling import MONTHS
 
 _YEAR_NAMES = ("year", "years", "yr", "yyyy", "jahr", "année", "año")
@@ -23,26 +23,30 @@ _SUMMARY_SLACK = 0.02  # Of the range of a year's values: rounding, and months o
 
 def find_months(columns: list[Column]) -> tuple[Column, list[Column]] | None:
     """Return the column of years, and those of the parts of a year."""
+    if len(named := [x for x in columns if month_named(x)]) == 12:
+        # A year may begin in any month, but a pivot table may also sort them by their names.
+        is_in_turn = np.all(np.diff([month_named(x) for x in named]) % 12 == 1)
+        year_column = next((x for x in columns if x not in named and _are_years(x)), None)
+        if year_column and len(set(map(month_named, named))) == 12:
+            return year_column, named if is_in_turn else sorted(named, key=month_named)
     for first in range(1, min(_FIRST_COLUMNS, len(columns))):
         years, run = columns[first - 1], columns[first : first + 12]
         if not _are_years(years):
             continue
-        names = [x.heading.casefold().rstrip(".").replace("m0", "m").lstrip("0") for x in run]
-        steps = np.diff([MONTHS.get(name, np.nan) for name in names])
-        if len(run) == 12 and np.all((steps == 1) | (steps == -11)):  # It may begin in any month.
-            return years, run
+        names = [x.heading.casefold().replace("m0", "m").lstrip("0") for x in run]
         for headings in _HEADINGS:
             if names[: len(headings)] == headings:
                 return years, run[: len(headings)]
         # Channels are numbered too, so here the first column must not claim to be something else.
         may_be_years = not years.is_named or years.is_called(_YEAR_NAMES)
-        if may_be_years and (names == _NUMBERS or _are_unnamed_months(columns[first:])):
+        if (may_be_years and names == _NUMBERS) or _are_unnamed_months(columns[first:]):
             return years, run
     return None
 
 
-def first_month(months: list[Column]) -> int:
-    return MONTHS.get(months[0].heading.casefold().rstrip("."), 1)
+def month_named(column: Column) -> int:
+    """From 1 for January, or 0 for any other name."""
+    return MONTHS.get(split_unit(column.heading)[0].casefold().rstrip("."), 0)
 
 
 def _are_years(column: Column) -> bool:

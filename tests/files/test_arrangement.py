@@ -52,6 +52,16 @@ def test_years_may_be_few_reversed_absent_or_unfinished(read):
     assert_monthly(read(unfinished.replace(",", " "), layout="wrapped"), 241)
 
 
+def test_named_months_may_stand_in_any_order(read):
+    columns = zip(*(line.split(",") for line in years(["Year", *NAMES]).split()), strict=True)
+    assert_monthly(read("\n".join(map(",".join, zip(*sorted(columns), strict=True)))))
+
+
+def test_a_title_names_no_columns(read):
+    assert_monthly(read("An index" + 12 * "," + "\n" + years()))
+    assert_wave(read("A record,,,,\n" + wrapped(103, 5, "{},").replace(",\n", "\n")))
+
+
 def test_quarters_and_years_that_begin_late(read):
     assert read(years(["Year", "Q1", "Q2", "Q3", "Q4"], width=4)).step == 0.25
     assert read(years(["Year", *NAMES[9:], *NAMES[:9]])).start_time == 1990.75

@@ -349,6 +349,7 @@ def test_columns_are_not_taken_for_a_wrapped_series(read):
     for header in ["Samples: 20", "Samples: 60\nChannels: 3", "Samples: 60\na b c"]:
         assert read(f"fs = 100\n{header}\n{text}").values.shape == (3, 20)
     assert read(f"NPTS=60, DT=1\n{text}", skip_rows=1, step=1).values.shape == (3, 20)
+    assert read(f"NPTS=60, DT=1\n{text}", layout="columns").values.shape == (3, 20)
 
 
 def test_one_row_under_a_stated_rate(read):
