@@ -1,0 +1,77 @@
+"""Recognise a table with a row for each year and a column for each month or quarter."""
+
+import numpy as np
+
+from nhfs_jax.files.date_parts import PLAUSIBLE_YEARS
+from nhfs_jax.files.grid import count_turns
+from nhfs_jax.files.table import Column, split_unit
+from nhfs_jax.files.text.spelling import MONTHS
+
+_YEAR_NAMES = ("year", "years", "yr", "yyyy", "jahr", "année", "año")
+_NUMBERS = [str(month) for month in range(1, 13)]
+_HEADINGS = (
+    list("jfmamjjasond"),
+    # Running means about each month.
+    ["djf", "jfm", "fma", "mam", "amj", "mjj", "jja", "jas", "aso", "son", "ond", "ndj"],
+    [f"m{number}" for number in _NUMBERS],
+    ["q1", "q2", "q3", "q4"],
+)
+_FIRST_COLUMNS = 8  # The year stands at the front, at most behind some identifiers.
+_LEAST_UNNAMED_ROWS = 4  # Fewer rows of this width are signals themselves.
+_SUMMARY_SLACK = 0.02  # Of the range of a year's values: rounding, and months of unequal length.
+
+
+def find_months(columns: list[Column]) -> tuple[Column, list[Column]] | None:
+    """Return the column of years, and those of the parts of a year."""
+    if len(named := [x for x in columns if month_named(x)]) == 12:
+        # A year may begin in any month, but a pivot table may also sort them by their names.
+        is_in_turn = np.all(np.diff([month_named(x) for x in named]) % 12 == 1)
+        year_column = next((x for x in columns if x not in named and _are_years(x)), None)
+        if year_column and len(set(map(month_named, named))) == 12:
+            return year_column, named if is_in_turn else sorted(named, key=month_named)
+    for first in range(1, min(_FIRST_COLUMNS, len(columns))):
+        years, run = columns[first - 1], columns[first : first + 12]
+        if not _are_years(years):
+            continue
+        names = [x.heading.casefold().replace("m0", "m").lstrip("0") for x in run]
+        for headings in _HEADINGS:
+            if names[: len(headings)] == headings:
+                return years, run[: len(headings)]
+        # Channels are numbered too, so here the first column must not claim to be something else.
+        may_be_years = not years.is_named or years.is_called(_YEAR_NAMES)
+        if (may_be_years and names == _NUMBERS) or _are_unnamed_months(columns[first:]):
+            return years, run
+    return None
+
+
+def month_named(column: Column) -> int:
+    """From 1 for January, or 0 for any other name."""
+    return MONTHS.get(split_unit(column.heading)[0].casefold().rstrip("."), 0)
+
+
+def _are_years(column: Column) -> bool:
+    first = column.values[1:2].real  # The row above may number the months.
+    is_plausible = np.any((first >= PLAUSIBLE_YEARS[0]) & (first <= PLAUSIBLE_YEARS[1]))
+    if column.values.dtype != float or column.calendar:
+        return False
+    if not (is_plausible or column.is_called(_YEAR_NAMES)):
+        return False
+    known = column.values[np.isfinite(column.values)]
+    # A repeated or misplaced year is reported later, as in any time column.
+    return not np.any(known % 1) and max(count_turns(known)) >= max(0.8 * (len(known) - 1), 1)
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def _are_unnamed_months(columns: list[Column]) -> bool:
+    """Whether they are twelve, or twelve and then their mean or their total."""
+    if len(columns) < 12 or len(columns[0].values) < _LEAST_UNNAMED_ROWS:
+        return False
+    if any(x.is_named or x.skipped or x.calendar for x in columns[:12]):
+        return False
+    if len(columns) == 12:
+        return True
+    months, summary = np.array([x.values.real for x in columns[:12]]), columns[12].values.real
+    slack = _SUMMARY_SLACK * np.ptp(months, axis=0)
+    return any(
+        np.mean(np.abs(months.mean(axis=0) - summary / count) <= slack) > 0.5 for count in (1, 12)
+    )
