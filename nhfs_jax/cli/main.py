@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from nhfs_jax import __version__
 from nhfs_jax.cli import demo, fit, study
-from nhfs_jax.cli.runtime import configure_jax
+from nhfs_jax.cli.runtime import INTERRUPTED, configure_jax, say
 
 _COMMANDS = {
     "fit": (fit, "find the tones in a file"),
@@ -18,7 +18,7 @@ _COMMANDS = {
     "study": (study, "measure the accuracy of a fit by Monte Carlo trials"),
 }
 _BAD_INPUT = 2
-_INTERRUPTED, _PIPE_CLOSED = 130, 141  # what a shell reports for SIGINT and SIGPIPE
+_PIPE_CLOSED = 141  # what a shell reports for SIGPIPE
 
 
 class _Parser(argparse.ArgumentParser):
@@ -41,7 +41,7 @@ class _Parser(argparse.ArgumentParser):
         return super().parse_known_args(words, namespace)
 
     def error(self, message: str) -> NoReturn:
-        _complain(f"{message}; see {self.prog} --help")
+        say(f"{message}; see {self.prog} --help")
         self.exit(_BAD_INPUT)
 
 
@@ -55,17 +55,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
         return status
     except KeyboardInterrupt:
-        _complain("interrupted")
-        return _INTERRUPTED
+        say("interrupted")
+        return INTERRUPTED
     except BrokenPipeError:
         _discard_output()
         return _PIPE_CLOSED
     except MemoryError:
-        _complain("out of memory; ask for less at a time")
+        say("out of memory; ask for less at a time")
         return _BAD_INPUT
     except OSError as error:
         place = f"'{error.filename}': " if error.filename else ""
-        _complain(f"{place}{error.strerror or error}")
+        say(f"{place}{error.strerror or error}")
         if not error.filename:
             _discard_output()
         return _BAD_INPUT
@@ -85,12 +85,12 @@ def _run(argv: Sequence[str] | None) -> int:
     try:
         forced_layout()
     except ValueError as error:
-        _complain(str(error))
+        say(str(error))
         return _BAD_INPUT
     try:
         return _COMMANDS[args.command][0].run(args)
     except InputError as error:
-        _complain(str(error))
+        say(str(error))
         return _BAD_INPUT
 
 
@@ -107,12 +107,6 @@ def _parser() -> argparse.ArgumentParser:
             commands.add_parser(name, help=summary, description=description, newer_flags=newer)
         )
     return parser
-
-
-def _complain(message: str) -> None:
-    from nhfs_jax.files import printable
-
-    print(f"nhfs-jax: {printable(message)}", file=sys.stderr)
 
 
 def _discard_output() -> None:

@@ -15,6 +15,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+INTERRUPTED = 130  # what a shell reports for SIGINT
 _UNREADABLE_ENTRY = re.compile("Error reading persistent compilation cache entry for '([^']*)'")
 
 
@@ -36,20 +37,25 @@ def configure_jax() -> None:
         # A full disk or a damaged entry costs only a compilation.
         warnings.filterwarnings("ignore", "Error writing persistent compilation cache")
         warnings.filterwarnings("always", _UNREADABLE_ENTRY.pattern)
-    warnings.showwarning = show_warning
+    warnings.showwarning = _show_warning
 
 
-def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+def say(message: str) -> None:
+    """One line on standard error."""
+    from nhfs_jax.files import printable
+
+    print(f"nhfs-jax: {printable(message)}", file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     """Print a warning as one line, or mend its cause if that is the cache."""
     import jax
-
-    from nhfs_jax.files import printable
 
     folder = jax.config.values["jax_compilation_cache_dir"]
     if folder and (unreadable := _UNREADABLE_ENTRY.match(str(message))):
         _remove_damaged_entries(Path(folder), unreadable[1])
     else:
-        print(f"nhfs-jax: warning: {printable(str(message))}", file=sys.stderr)
+        say(f"warning: {message}")
 
 
 def _remove_damaged_entries(folder: Path, program: str) -> None:

@@ -5,7 +5,6 @@ import contextlib
 import signal
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -13,15 +12,13 @@ from typing import Any
 import jax
 from tqdm import tqdm
 
-from nhfs_jax.cli.runtime import show_warning
+from nhfs_jax.cli.runtime import INTERRUPTED, say
 from nhfs_jax.cli.study.file import MOST_IN_BATCH, read_study
 from nhfs_jax.files import InputError, printable, write_atomically
 from nhfs_jax.plots import as_bytes
 from nhfs_jax.study import processes
 from nhfs_jax.study.engine import monte_carlo
 from nhfs_jax.study.result import Study
-
-_INTERRUPTED = 130
 
 
 def run_study(args: argparse.Namespace) -> int:
@@ -36,20 +33,18 @@ def run_study(args: argparse.Namespace) -> int:
         with (
             jax.enable_x64(arguments["signal"].amplitude.dtype == "float64"),
             _termination_as_interrupt(),
-            warnings.catch_warnings(),
             _progress_bar(hidden=args.quiet or not leads) as progress,
         ):
-            warnings.showwarning = show_warning
             study = monte_carlo(**arguments, checkpoint=checkpoint, progress=progress)
     except KeyboardInterrupt:
         if leads:
-            _say(
+            say(
                 f"interrupted. The finished trials are in '{checkpoint}'; to resume, run the same "
                 "command again"
                 if checkpoint.exists()
                 else "interrupted before the first trial; to start over, run the same command again"
             )
-        return _INTERRUPTED
+        return INTERRUPTED
     if leads:
         written = _write_results(study, args.out)
         print(f"{study}\n\nWrote {printable(', '.join(map(str, written)))}")
@@ -122,9 +117,9 @@ def _progress_bar(hidden: bool) -> Iterator[Callable[[Study], None] | None]:
         done, total = sum(study.completed.tolist()), study.trials * len(study.noise)
         reports += 1
         if reports == 1 and done:
-            _say(f"resuming with {done:,} of {total:,} trials done")
+            say(f"resuming with {done:,} of {total:,} trials done")
         if reports == 1 and done < total:
-            _say(f"compiling the solver for {total - done:,} trials")
+            say(f"compiling the solver for {total - done:,} trials")
         # The first batch includes compiling, which would spoil the estimate of the time left.
         if reports == 2:
             bar = tqdm(
@@ -153,14 +148,10 @@ def _write_results(study: Study, folder: Path) -> list[Path]:
     try:
         figure = study.plot()
     except ImportError:
-        _say(
+        say(
             "the plot needs matplotlib: pip install matplotlib, then run the same command "
             "again, which repeats no trial"
         )
         return [saved, table]
     write_atomically(plot, as_bytes(figure, "png", dpi=120))
     return [saved, table, plot]
-
-
-def _say(message: str) -> None:
-    print(f"nhfs-jax: {printable(message)}", file=sys.stderr)
