@@ -31,9 +31,12 @@ def uniform(key: Array, clean: Array, level: Array) -> Array:
     return level * math.sqrt(3) * jax.random.uniform(key, clean.shape, clean.dtype, -1, 1)
 
 
+BY_NAME = {noise_fn.__name__: noise_fn for noise_fn in (gaussian, laplace, uniform)}
+
+
 def is_ours(noise_fn: NoiseFunction) -> bool:
     """Whether it reads nothing but its arguments, so that its name says all."""
-    return any(noise_fn is ours for ours in (gaussian, laplace, uniform))
+    return any(noise_fn is ours for ours in BY_NAME.values())
 
 
 def seed_of(key: Any) -> np.ndarray:

@@ -144,7 +144,7 @@ def test_coefficients_in_float32_by_reconstruct(tmp_path):
         ("step = 0.01", "step = −1", "retype the minus sign"),
         ("count = 64", "count = 64\nseed = 1", "samples.seed .* above the first"),
         ("count = 64", "count = 64\nmissing = [64]", "samples.missing .* from 0 to 63"),
-        (SAMPLES, "", r"\[samples\] or \[coefficients\] must be given"),
+        (SAMPLES, "", r"\[samples\], \[series\] or \[coefficients\] must be given"),
         (SAMPLES, "[coefficients]\nperiod = 1\nindices = [1, 1]", "coefficients.indices .* twice"),
         (SAMPLES, "[series]\ntimes = [1, 2]\nsigma = [1, 2, 3]", "series.sigma needs 1 entry or 2"),
         (SAMPLES, SAMPLES + "[solver]\nband = [3, 1]", "solver cannot be used: band"),

@@ -28,8 +28,7 @@ from nhfs_jax.verbs.request import Request
 
 _TABLES = ["signal", "samples", "coefficients", "series", "solver"]
 _SETTINGS = ["noise", "trials", "seed", "distribution", "precision", "batch_size"]
-_DISTRIBUTIONS = {"gaussian": noise.gaussian, "laplace": noise.laplace, "uniform": noise.uniform}
-_KINDS = {"cos": Kind.COS, "cosh": Kind.COSH, "sinh": Kind.SINH, "exp": Kind.EXP}
+_KINDS = {kind.name.lower(): kind for kind in Kind if kind is not Kind.EMPTY}
 _MOST_VALUES = 2**24
 MOST_IN_BATCH = 2**30
 
@@ -41,7 +40,7 @@ def read_study(file: str) -> dict[str, Any]:
     signal = _signal(top, dtype)
     kinds = {"samples": _samples, "coefficients": _coefficients, "series": _series}
     if len(given := [kind for kind in kinds if kind in top]) != 1:
-        raise top.mistake("[samples] or [coefficients]", "must be given, or [series], but only one")
+        raise top.mistake("[samples], [series] or [coefficients]", "must be given, and only one")
     data = kinds[given[0]](top, signal)
     if not np.isfinite(np.asarray(data.values)).all():
         raise top.mistake("signal", f"overflows {dtype}; lower its amplitude or frequency")
@@ -57,7 +56,7 @@ def read_study(file: str) -> dict[str, Any]:
         "trials": int(top.value("trials", whole(1, 10**18))),
         "solver": _solver(top, signal, data),
         "batch_size": batch_size and int(batch_size),
-        "noise_fn": _DISTRIBUTIONS[top.value("distribution", one_of(_DISTRIBUTIONS), "gaussian")],
+        "noise_fn": noise.BY_NAME[top.value("distribution", one_of(noise.BY_NAME), "gaussian")],
     }
 
 
@@ -155,14 +154,12 @@ def _solver(top: Section, signal: Signal, data: Data) -> Solver:
     table = top.section(
         "solver", ["method", "max_terms", "tol", "damped", "offset", *of_estimate], {}
     )
-    terms, model = (
-        signal.amplitude.shape[-1],
-        {
-            "damped": table.value("damped", TRUTH, signal.damped),
-            "shared": signal.offset.ndim > 0,
-            "offset": table.value("offset", TRUTH, True),
-        },
-    )
+    terms = signal.amplitude.shape[-1]
+    model = {
+        "damped": table.value("damped", TRUTH, signal.damped),
+        "shared": signal.offset.ndim > 0,
+        "offset": table.value("offset", TRUTH, True),
+    }
     method = table.value("method", one_of(["estimate", "reconstruct"]), "estimate")
     for foreign in ["tol"] if method == "estimate" else of_estimate:
         if foreign in table:
