@@ -16,10 +16,11 @@ from jax.sharding import Mesh, PartitionSpec
 from ..model.data import Data
 from ..model.fit import Fit
 from ..numerics.cores import usable_cores
-from ..numerics.layout import forced_layout
+from ..numerics.layout import Layout, forced_layout
+from ..numerics.programs import kept
 from .digest import digest
 from .noise import NoiseFunction, address, is_ours, noisy_values
-from .plan import Plan, verb_digest
+from .plan import Plan, Solver, verb_digest
 from .scoring import Target, score
 from .tally import Tally
 
@@ -43,7 +44,7 @@ class Batch(NamedTuple):
 
 
 def remaining(done: np.ndarray, trials: int, size: int) -> Iterator[Batch]:
-    """The levels take turns, so the time so far predicts the time left."""
+    """The levels take turns, so the time taken predicts the time left."""
     reached = done.tolist()
     while (first := min(reached)) < trials:
         level = reached.index(first)
@@ -70,14 +71,14 @@ def tallies(plan: Plan, batches: Iterable[Batch], share: int) -> Iterator[Tally]
     mesh, lanes = Mesh(np.array(devices), (_AXIS,)), -(-share // len(devices))
     clean, targets = np.asarray(plan.data.values), [plan.target(x) for x in plan.levels]
     # A user's function may read settings that have changed, so only ours keep their programs.
-    drawing = _kept_drawing if is_ours(plan.noise_fn) else _drawing
+    drawing = functools.partial(kept, _drawing) if is_ours(plan.noise_fn) else _drawing
     add_noise = drawing(mesh, plan.noise_fn, lanes)
     solve: Callable[[Array], Fit]
     if mesh.size == 1:  # a plain call uses every core, and lets the solver be any Python
         solve = functools.partial(checked_fit, plan.solver, plan.data)
     else:
-        verb, work = verb_digest(plan.solver), _Work.of(plan)
-        solve = _kept_solving(mesh, work, verb, forced_layout()) if verb else _solving(mesh, work)
+        work = _Work.of(plan)
+        solve = kept(_solving, mesh, work) if work.verb else _solving(mesh, work)
 
     def draw(batch: Batch) -> tuple[Batch, Array]:
         level = plan.levels[batch.level]
@@ -104,20 +105,23 @@ def _ahead(items: Iterator[Any]) -> Iterator[Any]:
 
 @dataclasses.dataclass(frozen=True)
 class _Work:
-    """A solver and the clean data, which gives it a concrete step and mask. Equal by the data."""
+    """A solver and the clean data, which gives it a concrete step and mask.
 
-    digest: str
+    If the solver is one of our verbs, equal works have the same program.
+    """
+
+    verb: str | None
+    layout: Layout | None
+    structure: Any
+    content: str
     data: Data = dataclasses.field(compare=False)
-    solver: Callable[[Data], Fit] = dataclasses.field(compare=False)
+    solver: Solver = dataclasses.field(compare=False)
 
     @classmethod
     def of(cls, plan: Plan) -> "_Work":
-        content = (
-            jax.tree.leaves(plan.data),
-            getattr(plan.data, "indices", None),
-            plan.data.is_complex,
-        )
-        return cls(digest(content), plan.data, plan.solver)
+        leaves, structure = jax.tree.flatten(plan.data)
+        verb = verb_digest(plan.solver)
+        return cls(verb, forced_layout(), structure, digest(leaves), plan.data, plan.solver)
 
 
 def _on_each_device(mesh: Mesh, function: Callable[..., Any], *specs: PartitionSpec) -> Any:
@@ -139,12 +143,8 @@ def _drawing(mesh: Mesh, noise_fn: NoiseFunction, lanes: int) -> Callable[..., A
     return jax.jit(_on_each_device(mesh, draw, *[_SHARED] * 5))
 
 
-def _solving(mesh: Mesh, work: _Work, *cache_key: object) -> Callable[[Array], Fit]:
+def _solving(mesh: Mesh, work: _Work) -> Callable[[Array], Fit]:
     return jax.jit(_on_each_device(mesh, lambda x: checked_fit(work.solver, work.data, x), _SPLIT))
-
-
-_kept_drawing: Callable[..., Callable[..., Array]] = functools.lru_cache(maxsize=16)(_drawing)
-_kept_solving = functools.lru_cache(maxsize=16)(_solving)
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -155,7 +155,7 @@ def _score(mesh: Mesh, target: Target, fit: Fit, size: Array) -> Tally:
     return _on_each_device(mesh, one_row, _SHARED, _SPLIT, _SHARED)(target, fit, size)
 
 
-def checked_fit(solver: Callable[[Data], Fit], clean: Data, values: Array) -> Fit:
+def checked_fit(solver: Solver, clean: Data, values: Array) -> Fit:
     fit = solver(clean.with_values(values))
     if not isinstance(fit, Fit):
         raise TypeError(f"solver must return a Fit, not {type(fit).__name__}")

@@ -225,3 +225,14 @@ def test_mistakes_are_named(toy, changes, message):
 def test_a_fit_that_cannot_be_counted_is_refused(toy, field, value, message):
     with pytest.raises(ValueError, match=message):
         toy.run(solver=lambda data: dataclasses.replace(toy.linear(data), **{field: value}))
+
+
+def test_a_sharded_verb_keeps_its_program_only_for_the_same_work(toy):
+    def work(solver=None, span=None):
+        data = nhfs.Series(toy.CLEAN, toy.TIMES, span=span)
+        signal = nhfs.Signal(*toy.TRUTH)
+        return batches._Work.of(Plan.checked(jax.random.key(0), signal, data, 0.1, 1, solver, None))
+
+    assert len({work(), work(nhfs.estimate)}) == 1
+    assert work() != work(functools.partial(nhfs.estimate, max_terms=3))
+    assert work() != work(span=5.0)
