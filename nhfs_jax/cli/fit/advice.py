@@ -18,16 +18,15 @@ def advice(results: Results) -> Iterator[str]:
 
 
 def _remedies(results: Results) -> dict[Doubt, str]:
-    batch = results.batch
+    batch, method = results.batch, results.method
     is_sampled = isinstance(batch, SampleBatch)
     windows = "a shorter --window" if batch.hop else "--window" if is_sampled else "a shorter time"
-    if_decaying = "" if results.damped else " If the terms die away, try --damped."
-    was_screened = isinstance(batch, SampleBatch) and batch.outliers is not None
+    if_decaying = "" if method.damped else " If the terms die away, try --damped."
     return {
         Doubt.MISFIT_LEFT: (
             "the misfit is above the tolerance. For noisy or rounded data leave out --exact, or "
             "raise --tol."
-            if results.exact
+            if method.exact
             else "the misfit is far above --noise. Raise it, or leave it out."
         )
         + if_decaying,
@@ -61,7 +60,7 @@ def _remedies(results: Results) -> dict[Doubt, str]:
         ),
         Doubt.OUTLIERS: (
             "a few samples lie far from the rest, and may hide terms or bend them. "
-            + ("Name them with --missing." if was_screened else "Give --robust to mask them.")
+            + ("Name them with --missing." if method.robust else "Give --robust to mask them.")
         ),
         Doubt.JUMP: (
             "the level jumps, and slow terms may only mimic that. Fit each side of the jump on its "

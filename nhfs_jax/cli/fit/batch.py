@@ -123,10 +123,6 @@ class SampleBatch(abc.ABC):
         return len(self.signals)
 
     @property
-    def time_unit(self) -> str | None:
-        return self.recording.time_unit
-
-    @property
     def is_complex(self) -> bool:
         return np.iscomplexobj(self.recording.values)
 
@@ -166,7 +162,6 @@ class CoefficientBatch:
     notes: tuple[str, ...]
     is_complex: bool = False
     hop = None
-    time_unit = None
 
     def __len__(self) -> int:
         return len(self.coefficients.names)

@@ -25,7 +25,8 @@ def as_json(results: Results) -> str:
     )
     lines = ",\n".join(json.dumps(fit, allow_nan=False) for fit in fits)
     is_even = isinstance(results.batch, CoefficientBatch) or results.batch.recording.is_even
-    tail = json.dumps({"even": is_even, "band": results.band, "known": results.known})
+    method = results.method
+    tail = json.dumps({"even": is_even, "band": method.band, "known": method.known or ()})
     return f'{json.dumps(head, allow_nan=False)[:-1]}, "signals": [\n{lines}\n], {tail[1:]}\n'
 
 

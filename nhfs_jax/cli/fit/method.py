@@ -64,9 +64,21 @@ class Method:
                 f"--terms {args.terms} is above --max-terms {max_terms}; give only one"
             )
         limits.check_terms(max_terms)
-        model: Any = args.damped, args.shared, not args.no_offset, not args.coloured, args.robust
-        model += args.known, args.band and tuple(args.band)
-        return cls(max_terms, args.terms, args.noise, args.exact, args.refine, args.tol, *model)
+        return cls(
+            max_terms=max_terms,
+            num_terms=args.terms,
+            noise=args.noise,
+            exact=args.exact,
+            refine=args.refine,
+            tol=args.tol,
+            damped=args.damped,
+            shared=args.shared,
+            offset=not args.no_offset,
+            white=not args.coloured,
+            robust=args.robust,
+            known=args.known,
+            band=args.band and tuple(args.band),
+        )
 
     def suited_to(self, batch: Batch) -> "Method":
         """With the band that the batch needs, or an error if it cannot be fitted so."""
@@ -74,7 +86,7 @@ class Method:
         if self.exact and isinstance(batch, SampleBatch) and batch.missing.any():
             name = batch.name(int(np.argmax(batch.missing > 0)))
             raise InputError(f"--exact needs every sample, but '{name}' has gaps; leave it out")
-        if self.band and isinstance(batch, EvenBatch):
+        if self.band and isinstance(batch, EvenBatch):  # The library's remedy is not an option.
             nyquist = 0.5 / batch.recording.step
             if self.band[0] > nyquist or self.band[1] < -nyquist:
                 raise InputError(f"--band lies beyond the Nyquist frequency {nyquist:g}; lower it")

@@ -28,7 +28,7 @@ def report(results: Results) -> Iterator[str]:
     else:
         for k, result in enumerate(results):
             yield from ("", _heading(result, batch), *table.lines(result))
-            if not results.damped and dies_away(batch, k, result):
+            if not results.method.damped and dies_away(batch, k, result):
                 yield "  The signal dies away: try --damped."
     if remedies := list(advice(results)):
         yield from ("", *remedies)
@@ -40,8 +40,8 @@ def _table_for(results: Results) -> TermTable:
     return TermTable(
         shown_units(batch),
         has_errors=True,
-        has_offset=results.fits_offset and sees_offset,
-        known=results.known,
+        has_offset=results.method.offset and sees_offset,
+        known=results.method.known or (),
         nyquist=0.5 / batch.recording.step if isinstance(batch, EvenBatch) else math.nan,
     )
 
@@ -57,7 +57,7 @@ def _source(batch: Batch, units: Units) -> Iterator[str]:
     recording, column = batch.recording, batch.recording.time_column
 
     def lasting(time: float) -> str:
-        stored = with_unit(time, batch.time_unit and printable(batch.time_unit))
+        stored = with_unit(time, recording.time_unit and printable(recording.time_unit))
         name, size = readable_unit(2 * time)  # so that one day is not 24 h
         return f"{time / size:.6g} {name} = {stored}" if units.size > 1 < size else stored
 
@@ -84,11 +84,11 @@ def _conventions(results: Results, units: Units) -> Iterator[str]:
     else:
         angle = "(2π frequency t + phase)"
         wave = f"exp(i {angle})" if batch.is_complex else f"cos{angle}"
-        envelope = "amplitude · exp(-decay t)" if results.damped else "amplitude"
+        envelope = "amplitude · exp(-decay t)" if results.method.damped else "amplitude"
         origin = "the time origin" if isinstance(batch, SampleBatch) else "0"
         yield f"A term is {envelope} · {wave}, with t counted from {origin}."
         yield f"Frequencies are in {units.frequency}, phases in radians; ± is one standard error."
-    if results.damped:
+    if results.method.damped:
         quality = "" if batch.hop else ", and Q is π |frequency| / decay"
         yield f"Decays are per {units.time}{quality}."
     if units.size != 1:
@@ -96,8 +96,8 @@ def _conventions(results: Results, units: Units) -> Iterator[str]:
             f"--known, --band, --window, JSON and CSV use Hz and seconds: 1 cycle per {units.time} "
             f"is {1 / units.size:.10g} Hz."
         )
-    if results.band:
-        low, high = results.band
+    if results.method.band:
+        low, high = results.method.band
         band = f"{low * units.size:.6g} to {high * units.size:.6g} {units.frequency}"
         stored = f" ({low:.6g} to {high:.6g} Hz)" if units.size != 1 else ""
         other = "; --band sets another range" if isinstance(batch, UnevenBatch) else ""

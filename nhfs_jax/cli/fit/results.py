@@ -8,24 +8,18 @@ import numpy as np
 
 from nhfs_jax import Status
 from nhfs_jax.cli.fit.batch import Batch
+from nhfs_jax.cli.fit.method import Method
 from nhfs_jax.report.result import Result
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
     batch: Batch
+    method: Method
     fit: Any
     """A `Fit` that holds NumPy arrays."""
     errors: Any
     """Likewise, its `StandardErrors`."""
-    exact: bool
-    fits_offset: bool
-    band: tuple[float, float] | None = None
-    known: tuple[float, ...] = ()
-
-    @property
-    def damped(self) -> bool:
-        return bool(self.fit.signal.damped)
 
     @property
     def all_usable(self) -> bool:
@@ -48,7 +42,7 @@ class Results:
             span=batch.span,
             missing=int(batch.missing[k]),
             outliers=batch.outlier_times(k),
-            band=self.band,
+            band=self.method.band,
         )
 
     def by_signal(self) -> Iterator[list[Result]]:

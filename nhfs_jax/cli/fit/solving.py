@@ -54,7 +54,7 @@ def solve(batch: Batch, method: Method) -> Results:
     fit, errors, mask = jax.tree.map(in_order, *found)
     if mask is not None and isinstance(batch, SampleBatch):
         batch = batch.screened(mask)
-    return Results(batch, fit, errors, method.exact, method.offset, method.band, method.known or ())
+    return Results(batch, method, fit, errors)
 
 
 def _cache_folder() -> Path | None:
