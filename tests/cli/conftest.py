@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+import nhfs_jax as nhfs
 from nhfs_jax.cli import main
+from nhfs_jax.cli.fit.loading import load_batch
+from nhfs_jax.cli.fit.method import Method
+from nhfs_jax.cli.fit.results import Results
+from nhfs_jax.model.fit import status_for
+from nhfs_jax.report.result import on_host
 
 
 class Outcome(NamedTuple):
@@ -46,6 +52,22 @@ def refusal(command):
         return err
 
     return message
+
+
+@pytest.fixture
+def results_for():
+    """Return the results of a command whose one fit is given, so that nothing compiles."""
+
+    def results(*words, signal=None, residual=1.0, doubts=0):
+        args = main._parser().parse_args(["fit", *map(str, words)])
+        status = status_for(doubts) if doubts else nhfs.Status.OK
+        fit = nhfs.Fit(
+            signal or nhfs.Signal([[1.0]], 1.0, 0.0),
+            *(np.array([x]) for x in (1, status, residual, doubts)),
+        )
+        return Results(load_batch(args), Method.from_options(args), on_host(fit), None)
+
+    return results
 
 
 @pytest.fixture

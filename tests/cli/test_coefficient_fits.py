@@ -37,7 +37,17 @@ def test_noise_makes_an_exact_fit_incomplete_but_usable(command, saved, rng, opt
     path = saved(coefficients(3.3) + rng.normal(0, 1e-6, 40))
     status, out, _ = command("fit", path, "--period", 2, *options.split())
     assert status == 0
-    assert re.search("INCOMPLETE: .* raise --tol", out)
+    assert re.search(
+        f"INCOMPLETE: .* leave out {' and '.join(options.split())}, or raise --tol", out
+    )
+
+
+def test_a_missing_coefficient_is_not_sent_to_the_missing_option(command, tmp_path):
+    values = np.array([coefficients(3.3), coefficients(9.1)])
+    values[1, 5] = np.nan
+    np.savez(tmp_path / "c.npz", c=values)
+    status, out, _ = command("fit", "c.npz", "--period", 2, "--exact")
+    assert (status, "remove that index" in out, "--missing" in out) == (1, True, False)
 
 
 def test_tol_accepts_rounded_coefficients(command, saved):

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from experiments.flaws import autoregression
+from nhfs_jax import Doubt
+from nhfs_jax.cli.fit.advice import advice
 
 
 def test_an_outlier_is_doubted_and_the_advice_recovers_the_tones(command, table, tones):
@@ -39,6 +41,11 @@ def test_red_noise_is_doubted_and_the_advice_leaves_only_the_tone(command, table
     (signal,) = command("fit", path, "--coloured", "--json").signals
     assert signal["status"] == "OK"
     assert [term["frequency"] for term in signal["terms"]] == pytest.approx([0.31], abs=0.002)
+
+
+def test_the_advice_for_colour_drops_a_given_noise(results_for, table, tones):
+    results = results_for(table(tones), "--noise", 1, doubts=Doubt.NOT_WHITE)
+    assert "give --coloured in place of --noise." in next(advice(results))
 
 
 @pytest.mark.parametrize(

@@ -114,7 +114,12 @@ def _add_data_options(group: argparse._ArgumentGroup) -> None:
 
 def _add_method_options(group: argparse._ArgumentGroup) -> None:
     add = group.add_argument
-    add("--max-terms", type=whole_number(1), metavar="K", help="find at most K terms (default: 8)")
+    add(
+        "--max-terms",
+        type=whole_number(1),
+        metavar="K",
+        help="find at most K terms (default: 8, or more for --terms or --known)",
+    )
     add("--terms", type=whole_number(0), metavar="K", help="fit exactly K terms")
     add(
         "--noise",

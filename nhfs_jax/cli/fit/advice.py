@@ -22,10 +22,13 @@ def _remedies(results: Results) -> dict[Doubt, str]:
     is_sampled = isinstance(batch, SampleBatch)
     windows = "a shorter --window" if batch.hop else "--window" if is_sampled else "a shorter time"
     if_decaying = "" if method.damped else " If the terms die away, try --damped."
+    # Options that are refused once the advice is followed must go too.
+    exact = ["--exact", *["--refine"] * method.refine, *["--tol"] * (method.tol is not None)]
+    coloured = "--coloured" if method.noise is None else "--coloured in place of --noise"
     return {
         Doubt.MISFIT_LEFT: (
-            "the misfit is above the tolerance. For noisy or rounded data leave out --exact, or "
-            "raise --tol."
+            "the misfit is above the tolerance. For noisy or rounded data leave out "
+            f"{' and '.join(exact)}, or raise --tol."
             if method.exact
             else "the misfit is far above --noise. Raise it, or leave it out."
         )
@@ -36,6 +39,8 @@ def _remedies(results: Results) -> dict[Doubt, str]:
         ),
         Doubt.INVALID_INPUT: (
             "a value is not finite, or none is observed. Correct it, or name it with --missing."
+            if is_sampled
+            else "a coefficient is missing or not finite. Correct it, or remove that index."
         ),
         Doubt.SLOTS_FULL: (
             f"every slot is taken, and the data hold more terms. Raise --max-terms.{if_decaying}"
@@ -56,7 +61,7 @@ def _remedies(results: Results) -> dict[Doubt, str]:
         ),
         Doubt.NOT_WHITE: (
             "the misfit is not white, so terms may be false or hidden, and error bars wrong. If "
-            "the noise is louder at some frequencies, give --coloured."
+            f"the noise is louder at some frequencies, give {coloured}."
         ),
         Doubt.OUTLIERS: (
             "a few samples lie far from the rest, and may hide terms or bend them. "

@@ -85,7 +85,9 @@ class Method:
         limits.check_fit(len(batch), batch.length, self.max_terms)
         if self.exact and isinstance(batch, SampleBatch) and batch.missing.any():
             name = batch.name(int(np.argmax(batch.missing > 0)))
-            raise InputError(f"--exact needs every sample, but '{name}' has gaps; leave it out")
+            raise InputError(
+                f"--exact needs every sample, but '{name}' has gaps; leave out --exact"
+            )
         if self.band and isinstance(batch, EvenBatch):  # The library's remedy is not an option.
             nyquist = 0.5 / batch.recording.step
             if self.band[0] > nyquist or self.band[1] < -nyquist:
