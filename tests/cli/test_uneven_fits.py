@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
 
+import nhfs_jax as nhfs
+from nhfs_jax.cli.fit.jitter import offsets_matter
+
 
 @pytest.fixture
 def curve(rng):
@@ -54,6 +57,20 @@ def test_a_grid_is_used_only_where_the_offsets_do_not_matter(command, table, rng
     outcome = command("fit", table({"t": t, "x": x}), "--json")
     assert (outcome.json["even"], "fitted as they are" in outcome.err) == (even, not even)
     assert tones_of(outcome.signals[0]) == pytest.approx([0.37], abs=2e-5)
+
+
+@pytest.mark.parametrize(
+    "terms", [{}, {"decay": 0.05}, {"kind": nhfs.Kind.EXP}], ids=["real", "damped", "complex"]
+)
+def test_offsets_matter_from_one_deviation_of_the_noise(results_for, table, terms):
+    grid, signal = np.arange(168.0), nhfs.Signal([[1.0]], 0.37, 0.0, **terms)
+    t = grid + 1e-3 * np.cos(2 * np.pi * 5 * grid / 167)
+    x = np.asarray(signal(t))[0]
+    move = np.linalg.norm(x - np.asarray(signal(grid))[0])
+    residual = move * np.sqrt(1 + signal.is_complex)  # of noise with that deviation in each part
+    path = table({"t": t, "x": x})
+    found = [results_for(path, signal=signal, residual=k * residual) for k in (0.9, 1.1)]
+    assert list(map(offsets_matter, found)) == [True, False]
 
 
 @pytest.mark.slow

@@ -14,11 +14,14 @@ def offsets_matter(results: Results) -> bool:
     batch = results.batch
     if not isinstance(batch, EvenBatch) or batch.recording.times is None:
         return False
-    offsets = batch.recording.times - batch.recording.step * np.arange(len(batch.recording.times))
+    grid = batch.recording.step * np.arange(batch.length)
+    times, parts = batch.recording.times, 1 + batch.is_complex
 
-    def is_bent(first: int, result: Result) -> bool:
-        own = offsets[first : first + batch.length]
-        slope = math.hypot(*(2 * math.pi * x.frequency * x.amplitude for x in result.terms))
-        return slope * np.std(own) * math.sqrt(len(own) / 2) > result.residual
+    def is_bent(k: int, result: Result) -> bool:
+        offsets = times[batch.firsts[k] :][: batch.length] - grid
+        offsets -= offsets.mean()  # The phases take up a common shift.
+        with np.errstate(all="ignore"):
+            moves = (result(grid + offsets) - result(grid))[batch.fitted(k)]
+            return bool(np.linalg.norm(moves) > result.residual / math.sqrt(parts))
 
-    return any(map(is_bent, batch.firsts, results))
+    return any(is_bent(k, result) for k, result in enumerate(results))
