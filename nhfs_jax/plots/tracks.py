@@ -6,7 +6,7 @@ from matplotlib.figure import SubFigure
 
 from nhfs_jax.plots.axes import DATA, FIT, MISFIT, frequency_label, label_time
 from nhfs_jax.report.result import Result
-from nhfs_jax.report.tracks import notable, runs_of, strongest_in, tracks_of
+from nhfs_jax.report.tracks import notable, runs_of, tracks_of
 from nhfs_jax.report.units import Units
 
 
@@ -27,6 +27,7 @@ def draw_tracks(
     panels["amplitude"].set_ylabel("amplitude")
 
     points = [(t.amplitude, t.frequency * units.size, middle(w)) for w in windows for t in w.tones]
+    points = [point for point in points if point[0] > 0]  # The colours are logarithmic.
     if not points:
         return
     amplitude, frequency, time = np.array(sorted(points)).T  # The strongest are drawn last.
@@ -38,7 +39,9 @@ def draw_tracks(
         gaps = np.cumsum([len(run) for run in runs_of(track.windows, hop)])
         panels["all"].plot(*np.insert(path, gaps, np.nan, 0).T, color=DATA, lw=0.5, zorder=0.9)
 
-    strongest = [(middle(w), tone) for w in windows if (tone := strongest_in(w))]
+    strongest = [(middle(w), tone) for w in windows if (tone := w.strongest_tone)]
+    if not strongest:
+        return
     for name, colour, size in (("frequency", FIT, units.size), ("amplitude", MISFIT, 1)):
         values = size * np.array([getattr(tone, name) for _, tone in strongest])
         errors = size * np.array([getattr(tone, f"{name}_error") for _, tone in strongest])

@@ -49,6 +49,11 @@ class Term(NamedTuple):
         return self.kind is Kind.COS and not self.frequency
 
     @property
+    def is_determined(self) -> bool:
+        """Whether it is known or determined, unlike the huge terms that cancel in a failed fit."""
+        return self.frequency_error == 0 or not self.amplitude_error >= self.amplitude
+
+    @property
     def quality(self) -> float | None:
         """Q, which is negative for a term that grows."""
         return (
@@ -127,7 +132,9 @@ class Result:
 
     @property
     def strongest_tone(self) -> Term | None:
-        return max(self.tones, key=lambda tone: tone.amplitude, default=None)
+        """Of those that are determined."""
+        determined = (tone for tone in self.tones if tone.is_determined)
+        return max(determined, key=lambda tone: tone.amplitude, default=None)
 
     def baseline(self, t: Any) -> Any:
         """The offset and the trends, which may be huge apart and make sense only together."""

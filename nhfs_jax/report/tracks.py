@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from statistics import median
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,13 @@ _LOUD = 0.1  # of its window's strongest tone; so loud a tone is notable however
 class Point(NamedTuple):
     window: Result
     tone: Term
+
+    @property
+    def is_loud(self) -> bool:
+        tone, strongest = self.tone, self.window.strongest_tone
+        return bool(
+            strongest and tone.is_determined and tone.amplitude >= _LOUD * strongest.amplitude
+        )
 
 
 @dataclass(eq=False)
@@ -66,16 +73,6 @@ class Track:
         )
 
 
-def is_determined(tone: Term) -> bool:
-    """Whether it is known or determined, unlike the huge terms that cancel in a failed fit."""
-    return tone.frequency_error == 0 or not tone.amplitude_error >= tone.amplitude
-
-
-def strongest_in(window: Result) -> Any:
-    """Of its determined tones; None if there is none."""
-    return max(filter(is_determined, window.tones), key=lambda tone: tone.amplitude, default=None)
-
-
 def tracks_of(windows: Sequence[Result], hop: float) -> list[Track]:
     """The tracks of one signal, strongest first. Each has at most one tone of a window."""
     tracks: list[Track] = []
@@ -84,7 +81,7 @@ def tracks_of(windows: Sequence[Result], hop: float) -> list[Track]:
         tones = window.tones
         owners = _cheapest_pairs(_costs(courses, tones, window, hop))
         for k, tone in enumerate(tones):
-            if k not in owners and is_determined(tone):
+            if k not in owners and tone.is_determined:
                 owners[k] = len(tracks)
                 tracks.append(Track())
         courses = np.concatenate([courses, np.empty((len(tracks) - len(courses), 6))])
@@ -110,14 +107,10 @@ def notable(tracks: list[Track], windows: Sequence[Result], hop: float) -> list[
 
     def is_notable(track: Track) -> bool:
         count = len(track.points)
-        is_loud = any(
-            is_determined(tone) and tone.amplitude >= _LOUD * strongest_in(window).amplitude
-            for window, tone in track.points
-        )
         run = count / len(runs_of(track.windows, hop))
         is_steady = np.std(track.values("frequency")) <= 2 * track.usual("frequency_error")
         return (
-            is_loud
+            any(point.is_loud for point in track.points)
             or run >= min(_LASTING * overlap, len(windows) / 2)
             or (count >= _LASTING * overlap and bool(is_steady))
         )
@@ -144,7 +137,7 @@ def _costs(courses: np.ndarray, tones: list[Term], window: Result, hop: float) -
     lapse = np.minimum(absence / stride, _PATIENCE) / _PATIENCE + 1 / length
     cost = distance * window.span**2 / stride + 0.5 * unlike + 0.3 * lapse
     # A tone that is not determined may fill a gap, but only in a track of its own size.
-    is_fit = np.array([list(map(is_determined, tones))], bool) | (unlike < math.log(2))
+    is_fit = np.array([[tone.is_determined for tone in tones]], bool) | (unlike < math.log(2))
     return np.where(is_fit & (distance <= reach + blur), cost, np.inf)
 
 

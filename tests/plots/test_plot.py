@@ -9,6 +9,10 @@ import numpy as np
 import pytest
 
 import nhfs_jax as nhfs
+from nhfs_jax.plots import as_bytes
+from nhfs_jax.plots.bands import tracks_figure
+from nhfs_jax.report.result import Result, Term
+from nhfs_jax.report.units import Units
 
 T = 0.01 * np.arange(128)
 REAL = nhfs.Signal([2.0, 0.5], [7.3, 21.0], 0.4, offset=1.0)
@@ -68,6 +72,21 @@ def test_a_series_is_drawn_in_single_precision_too():
         signal, t = nhfs.Signal([2.0, 0.5], [7.3, 21.0], 0.4), np.float32(T**2)
         spectrum = panels(nhfs.plot(fit_of(signal), nhfs.Series(signal(t), t)))["Spectrum"].lines[0]
     assert spectrum.get_xdata()[np.argmax(spectrum.get_ydata())] == pytest.approx(7.3, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("amplitude", "frequency_error", "dots"),
+    [(0.0, 0.0, 0), (1.0, 0.1, 3)],
+    ids=["silent", "unsure"],
+)
+def test_windows_without_a_clear_tone_are_drawn(amplitude, frequency_error, dots):
+    tone = Term(nhfs.Kind.COS, 5.0, amplitude, 0.0, frequency_error, 2.0, 1.0)
+    windows = [
+        Result(nhfs.Status.OK, nhfs.Doubt(0), [tone], 0.0, 0.0, 0.0, "x", k, 1.0) for k in range(3)
+    ]
+    figure = tracks_figure([windows], 1, 1.0, (0, 3), Units())
+    assert sum(len(x.get_offsets()) for x in panels(figure)["All tones"].collections) == dots
+    assert as_bytes(figure, "png", 20).startswith(b"\x89PNG")
 
 
 def test_data_of_another_kind_are_refused():

@@ -10,7 +10,7 @@ from nhfs_jax.files import printable
 from nhfs_jax.files.errors import counted
 from nhfs_jax.report.result import Result, Term
 from nhfs_jax.report.term_table import TermTable
-from nhfs_jax.report.tracks import Track, notable, runs_of, strongest_in, tracks_of
+from nhfs_jax.report.tracks import Track, notable, runs_of, tracks_of
 from nhfs_jax.report.typeset import aligned, own_stretch, plain, with_error
 from nhfs_jax.report.units import Clock
 
@@ -36,7 +36,7 @@ def track_summary(windows: list[Result], hop: float, table: TermTable) -> Iterat
         yield f"  in no track: {_in_windows(others)}"
     if gaps := sum(window.missing > 0 for window in windows):
         yield f"  Samples are missing in {counted(gaps, 'window')}."
-    if strongest := list(filter(None, map(strongest_in, windows))):
+    if strongest := [tone for window in windows if (tone := window.strongest_tone)]:
         low, high = _ends(strongest, table)
         yield f"  The strongest tone lies from {low} to {high} {table.units.frequency}."
 
