@@ -36,9 +36,7 @@ def draw_samples(band: SubFigure, result: Result, samples: Any, units: Units) ->
         )
         panels["misfit"].plot(x, part(data - fitted), line, color=MISFIT, linewidth=0.7)
     _draw_envelope(panels["whole"], result, t, x)
-    panels["whole"].set_title("Data and fit", loc="left")
-    legend(panels["whole"])
-    panels["misfit"].set_title(f"Misfit, root mean square {result.residual:.4g}", loc="left")
+    label_fit(panels, result, "Data")
 
     near = _close_up(result, observed, step)
     fine = np.linspace(t[near][0], t[near][-1], 2000)
@@ -73,9 +71,7 @@ def draw_coefficients(band: SubFigure, result: Result, given: Coefficients, unit
         panels["whole"].plot(indices, part(data), marker, color=DATA, markersize=4, label=name)
         panels["whole"].plot(indices, part(fitted), line, color=FIT, label="fit")
         panels["misfit"].plot(indices, part(data - fitted), marker, color=MISFIT, markersize=4)
-    panels["whole"].set_title("Coefficients and fit", loc="left")
-    legend(panels["whole"])
-    panels["misfit"].set_title(f"Misfit, root mean square {result.residual:.4g}", loc="left")
+    label_fit(panels, result, "Coefficients")
     panels["misfit"].set_xlabel("index")
 
     t = np.linspace(0, result.span, 4000)
@@ -91,6 +87,12 @@ def draw_coefficients(band: SubFigure, result: Result, given: Coefficients, unit
     heights = {tone: tone.envelope(t).mean() for tone in result.tones}
     frequency = place[rising] / result.span
     draw_spectrum(panels["spectrum"], result, units, heights, frequency, *spectra)
+
+
+def label_fit(panels: dict[str, Axes], result: Result, data_name: str) -> None:
+    panels["whole"].set_title(f"{data_name} and fit", loc="left")
+    legend(panels["whole"])
+    panels["misfit"].set_title(f"Misfit, root mean square {result.residual:.4g}", loc="left")
 
 
 def observed_in(data: Any) -> np.ndarray:

@@ -10,14 +10,15 @@ from matplotlib.figure import SubFigure
 from nhfs_jax.domains.in_time import bucket
 from nhfs_jax.numerics.pairs import Complex
 from nhfs_jax.numerics.uneven_fft import uneven_fft
-from nhfs_jax.plots.axes import DATA, FIT, MISFIT, PARTS, label_time, legend
-from nhfs_jax.plots.fits import observed_in
+from nhfs_jax.plots.axes import DATA, FIT, MISFIT, PARTS, label_time
+from nhfs_jax.plots.fits import label_fit, observed_in
 from nhfs_jax.plots.spectrum import draw_spectrum
 from nhfs_jax.report.result import Result
 from nhfs_jax.report.units import Units
 
 _POINTS_A_CYCLE = 3
 _MOST_LINE_POINTS = 4000
+_fourier_sums = jax.jit(uneven_fft, static_argnums=2)  # or each operation would be compiled alone
 
 
 def draw_uneven(band: SubFigure, result: Result, series: Any, units: Units) -> None:
@@ -34,9 +35,7 @@ def draw_uneven(band: SubFigure, result: Result, series: Any, units: Units) -> N
             x, part(result(t)), marker, color=FIT, markersize=2, label=None if name else "fit"
         )
         panels["misfit"].plot(x, part(misfit), marker, color=MISFIT, markersize=3)
-    panels["whole"].set_title("Data and fit", loc="left")
-    legend(panels["whole"])
-    panels["misfit"].set_title(f"Misfit, root mean square {result.residual:.4g}", loc="left")
+    label_fit(panels, result, "Data")
     _draw_folded(panels["folded"], result, t, misfit)
     if not len(t) or not 0 < result.span < np.inf:
         return
@@ -75,11 +74,12 @@ def _amplitudes(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The sizes of the Fourier sums of each column: the highest of each run of frequencies."""
     step = 1 / (_POINTS_A_CYCLE * span)
-    count, size = bucket(int((high - low) / step) + 1), np.abs(values).max() or 1.0
+    wanted = int((high - low) / step) + 1
+    count, size = bucket(wanted), np.abs(values).max() or 1.0
     turned = values / size * np.exp(-2j * np.pi * (low + step * (count // 2)) * t)[:, None]
     turns = np.broadcast_to(step * t[:, None], values.shape)
     with jax.enable_x64(True):  # over many cycles, the turns need every digit
-        sums = size * np.hypot(*uneven_fft(Complex(turned.real, turned.imag), turns, count))  # type: ignore[arg-type]
-    wanted, run = int((high - low) / step) + 1, 1 + count // _MOST_LINE_POINTS
+        sums = size * np.hypot(*_fourier_sums(Complex(turned.real, turned.imag), turns, count))
+    run = 1 + count // _MOST_LINE_POINTS
     firsts = np.arange(0, wanted - run + 1, run)
     return low + step * firsts, np.maximum.reduceat(sums[:wanted], firsts)
