@@ -56,7 +56,7 @@ def monte_carlo(
         checkpoint: a file that is kept up to date, and from which the same call resumes.
         noise_fn: `noise_fn(key, clean, level)` gives one trial's noise, shaped like `clean`: the
             samples, or two rows for the real and imaginary parts. By default it is Gaussian.
-        progress: called with the study so far, at the start and after each batch.
+        progress: called with the study as it stands, at the start and after each batch.
         shared: whether `signal` and `data` have one axis of channels that share their terms.
         offset: False if the offset is held at 0. Both set the default solver and the bound. By
             default they are those of a `functools.partial` solver, or else those of the verbs.
