@@ -19,7 +19,7 @@ def doubting(data):
 
 
 def test_doubts_are_counted_stored_and_tabled():
-    study = nhfs.Study.from_bytes(toy.run(solver=doubting, batch_size=200).to_bytes())
+    study = nhfs.Study.from_bytes(toy.run(solver=doubting, batch_size=50).to_bytes())
     doubted = study.status_counts[:, Status.INCOMPLETE]
     np.testing.assert_allclose(doubted, 250, atol=45)
     for doubt, counts in study.doubt_counts.items():

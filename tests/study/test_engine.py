@@ -18,7 +18,7 @@ def trial_values(toy, **changes):
 
     def solver(data):
         seen.append(np.asarray(data.values))
-        return toy.linear(data, gain=3.0)
+        return toy.linear(data)
 
     return toy.run(solver=solver, **changes), seen
 
@@ -114,14 +114,14 @@ def test_a_noise_function_is_read_anew_at_each_call(toy):
         return settings["gain"] * level * clean
 
     for settings["gain"] in (1.0, 2.0):
-        study = toy.run(noise_fn=hum, solver=toy.linear)
+        study = toy.run(noise_fn=hum, solver=functools.partial(toy.linear, gain=1.0))
         wanted = settings["gain"] * np.outer([0.01, 0.1], toy.TRUTH[0])
         np.testing.assert_allclose(study.bias.amplitude, wanted)
 
 
 def test_a_small_spread_survives_a_large_bias(toy, expected):
     def biased(data):
-        found = toy.linear(data, gain=3.0).signal
+        found = toy.linear(data).signal
         return toy.as_fit(found.amplitude + 1e6, found.frequency, found.phase)
 
     study = toy.run(solver=biased, batch_size=50)

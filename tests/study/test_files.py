@@ -153,7 +153,7 @@ def test_a_solver_is_known_by_what_it_returns(toy, unfinished, expected, assert_
 
 def test_a_solver_for_one_batch_size_can_be_checked_too(toy, unfinished, expected, assert_same):
     def solver(data):
-        return toy.linear(data.with_values(data.values + np.zeros((501, 64))), gain=3.0)
+        return toy.linear(data.with_values(data.values + np.zeros((501, 64))))
 
     assert_same(toy.run(checkpoint=unfinished, solver=solver), expected)
 

@@ -26,11 +26,18 @@ def as_fit(amplitude, frequency, phase, kind=None, status=0):
     return nhfs.Fit(found, count, jnp.broadcast_to(status, count.shape), jnp.zeros(count.shape))
 
 
-@functools.partial(jax.jit, static_argnames="gain")
-def linear(data, gain=1.0):
-    """One Gauss-Newton step from the truth: unbiased, with `gain` times the bound for its error."""
-    dtype = data.values.dtype
-    step = (data.values - CLEAN.astype(dtype)[None]) @ INVERSE.T.astype(dtype)
+def linear(data, gain=3.0):
+    """One Gauss-Newton step from the truth: unbiased, with `gain` times the bound for its error.
+
+    With the default it misses now and then.
+    """
+    return _stepped(data.values, gain)
+
+
+@jax.jit
+def _stepped(values, gain):
+    dtype = values.dtype
+    step = (values - CLEAN.astype(dtype)[None]) @ INVERSE.T.astype(dtype)
     found = TRUTH.astype(dtype)[None] + gain * step.reshape(-1, 3, 2)
     return as_fit(found[:, 0], found[:, 1], found[:, 2] % (2 * np.pi))
 
@@ -42,14 +49,14 @@ def run(dtype=np.float64, **changes):
         "data": nhfs.Samples(CLEAN.astype(dtype), 0.01),
         "noise": [0.01, 0.1],
         "trials": 501,
-        "solver": functools.partial(linear, gain=3.0),  # misses now and then
+        "solver": linear,
     }
     return nhfs.monte_carlo(**arguments | changes)
 
 
 def on_host(data):
     """`linear` in a form that JAX cannot trace."""
-    return linear(data.with_values(np.asarray(data.values)), gain=3.0)
+    return linear(data.with_values(np.asarray(data.values)))
 
 
 def main():
