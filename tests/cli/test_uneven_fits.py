@@ -38,9 +38,12 @@ def test_a_light_curve_is_fitted_at_its_own_times_and_with_its_errors(command, t
 
 @pytest.mark.slow
 def test_windows_are_cut_by_time(command, table, rng):
-    t = np.sort(np.r_[0, rng.uniform(0, 20, 300), rng.uniform(30, 41, 100)])
+    """About 168 samples and 90 cycles in a window share the program of the grid's test below."""
+    t = np.sort(
+        np.r_[0, rng.uniform(0, 10, 167), rng.uniform(10, 20, 150), rng.uniform(30, 41, 100)]
+    )
     x = np.cos(2 * np.pi * np.where(t < 10, 1.3, 2.1) * t) + rng.normal(0, 0.01, t.size)
-    words = "--window", 10, "--band", 0, 5, "--json", "--plot", "tracks.png"
+    words = "--window", 10, "--band", 0, 9, "--json", "--plot", "tracks.png"
     outcome = command("fit", table({"t": 7 + t, "x": x}), *words)
     assert [(x["start"], x["stop"]) for x in outcome.signals] == [(7, 17), (17, 27), (37, 47)]
     assert sum(map(tones_of, outcome.signals), []) == pytest.approx([1.3, 2.1, 2.1], abs=1e-3)
