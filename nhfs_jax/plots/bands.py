@@ -9,7 +9,7 @@ from matplotlib.figure import Figure, SubFigure
 from nhfs_jax.files import printable
 from nhfs_jax.model.data import Coefficients, Data
 from nhfs_jax.model.series import Series
-from nhfs_jax.plots import own_style
+from nhfs_jax.plots.axes import own_figure
 from nhfs_jax.plots.fits import draw_coefficients, draw_samples
 from nhfs_jax.plots.tracks import draw_tracks
 from nhfs_jax.plots.uneven import draw_uneven
@@ -48,8 +48,7 @@ def tracks_figure(
 
 def _figure(signals: Sequence[list[Result]], total: int, draw: Callable[..., Any]) -> Figure:
     # A failed signal is drawn too, infinities and all.
-    with own_style(), np.errstate(all="ignore"):
-        figure = Figure((_SIZE[0], _SIZE[1] * len(signals)), layout="constrained")
+    with own_figure(_SIZE[0], _SIZE[1] * len(signals)) as figure, np.errstate(all="ignore"):
         if total > len(signals):
             figure.suptitle(f"The first {len(signals)} of {total:,} signals")
         bands = figure.subfigures(len(signals), squeeze=False)[:, 0]
@@ -59,6 +58,4 @@ def _figure(signals: Sequence[list[Result]], total: int, draw: Callable[..., Any
             title = f"{name}: {statuses}" if name else statuses
             band.suptitle(title, parse_math=False, fontweight="bold")
             draw(band, k)
-        for axes in figure.axes:  # Ticks are made only when it is saved, in the style of then.
-            axes.tick_params(which="both", labelsize=axes.xaxis.label.get_fontsize())
     return figure

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from nhfs_jax.plots.axes import own_figure
 from nhfs_jax.study.result import Parameters, Study
 
 _STYLES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -18,11 +19,14 @@ _COLOURS = 10  # in matplotlib's cycle; beyond them a legend could not tell the 
 
 
 def study_figure(study: Study) -> Figure:
-    names, frequencies = (
-        [*Parameters._fields, *["decay"] * study.signal.damped],
-        np.atleast_2d(study.signal.frequency)[0],
-    )
-    figure = Figure(figsize=(10, 10 if study.signal.damped else 7.5), layout="constrained")
+    with own_figure(10, 10 if study.signal.damped else 7.5) as figure:
+        _draw_study(figure, study)
+    return figure
+
+
+def _draw_study(figure: Figure, study: Study) -> None:
+    names = [*Parameters._fields, *["decay"] * study.signal.damped]
+    frequencies = np.atleast_2d(study.signal.frequency)[0]
     rows = (
         [names[:2], names[2:], ["hits", "hits"]]
         if study.signal.damped
@@ -49,8 +53,6 @@ def study_figure(study: Study) -> Figure:
     elif len(positive):  # a level of 0 needs a linear stretch
         rate_axes.set_xscale("symlog", linthresh=positive.min(), linscale=0.5)
         rate_axes.set_xlim(-0.2 * positive.min(), 1.3 * positive.max())
-    for axes in figure.axes:
-        axes.grid(alpha=0.3)
     for axes in figure.axes[-1 if study.signal.damped else 2 :]:
         axes.set_xlabel("noise (standard deviation)")
 
@@ -62,7 +64,6 @@ def study_figure(study: Study) -> Figure:
         ]
     figure.legend(handles=keys, loc="outside lower center", ncols=5, frameon=False)
     figure.suptitle(f"{study.trials:,} trials at each level")
-    return figure
 
 
 def draw_hit_rate(axes: Axes, study: Study, **style: Any) -> None:

@@ -5,6 +5,7 @@ import pathlib
 import sys
 
 import jax
+import matplotlib
 import numpy as np
 import pytest
 
@@ -98,7 +99,10 @@ def test_data_of_another_kind_are_refused():
 
 def test_a_study_returns_its_figure_or_names_what_is_lacking(monkeypatch):
     study = nhfs.Study.load(pathlib.Path(__file__).parents[1] / "releases/0.1.0/study_default.json")
-    assert study.plot().axes[-1].lines[0].get_ydata() == pytest.approx(100 * study.hit_rate)
+    with matplotlib.rc_context({"text.usetex": True}):  # TeX would take the label's % for a comment
+        rates = study.plot().axes[-1]
+    assert rates.lines[0].get_ydata() == pytest.approx(100 * study.hit_rate)
+    assert not rates.yaxis.label.get_usetex()
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     for draw in (study.plot, lambda: nhfs.plot(fit_of(REAL), masked_samples(REAL))):
         with pytest.raises(ImportError, match="pip install matplotlib"):

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from nhfs_jax.cli.runtime import INTERRUPTED, say
 from nhfs_jax.cli.study.file import MOST_IN_BATCH, read_study
 from nhfs_jax.files import InputError, printable, write_atomically
-from nhfs_jax.plots import as_bytes
+from nhfs_jax.plots import as_bytes, own_style
 from nhfs_jax.study import processes
 from nhfs_jax.study.engine import monte_carlo
 from nhfs_jax.study.result import Study
@@ -153,5 +153,6 @@ def _write_results(study: Study, folder: Path) -> list[Path]:
             "again, which repeats no trial"
         )
         return [saved, table]
-    write_atomically(plot, as_bytes(figure, "png", dpi=120))
+    with own_style():
+        write_atomically(plot, as_bytes(figure, "png", dpi=120))
     return [saved, table, plot]
