@@ -19,7 +19,7 @@ from ..numerics.cores import usable_cores
 from ..numerics.layout import Layout, forced_layout
 from ..numerics.programs import kept
 from .digest import digest
-from .noise import NoiseFunction, address, is_ours, noisy_values
+from .noise import NoiseFunction, address, noisy_values, program_for
 from .plan import Plan, Solver, verb_digest
 from .scoring import Target, score
 from .tally import Tally
@@ -70,9 +70,7 @@ def tallies(plan: Plan, batches: Iterable[Batch], share: int) -> Iterator[Tally]
     devices = devices_for(plan)
     mesh, lanes = Mesh(np.array(devices), (_AXIS,)), -(-share // len(devices))
     clean, targets = np.asarray(plan.data.values), [plan.target(x) for x in plan.levels]
-    # A user's function may read settings that have changed, so only ours keep their programs.
-    drawing = functools.partial(kept, _drawing) if is_ours(plan.noise_fn) else _drawing
-    add_noise = drawing(mesh, plan.noise_fn, lanes)
+    add_noise = program_for(_drawing, plan.noise_fn, mesh, lanes)
     solve: Callable[[Array], Fit]
     if mesh.size == 1:  # a plain call uses every core, and lets the solver be any Python
         solve = functools.partial(checked_fit, plan.solver, plan.data)
@@ -134,7 +132,7 @@ def _steps(lanes: int) -> Array:
     return lax.axis_index(_AXIS) * lanes + jnp.arange(lanes, dtype=jnp.int32)
 
 
-def _drawing(mesh: Mesh, noise_fn: NoiseFunction, lanes: int) -> Callable[..., Array]:
+def _drawing(noise_fn: NoiseFunction, mesh: Mesh, lanes: int) -> Callable[..., Array]:
     def draw(clean: Array, sigma: Any, level: Array, first: Array, size: Array) -> Array:
         values = noisy_values(noise_fn, clean, level, first, _steps(lanes), sigma=sigma)
         wanted = jnp.expand_dims(_steps(lanes) < size, range(1, values.ndim))

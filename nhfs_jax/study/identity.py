@@ -140,12 +140,18 @@ def _noise_summary(plan: Plan, size: int) -> Callable[[float], np.ndarray]:
     return summary
 
 
+def _adding_noise(noise_fn: noise.NoiseFunction) -> Callable[..., jax.Array]:
+    return jax.jit(functools.partial(noise.noisy_values, noise_fn))
+
+
 def _solver_summary(plan: Plan, size: int, at_once: int) -> Callable[[float], np.ndarray]:
-    draw = jax.jit(functools.partial(noise.noisy_values, plan.noise_fn, sigma=plan.data.sigma))
+    draw = noise.program_for(_adding_noise, plan.noise_fn)
 
     def solved(level: float, first: int) -> np.ndarray:
         where = plan.dtype.type(level), noise.address(plan.seed, level, first)
-        values = draw(plan.data.values, *where, np.arange(at_once, dtype=np.int32))
+        values = draw(
+            plan.data.values, *where, np.arange(at_once, dtype=np.int32), sigma=plan.data.sigma
+        )
         fit = jax.device_get(batches.checked_fit(plan.solver, plan.data, values))
         signal, (size_unit, frequency_unit, _, decay_unit) = fit.signal, plan.scales
         with np.errstate(invalid="ignore"):

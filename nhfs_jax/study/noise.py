@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..numerics.programs import kept
+
 __all__ = ["gaussian", "laplace", "uniform"]
 
 NoiseFunction = Callable[[Array, Array, Array], Array]  # (key, clean, level) -> noise
@@ -37,6 +39,11 @@ BY_NAME = {noise_fn.__name__: noise_fn for noise_fn in (gaussian, laplace, unifo
 def is_ours(noise_fn: NoiseFunction) -> bool:
     """Whether it reads nothing but its arguments, so that its name says all."""
     return any(noise_fn is ours for ours in BY_NAME.values())
+
+
+def program_for(build: Callable[..., Any], noise_fn: NoiseFunction, *settings: Any) -> Any:
+    """`build(noise_fn, *settings)`, kept only for ours: a user's may read what has changed."""
+    return kept(build, noise_fn, *settings) if is_ours(noise_fn) else build(noise_fn, *settings)
 
 
 def seed_of(key: Any) -> np.ndarray:

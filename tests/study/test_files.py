@@ -62,6 +62,12 @@ def test_an_interrupted_study_resumes_with_any_batch_size(toy, unfinished, expec
     assert len(reports) == 4
 
 
+def test_checking_a_solver_again_compiles_nothing(toy, unfinished, caplog):
+    with jax.log_compiles():
+        toy.run(checkpoint=unfinished, batch_size=50)
+    assert "Compiling" not in caplog.text
+
+
 def test_another_study_is_refused_and_left_alone(toy, unfinished):
     before = unfinished.read_bytes()
     for name, changes in {
