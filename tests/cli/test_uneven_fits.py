@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
 
+import nhfs_jax as nhfs
+from nhfs_jax.cli.fit.jitter import offsets_matter
+
 
 @pytest.fixture
 def curve(rng):
@@ -35,9 +38,12 @@ def test_a_light_curve_is_fitted_at_its_own_times_and_with_its_errors(command, t
 
 @pytest.mark.slow
 def test_windows_are_cut_by_time(command, table, rng):
-    t = np.sort(np.r_[0, rng.uniform(0, 20, 300), rng.uniform(30, 41, 100)])
+    """About 168 samples and 90 cycles in a window share the program of the grid's test below."""
+    t = np.sort(
+        np.r_[0, rng.uniform(0, 10, 167), rng.uniform(10, 20, 150), rng.uniform(30, 41, 100)]
+    )
     x = np.cos(2 * np.pi * np.where(t < 10, 1.3, 2.1) * t) + rng.normal(0, 0.01, t.size)
-    words = "--window", 10, "--band", 0, 5, "--json", "--plot", "tracks.png"
+    words = "--window", 10, "--band", 0, 9, "--json", "--plot", "tracks.png"
     outcome = command("fit", table({"t": 7 + t, "x": x}), *words)
     assert [(x["start"], x["stop"]) for x in outcome.signals] == [(7, 17), (17, 27), (37, 47)]
     assert sum(map(tones_of, outcome.signals), []) == pytest.approx([1.3, 2.1, 2.1], abs=1e-3)
@@ -54,6 +60,20 @@ def test_a_grid_is_used_only_where_the_offsets_do_not_matter(command, table, rng
     outcome = command("fit", table({"t": t, "x": x}), "--json")
     assert (outcome.json["even"], "fitted as they are" in outcome.err) == (even, not even)
     assert tones_of(outcome.signals[0]) == pytest.approx([0.37], abs=2e-5)
+
+
+@pytest.mark.parametrize(
+    "terms", [{}, {"decay": 0.05}, {"kind": nhfs.Kind.EXP}], ids=["real", "damped", "complex"]
+)
+def test_offsets_matter_from_one_deviation_of_the_noise(results_for, table, terms):
+    grid, signal = np.arange(168.0), nhfs.Signal([[1.0]], 0.37, 0.0, **terms)
+    t = grid + 1e-3 * np.cos(2 * np.pi * 5 * grid / 167)
+    x = np.asarray(signal(t))[0]
+    move = np.linalg.norm(x - np.asarray(signal(grid))[0])
+    residual = move * np.sqrt(1 + signal.is_complex)  # of noise with that deviation in each part
+    path = table({"t": t, "x": x})
+    found = [results_for(path, signal=signal, residual=k * residual) for k in (0.9, 1.1)]
+    assert list(map(offsets_matter, found)) == [True, False]
 
 
 @pytest.mark.slow

@@ -62,6 +62,12 @@ def test_an_interrupted_study_resumes_with_any_batch_size(toy, unfinished, expec
     assert len(reports) == 4
 
 
+def test_checking_a_solver_again_compiles_nothing(toy, unfinished, caplog):
+    with jax.log_compiles():
+        toy.run(checkpoint=unfinished, batch_size=50)
+    assert "Compiling" not in caplog.text
+
+
 def test_another_study_is_refused_and_left_alone(toy, unfinished):
     before = unfinished.read_bytes()
     for name, changes in {
@@ -153,7 +159,7 @@ def test_a_solver_is_known_by_what_it_returns(toy, unfinished, expected, assert_
 
 def test_a_solver_for_one_batch_size_can_be_checked_too(toy, unfinished, expected, assert_same):
     def solver(data):
-        return toy.linear(data.with_values(data.values + np.zeros((501, 64))), gain=3.0)
+        return toy.linear(data.with_values(data.values + np.zeros((501, 64))))
 
     assert_same(toy.run(checkpoint=unfinished, solver=solver), expected)
 

@@ -18,16 +18,18 @@ def advice(results: Results) -> Iterator[str]:
 
 
 def _remedies(results: Results) -> dict[Doubt, str]:
-    batch = results.batch
+    batch, method = results.batch, results.method
     is_sampled = isinstance(batch, SampleBatch)
     windows = "a shorter --window" if batch.hop else "--window" if is_sampled else "a shorter time"
-    if_decaying = "" if results.damped else " If the terms die away, try --damped."
-    was_screened = isinstance(batch, SampleBatch) and batch.outliers is not None
+    if_decaying = "" if method.damped else " If the terms die away, try --damped."
+    # Options that are refused once the advice is followed must go too.
+    exact = ["--exact", *["--refine"] * method.refine, *["--tol"] * (method.tol is not None)]
+    coloured = "--coloured" if method.noise is None else "--coloured in place of --noise"
     return {
         Doubt.MISFIT_LEFT: (
-            "the misfit is above the tolerance. For noisy or rounded data leave out --exact, or "
-            "raise --tol."
-            if results.exact
+            "the misfit is above the tolerance. For noisy or rounded data leave out "
+            f"{' and '.join(exact)}, or raise --tol."
+            if method.exact
             else "the misfit is far above --noise. Raise it, or leave it out."
         )
         + if_decaying,
@@ -37,6 +39,8 @@ def _remedies(results: Results) -> dict[Doubt, str]:
         ),
         Doubt.INVALID_INPUT: (
             "a value is not finite, or none is observed. Correct it, or name it with --missing."
+            if is_sampled
+            else "a coefficient is missing or not finite. Correct it, or remove that index."
         ),
         Doubt.SLOTS_FULL: (
             f"every slot is taken, and the data hold more terms. Raise --max-terms.{if_decaying}"
@@ -57,11 +61,11 @@ def _remedies(results: Results) -> dict[Doubt, str]:
         ),
         Doubt.NOT_WHITE: (
             "the misfit is not white, so terms may be false or hidden, and error bars wrong. If "
-            "the noise is louder at some frequencies, give --coloured."
+            f"the noise is louder at some frequencies, give {coloured}."
         ),
         Doubt.OUTLIERS: (
             "a few samples lie far from the rest, and may hide terms or bend them. "
-            + ("Name them with --missing." if was_screened else "Give --robust to mask them.")
+            + ("Name them with --missing." if method.robust else "Give --robust to mask them.")
         ),
         Doubt.JUMP: (
             "the level jumps, and slow terms may only mimic that. Fit each side of the jump on its "
