@@ -5,6 +5,7 @@ narrowest that holds its terms. Each width, by rows or in closed form, is a stag
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -12,8 +13,8 @@ import numpy as np
 from jax import Array
 
 from ..domains.domain import Domain
-from ..numerics.control import Index
-from ..numerics.lanes import choose, computed_once, epsilon, resized
+from ..numerics.control import Index, while_worthwhile
+from ..numerics.lanes import choose, computed_once, epsilon, positions, resized
 from ..numerics.layout import tracing_for_cpu
 from ..numerics.levenberg_marquardt import Damping
 from ..numerics.packing import switch_on_tiles
@@ -27,6 +28,7 @@ STAGES = 2 * (len(_WIDTHS) + 1)
 _GAUSS_NEWTON_STEPS = 3  # they reach further; Newton's then finish fast under any noise
 _STEPS_AHEAD = 10  # at its present pace, a descent must reach its goal in so many
 _STALLED = 0.3  # of the patience
+_STAYING = 0.7  # the share of a tile's lanes for which another step beats gathering a new tile
 _RETREAT = 0.3  # the share of a failed step that is tried next
 
 
@@ -90,6 +92,37 @@ def branches(domain: Domain, descent: Descent, stage: Array) -> list[Index]:
         return [stage]
     stride = 1 if _uses_closed_form(domain, descent.trial) else 2
     return list(range(0, 2 * len(_widths(descent.best.terms.cycles)), stride))
+
+
+def go_on(
+    group: Group,
+    descent: Descent,
+    stage: Index,
+    filled: Index,
+    limits_at: Callable[[Solution], Limits],
+    newton: bool,
+) -> tuple[Descent, Array]:
+    """Steps at `stage` for as long as most lanes stay there, and the number that each has made."""
+
+    def staying(descent: Descent) -> Array:
+        here = descent.running & (descent.stage(group.domain) == stage)
+        return here & (positions(here) < filled)
+
+    def turn(state: tuple[Descent, Array, Array]) -> tuple[Descent, Array, Array]:
+        descent, lanes, made = state
+        limits = limits_at(descent.best)
+        outlook = look(group, descent, stage, filled, limits, newton, False)
+        stepped = step(group.domain, descent, outlook, limits)
+        descent = stepped if lanes.size == 1 else choose(lanes, stepped, descent)
+        return descent, staying(descent), made + lanes.astype(np.int32)
+
+    lanes = staying(descent)
+    fewest = _STAYING * jnp.sum(lanes, dtype=np.float32)
+    start = descent, lanes, jnp.zeros_like(descent.steps)
+    descent, _, made = while_worthwhile(
+        lambda x: jnp.sum(x[1], dtype=np.float32) > fewest, turn, start
+    )
+    return descent, made
 
 
 def look(

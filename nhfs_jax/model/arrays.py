@@ -72,9 +72,9 @@ def _warn(message: str) -> None:
 
 def spread(name: str, array: Any, shape: tuple[int, ...], dtype: Any) -> Any:
     """`array` cast and broadcast to `shape`; host data stays on the host and compiles nothing."""
-    xp = jnp if is_traced(array) else np
     if isinstance(array, Array) and (array.shape, array.dtype) == (shape, dtype):
         return array
+    xp = jnp if is_traced(array) else np
     try:
         with np.errstate(over="ignore"):
             return xp.broadcast_to(xp.asarray(array).astype(dtype, copy=False), shape)

@@ -90,6 +90,13 @@ def while_loop(
     return lax.while_loop(goes_on, lambda x: varying(body(x)), varying(carry))
 
 
+def while_worthwhile(
+    goes_on: Callable[[Carry], Array], body: Callable[[Carry], Carry], carry: Carry
+) -> Carry:
+    """A loop whose turns after the first can wait. An accelerator is faster without them."""
+    return while_loop(goes_on, body, carry) if tracing_for_cpu() else body(carry)
+
+
 def switch(index: Array, branches: Sequence[Callable[[], Carry]]) -> Carry:
     if len(branches) == 1:
         return branches[0]()

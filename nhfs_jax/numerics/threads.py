@@ -17,6 +17,8 @@ from .programs import kept
 _WIDEST_VECTORS = {"xla_cpu_prefer_vector_width": 512}  # where the CPU has them
 # Handing one short signal's products to a library's threads takes longer than computing them.
 _NO_HANDOVER = {"xla_cpu_multi_thread_eigen": False, "xla_cpu_experimental_ynn_fusion_type": ""}
+# The chunks keep every core busy, and an operation that is split takes longer to compile.
+_NO_SPLITTING = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 
 def on_threads(job: Job, batch: tuple[int, ...], arrays: Any, device: Any) -> Any:
@@ -72,6 +74,7 @@ def _chunk_program(job: Job, plan: Plan, structure: Any, shapes: tuple, *where: 
     with jax.default_device(where[0]):
         lowered = jax.jit(run).lower(chunk, jax.ShapeDtypeStruct((), np.int32))
         wanted: Any = _WIDEST_VECTORS | (_NO_HANDOVER if plan.tiny else {})
+        wanted |= _NO_SPLITTING if plan.wide > 1 else {}
         return lowered.compile(dict(x for x in wanted.items() if _is_known(x))), outputs[0]
 
 

@@ -2,7 +2,7 @@
 
     repeat:
         propose    the first move that applies, and that the best fit has not had yet
-        descend    from the proposed terms, one step at a time
+        descend    from the proposed terms, a few steps at a time
         accept     the fit if it is better; then every move may be tried again
 
 Growing and dropping go on from the last fit even if it is worse, since a better one may lie beyond.
@@ -11,6 +11,7 @@ Growing and dropping go on from the last fit even if it is worse, since a better
 import dataclasses
 import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -43,8 +44,15 @@ _PATIENCE = 0.3  # in χ²: close enough to compare fits, as only the winner is 
 _FIRST_STEPS, _ROUGH_STEPS = 5, 12
 _STEPS_AFTER_HOPS = 150  # further ones, as each hop that succeeds starts the other moves anew
 
-_Progress = tuple[Descent, Proposal, Array, Array]  # with `restarted`, and whether peaks swamp
 _CHANGES = {Move.FLIP: moves.flip, Move.PIN: moves.pin, Move.REST: moves.rest}
+
+
+class _Progress(NamedTuple):
+    descent: Descent
+    steps: Array
+    offer: Proposal
+    restarted: Array
+    swamped: Array  # see `grow`
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,19 +111,16 @@ class Search:
         return _informed(criterion, state), state
 
     def advance(self, stage: Array, filled: Index, criterion: Criterion, state: State) -> State:
-        """A step of the descent, or a proposal that needs the data; then what follows from it."""
+        """Steps of the descent, or a proposal that needs the data; then what follows from it."""
         criterion = _informed(criterion, state)
 
         def descend(stage: Index, criterion: Criterion, state: State) -> _Progress:
-            group, going, limits = (
-                criterion.group,
-                state.descent,
-                self._limits(criterion, state),
+            limits = functools.partial(self._limits, criterion, state)
+            going, made = descent.go_on(
+                criterion.group, state.descent, stage, filled, limits, self.under_noise
             )
-            outlook = descent.look(group, going, stage, filled, limits, self.under_noise, False)
             nothing = Proposal(going.best.terms, jnp.zeros_like(going.running))
-            going = descent.step(group.domain, going, outlook, limits)
-            return going, nothing, state.restarted, nothing.wanted
+            return _Progress(going, made, nothing, state.restarted, nothing.wanted)
 
         proposers = (Move.GROW, _from_peaks), (Move.RESTART, _from_poles)
         stages = descent.branches(criterion.group.domain, state.descent, stage)
@@ -123,14 +128,17 @@ class Search:
         work += [proposer for move, proposer in proposers if move in self.moves]
         index = sum((stage > x).astype(np.int32) for x in [*stages[:-1], _PEAKS - 1, _PEAKS])
         progress = switch_on_tiles(index, work, criterion, state)
-        going, offer, restarted, swamped = computed_once(progress)
+        going, made, offer, restarted, swamped = computed_once(progress)
         if state.needed is not None:
             count = state.found.best.terms.size
             found = state.found.wanting_more(swamped & (count < criterion.most))
             state = state._replace(found=found, needed=jnp.where(swamped, count + 1, state.needed))
 
         ended = ~going.running & ~offer.wanted
-        state = state._replace(descent=going, restarted=restarted)
+        counted = jnp.where(among(state.move, Move.POLISH | Move.HOP), 0, made)
+        state = state._replace(
+            descent=going, restarted=restarted, steps_made=state.steps_made + counted
+        )
         state = _accept(criterion, state, ended & (stage < _PEAKS))
         state, own = self._propose(criterion, state, ended)
         terms = computed_once(choose(offer.wanted, offer.terms, own.terms))
@@ -138,14 +146,14 @@ class Search:
         stage = jnp.where(going.running, going.stage(criterion.group.domain), state.stage)
         return state._replace(stage=stage, descent=going)
 
-    def _limits(self, criterion: Criterion, state: State) -> Limits:
+    def _limits(self, criterion: Criterion, state: State, fit: Solution) -> Limits:
         early = among(state.move, Move.GROW) & (state.restarted == -jnp.inf)
         early &= Move.RESTART in self.moves
         steps = jnp.where(
             state.polishing, self.polishing_steps, jnp.where(early, _FIRST_STEPS, _ROUGH_STEPS)
         )
         hopping = among(state.move, Move.HOP) if Move.HOP in self.moves else None
-        goal = state.found.goal(criterion, state.descent.best, hopping)
+        goal = state.found.goal(criterion, fit, hopping)
         patience = _PATIENCE * (~state.polishing).astype(goal.dtype)
         if criterion.loudness is not None and criterion.variance is not None:
             # The χ² that counts is that of the quietest place.
@@ -246,7 +254,7 @@ class Search:
             state.polishing | among(move, Move.POLISH | Move.REST),
             jnp.where(again, -np.inf, state.restarted),
             state.again + again.astype(np.int32),
-            state.steps_made + (~among(state.move, Move.POLISH | Move.HOP)).astype(np.int32),
+            state.steps_made,
             choose(move == int(Move.HOP), hops, state.hops),
             state.needed,
         )
@@ -266,12 +274,14 @@ def _informed(criterion: Criterion, state: State) -> Criterion:
 
 def _from_peaks(criterion: Criterion, state: State) -> _Progress:
     offer, swamped = grow(criterion, state.found, state.descent.best)
-    return state.descent, offer, state.restarted, swamped
+    return _Progress(state.descent, jnp.ones_like(state.stage), offer, state.restarted, swamped)
 
 
 def _from_poles(criterion: Criterion, state: State) -> _Progress:
     offer, restarted = restart(criterion, state.found, state.restarted, state.again)
-    return state.descent, offer, restarted, jnp.zeros_like(offer.wanted)
+    return _Progress(
+        state.descent, jnp.ones_like(state.stage), offer, restarted, offer.wanted & False
+    )
 
 
 def _accept(criterion: Criterion, state: State, lanes: Array) -> State:

@@ -1,5 +1,6 @@
 """Checking a verb's arguments, and giving them all the same batch shape."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -63,7 +64,12 @@ class Model(NamedTuple):
     channels: int  # in each group that shares its terms
 
     def for_nearby_lengths(self) -> "Model":
-        return self._replace(domain=self.domain.shared())
+        return self._replace(domain=_shared(self.domain))
+
+
+@functools.lru_cache(maxsize=128)
+def _shared(domain: Domain) -> Domain:
+    return domain.shared()
 
 
 def model_of(data: Data, arrays: Arrays, damped: Any, shared: Any, offset: Any) -> Model:
