@@ -11,6 +11,7 @@ from nhfs_jax.files.indices import pieces
 from nhfs_jax.files.table import Column, Table
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_INF = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _USUAL_FILLER = re.compile(r"-?9{3,}(\.9+)?|-99\.9+|-32768")
 _OVERLOAD = (9.9e37 * (1 - 1e-7), 1e38 * (1 + 1e-7))  # With room for rounding to float32.
 _HUGE = 1e30
@@ -21,7 +22,7 @@ _PILE_UP = 4  # A rounded sine holds its top value at most 2.4 times as often as
 
 def marked_numbers(missing: Sequence[str]) -> list[float]:
     """The marks that apply by value, so that -999 also covers -999.00."""
-    return [float(text) for text in missing if _NUMBER.fullmatch(text)]
+    return [float(text) for text in missing if _NUMBER.fullmatch(text) or _INF.fullmatch(text)]
 
 
 def marked_words(missing: Sequence[str]) -> list[str]:

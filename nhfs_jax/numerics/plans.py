@@ -1,15 +1,17 @@
 """How many signals run together, in each layout."""
 
-import math
 from typing import NamedTuple
 
 from .layout import Layout
 
-_CPU_TILE_BYTES = 64 * 1024  # of the data; larger tiles spill the cache and XLA splits them
-_CPU_LANES = (16, 64)  # fewer do not fill the vector registers
+_CPU_TILE_BYTES = 96 * 1024  # of the data; larger tiles spill the cache
+# Fewer do not fill the vector registers. With a large power of two, the rows of a sum would all
+# compete for the same few lines of the cache.
+_CPU_LANES = 16, 24, 48, 80
+_CPU_MOST_IN_POOL = 48  # lanes; the last few signals pay for all of them
 _CPU_LONGEST_IN_TILE = 16 * 1024  # bytes; a longer signal fills the vectors by itself
 _CPU_TILES_IN_CHUNK = 16
-_CPU_TILES_IN_POOL = 128  # so that the slowest signals, which end up alone, cost little
+_CPU_TILES_IN_POOL = 176  # so that the slowest signals, which end up alone, cost little
 _CPU_TINY_BYTES = 2 * 1024
 FEW_SIGNALS = 4  # so few signals are quicker one by one than in a mostly empty tile
 
@@ -39,8 +41,9 @@ def plan_for(layout: Layout, count: int, signal_bytes: int, staged: bool, alike:
         return Plan(layout, chunk, chunk, lanes if staged and lanes < chunk else None)
     if count <= FEW_SIGNALS or signal_bytes > _CPU_LONGEST_IN_TILE:
         return Plan(layout, 1, 1, None, tiny=signal_bytes <= _CPU_TINY_BYTES)
-    fitting = 2 ** int(math.log2(_CPU_TILE_BYTES // signal_bytes))
-    lanes = min(max(fitting, _CPU_LANES[0]), _CPU_LANES[1])
+    fitting = (x for x in _CPU_LANES if x * signal_bytes <= _CPU_TILE_BYTES)
+    lanes = max(fitting, default=_CPU_LANES[0])
     if staged and not alike:
+        lanes = min(lanes, _CPU_MOST_IN_POOL)
         return Plan(layout, lanes * _CPU_TILES_IN_POOL, lanes, lanes)
     return Plan(layout, lanes * _CPU_TILES_IN_CHUNK, lanes, None)

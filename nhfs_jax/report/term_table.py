@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from nhfs_jax.files.errors import counted
 from nhfs_jax.model.fit import Status
 from nhfs_jax.model.signal import Kind
@@ -68,7 +70,7 @@ class TermTable:
             return "pure decay" if term.decay else "constant"
         if term.kind not in (Kind.COS, Kind.EXP):
             return term.kind.name.lower()
-        if term.frequency in self.known:
+        if any(term.frequency in (x, float(np.float32(x))) for x in self.known):
             return "known"
         at_nyquist = math.isclose(term.frequency, self.nyquist, rel_tol=1e-12)
         return "at Nyquist" if at_nyquist and term.kind is Kind.COS else ""

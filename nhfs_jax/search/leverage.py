@@ -55,14 +55,18 @@ def leverage_doubts(criterion: Criterion, fit: Solution, residual: Array, flaws:
     return {**flaws, Doubt.OUTLIERS: spiked, Doubt.EXTRA_SCATTER: (excess | instead) & ~spiked}
 
 
+def centred(x: Array, weight: Array) -> Array:
+    """Less its mean over the values that have a weight, and 0 at the others."""
+    seen, x = weight > 0, computed_once(jnp.where(weight > 0, x, 0))
+    mean = divide(sum_along(x), sum_along(jnp.sign(weight)))
+    return computed_once(jnp.where(seen, x - mean[None], 0))
+
+
 def _correlation(share: Array, sizes: Array) -> Array:
     """That of the misfit's size with the log of the weight, over its deviation."""
-    seen = (share > 0).astype(share.dtype)
-    count = jnp.maximum(sum_along(seen), 1)
-    logs, sizes = computed_once((jnp.log(jnp.where(share > 0, share, 1)), sizes))
-    logs, sizes = computed_once([(x - (sum_along(x) / count)[None]) * seen for x in (logs, sizes)])
-    spreads = (sum_along(logs**2) / count + _LEAST_SPREAD**2) * sum_along(sizes**2)
-    return divide(sum_along(logs * sizes), jnp.sqrt(spreads))
+    logs, sizes = centred(jnp.log(share), share), centred(sizes, share)
+    spread = divide(sum_along(logs**2), sum_along(jnp.sign(share))) + _LEAST_SPREAD**2
+    return divide(sum_along(logs * sizes), jnp.sqrt(spread * sum_along(sizes**2)))
 
 
 def _weak_terms(

@@ -19,7 +19,7 @@ from ..least_squares.terms import Terms
 from ..numerics.control import if_any
 from ..numerics.lanes import computed_once, divide, stacked
 from ..numerics.sums import argmax_rows, max_along, sum_along, total
-from .leverage import leverage, unshrunk
+from .leverage import centred, leverage, unshrunk
 from .misfit_checks import audible
 
 _POWERS = 4  # tried between 0 and 1
@@ -34,9 +34,7 @@ def tempered(group: Group, terms: Terms, residual: Array) -> tuple[Group, Array,
     problem, domain = group.channels, group.domain
     assert isinstance(domain, SeriesDomain)
     points, misfit = domain.points, total(residual**2)
-    seen = points.weight > 0
-    logs = computed_once(jnp.log(jnp.where(seen, points.weight, 1)))
-    logs = computed_once(jnp.where(seen, logs - (sum_along(logs) / problem.entries)[None], 0))
+    logs = centred(jnp.log(points.weight), points.weight)
     squares = residual[0] ** 2 * unshrunk(*leverage(group, terms))
     power = _likeliest_power(domain.by_row(logs), squares, problem.count)
     differs = computed_once((power > 0) & (misfit > audible(problem)))

@@ -162,6 +162,7 @@ def _given_alone(group: Group, terms: Terms) -> Solution:
 
 
 def _offset_alone(group: Group, series: Observations, capacity: int) -> Solution:
+    """`_given_alone` for no terms, in one pass and with far less to compile."""
     problem, domain = group.channels, group.domain
     residual, parts = problem.target, [jnp.zeros_like(problem.size)] * 2
     for half, unit in enumerate([1, -1j][: domain.has_offset * (1 + domain.is_complex)]):
