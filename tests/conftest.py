@@ -5,6 +5,7 @@ import pathlib
 import jax
 import numpy as np
 import pytest
+from jax.experimental.compilation_cache import compilation_cache
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
@@ -20,6 +21,15 @@ def pytest_collection_modifyitems(items):
     """Optimised programs come first, so that later tests reuse them, and not the reverse."""
     first = {item.path for item in items if item.get_closest_marker("optimised")}
     items.sort(key=lambda item: item.path not in first)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _compilation_cache(tmp_path_factory):
+    """For this run alone. The workers share it, and each has to drop programs as it goes."""
+    own = tmp_path_factory.getbasetemp()
+    folder = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    jax.config.update("jax_compilation_cache_dir", str(folder / "programs"))
+    compilation_cache.reset_cache()  # collecting has compiled without one
 
 
 @pytest.fixture(autouse=True)

@@ -6,7 +6,7 @@ narrowest that holds its terms. Each width, by rows or in closed form, is a stag
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -149,8 +149,9 @@ def look(
     def at_width(
         width: int, by_rows: Array | bool, group: Group, terms: Terms, history: History
     ) -> Outlook:
-        def narrowed(*tiles: Any) -> Outlook:
-            return assess(*tiles, by_rows, newton)._replace(gradient=None, curvature=None)
+        def narrowed(group: Group, terms: Terms, history: History) -> Outlook:
+            found = assess(group, terms, history, by_rows, newton)
+            return found._replace(gradient=None, curvature=None)
 
         tiles = group, terms.resized(width), history
         found = narrowed(*tiles) if width == widths[0] else sparingly(narrowed, filled, *tiles)

@@ -9,6 +9,7 @@ import pytest
 
 import nhfs_jax as nhfs
 from nhfs_jax.cli import main
+from nhfs_jax.cli.fit import solving
 from nhfs_jax.cli.fit.loading import load_batch
 from nhfs_jax.cli.fit.method import Method
 from nhfs_jax.cli.fit.results import Results
@@ -32,8 +33,9 @@ class Outcome(NamedTuple):
 
 @pytest.fixture(autouse=True)
 def _no_compilation_cache(monkeypatch):
-    """It would stay on for every later test of this process."""
+    """The command's own would stay on for later tests, and its stored programs serve no others."""
     monkeypatch.setattr(main, "configure_jax", lambda: None)
+    monkeypatch.setattr(solving, "_cache_folder", lambda: None)
 
 
 @pytest.fixture

@@ -55,3 +55,11 @@ def test_a_row_that_is_all_marks_is_a_gap(saved):
     times = [*range(10), -999, *range(11, 30)]
     values = [-999 if t < 0 else t * 7 % 5 for t in times]
     assert read_samples(saved("t,y", times, values), missing=["-999"]).missing == (1,)
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_infinity_can_be_named_as_missing(as_text, saved, tmp_path):
+    values = np.where(np.arange(400) == 7, np.inf, WAVE)
+    np.save(tmp_path / "data.npy", values)
+    path = saved("y", values) if as_text else tmp_path / "data.npy"
+    assert np.flatnonzero(~read_samples(path, missing=["inf"]).mask[0]).tolist() == [7]

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from nhfs_jax.numerics.scheduling import DONE, Staged
+from nhfs_jax.numerics.scheduling import DONE, Staged, sparingly
 from nhfs_jax.numerics.tiling import run_tiled
 
 
@@ -31,7 +31,7 @@ def test_nested_vmaps_join_the_batch(rng):
     assert found["lanes"].min() > 1
 
 
-@pytest.mark.parametrize(("platform", "lanes"), [("cpu", 64), ("cuda", 999), ("tpu", 999)])
+@pytest.mark.parametrize(("platform", "lanes"), [("cpu", 80), ("cuda", 999), ("tpu", 999)])
 def test_the_layout_follows_the_platform_that_is_lowered_for(platform, lanes):
     function = jax.jit(lambda *arrays: run_tiled(kernel, (999,), *arrays))
     exported = jax.export.export(function, platforms=[platform])(np.ones((999, 7)), np.ones(999))
@@ -75,7 +75,7 @@ class Collatz(Staged):
         return rows[1], self.at(rows[0].astype(np.int32), jnp.zeros_like(rows[0]))
 
     def advance(self, stage, filled, fixed, state):
-        number = jnp.where(stage == 1, 3 * state.number + 1, state.number // 2)
+        number = sparingly(lambda n: jnp.where(stage == 1, 3 * n + 1, n // 2), filled, state.number)
         return self.at(number, state.steps + fixed)
 
     def finish(self, fixed, state):
