@@ -24,8 +24,8 @@ _NO_SPLITTING = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 def on_threads(job: Job, batch: tuple[int, ...], arrays: Any, device: Any) -> Any:
     count, x64 = math.prod(batch), jax.dtypes.canonicalize_dtype(float) == np.float64
     plan = job.plan(count, Layout.CPU)
-    rows = rebatch(jax.tree.map(np.asarray, arrays), batch, (count,))
-    first = padded(jax.tree.map(lambda x: x[:1], rows), 1, job.length, np)
+    rows = jax.tree.map(lambda x: np.asarray(x).reshape(count, *x.shape[len(batch) :]), arrays)
+    first = padded(jax.tree.map(lambda x: x[:1], rows) if batch else rows, 1, job.length, np)
     leaves, structure = jax.tree.flatten(first)
     shapes = tuple(((plan.chunk, *x.shape[1:]), x.dtype) for x in leaves)
     program, outputs = kept(_chunk_program, job, plan, structure, shapes, device, x64)
