@@ -68,9 +68,9 @@ class ExponentialSamples(SampleDomain):
         return samples.reshape(-1, rows.shape[-1]).T
 
     def table(
-        self, cycles: Array, decay: Array | None, hyperbolic: Array, live: Array, order: int
+        self, cycles: Array, decay: Array | None, hyperbolic: Array | None, live: Array, order: int
     ) -> Table:
-        table = super().table(cycles, None, hyperbolic, live, order)
+        table = super().table(cycles, None, None, live, order)
         coarse, fine = table.coarse, table.fine
         if decay is not None:
             rate = -2 * math.pi * decay[:, None]
@@ -119,8 +119,8 @@ class ExponentialSamples(SampleDomain):
 
     def modified_on(self, rows: Array, stretch: Stretch) -> tuple[Nodes, Array]:
         nodes, k, cos = self._nodes(stretch.first.astype(rows.dtype), self.stretch_length)
-        factor, no = (1 - 2 * (k % 2)) * cos, jnp.zeros_like(k, bool)
-        table = self.table(k, None, no, stacked(factor, -factor, axis=1), 0)
+        factor = (1 - 2 * (k % 2)) * cos
+        table = self.table(k, None, None, stacked(factor, -factor, axis=1), 0)
         return nodes, jnp.swapaxes(self.correlate(table, rows, 0), 0, 1)
 
     def cycles(self, poles: Complex, nodes: Nodes) -> Complex:

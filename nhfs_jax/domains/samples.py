@@ -13,7 +13,7 @@ from ..numerics.control import Index
 from ..numerics.lanes import computed_once, divide, positions, resized, stacked
 from ..numerics.pairs import Complex
 from ..numerics.sums import contract, sum_along
-from ..numerics.trig import cos_sin_pi, harmonics
+from ..numerics.trig import cos_sin_pi, harmonics, waves
 from . import dirichlet
 from .domain import (
     NODES_BELOW,
@@ -159,15 +159,17 @@ class SampleDomain(TimeDomain):
         return sum_along(jnp.diff(numbers, axis=0) ** 2) * (self.size / 16)
 
     def table(
-        self, cycles: Array, decay: Array | None, hyperbolic: Array, live: Array, order: int
+        self, cycles: Array, decay: Array | None, hyperbolic: Array | None, live: Array, order: int
     ) -> Table:
+        """With None for `hyperbolic` if no term can be."""
         times = computed_once(jnp.concatenate(self._times(cycles.dtype)))[None, :, None]
         cycles, hyperbolic, live = computed_once((cycles, hyperbolic, live))
-        if self.is_exponential:  # a constant lets the compiler leave out those functions
-            hyperbolic = jnp.zeros_like(hyperbolic)
-        both = computed_once(cos_sin_pi(2 * times * cycles[:, None], hyperbolic[:, None]))
+        both = waves(
+            2 * times * cycles[:, None], None if hyperbolic is None else hyperbolic[:, None]
+        )
         coarse, fine = jnp.split(stacked(*both, axis=1), [self._times_shape[0]], axis=2)
-        sign = 1 - 2 * (~hyperbolic).astype(cycles.dtype)
+        sign = jnp.full_like(cycles, -1)
+        sign = sign if hyperbolic is None else jnp.where(hyperbolic, 1, sign)
         return Table(*computed_once((coarse, fine, sign)), live, cycles)
 
     def columns(self, table: Table, order: int, piece: Index) -> Array:
@@ -231,12 +233,15 @@ class SampleDomain(TimeDomain):
         """The same values, from the data's products with the terms of k whole cycles."""
         origin = stretch.first.astype(rows.dtype)
         k = origin[None] + np.arange(1, self.stretch_length + 1, dtype=rows.dtype)[:, None]
-        no = jnp.zeros_like(k, bool)
         sign = jnp.where(2 * k <= self.size, 1 - 2 * (k % 2), 0)
-        products = self.correlate(self.table(k, None, no, stacked(sign, sign, axis=1), 0), rows, 0)
+        products = self.correlate(
+            self.table(k, None, None, stacked(sign, sign, axis=1), 0), rows, 0
+        )
 
         half_turns = stacked(self.size / 2 - k, k, k - origin[None], k + origin[None]) / self.size
-        cos, sin, below, above = computed_once(cos_sin_pi(half_turns, no[None])[1])
+        cos, sin, below, above = computed_once(
+            cos_sin_pi(half_turns, jnp.zeros_like(half_turns, bool))[1]
+        )
         factor = stacked(cos, sin) * jnp.abs(sign)[None]
         position = self._zoom * below * above
         nodes = Nodes(position, jnp.zeros_like(k), math.sqrt(2) * factor, origin)

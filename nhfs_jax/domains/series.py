@@ -14,12 +14,11 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from ..numerics.control import Index, cond, if_any
+from ..numerics.control import Index, if_any
 from ..numerics.lanes import computed_once, divide, epsilon, stacked
-from ..numerics.layout import tracing_for_cpu
 from ..numerics.pairs import Complex
 from ..numerics.sums import contract, max_along, min_along, sum_along
-from ..numerics.trig import cos_sin_pi
+from ..numerics.trig import cos_sin_pi, waves
 from ..numerics.uneven_fft import uneven_fft
 from .domain import in_slope
 from .in_time import LEAST_SEEN, TimeDomain, bucket
@@ -147,15 +146,8 @@ class SeriesDomain(TimeDomain):
         if decay is not None:
             rate = -2 * math.pi * decay[:, None]
             size = computed_once(size * jnp.exp(rate * x - jnp.abs(lax.stop_gradient(rate)) / 2))
-
-        def waves(hyperbolic: Array) -> list[Array]:
-            return [size * y for y in cos_sin_pi(2 * x * cycles[:, None], hyperbolic[:, None])]
-
-        # A constant lets the compiler leave out the hyperbolic functions, which take half the time.
-        general = not self.is_exponential and (jnp.any(hyperbolic) if tracing_for_cpu() else True)
-        even, odd = computed_once(
-            cond(general, lambda: waves(hyperbolic), lambda: waves(jnp.zeros_like(hyperbolic)))
-        )
+        both = waves(2 * x * cycles[:, None], None if self.is_exponential else hyperbolic[:, None])
+        even, odd = (size * y for y in both)
         if self.is_complex:
             even, odd = jnp.concatenate([even, odd], 1), jnp.concatenate([odd, -even], 1)
         sign = 1 - 2 * (~hyperbolic).astype(cycles.dtype)
@@ -275,8 +267,8 @@ class SeriesDomain(TimeDomain):
 
     def lagged(self, cycles: Array, lags: int) -> Complex:
         x, weight = (y[None] for y in self._in_order(self.points.x, self.points.weight))
-        waves = cos_sin_pi(2 * x * cycles[:, None], jnp.zeros_like(x, bool))
-        cos, sin = computed_once([weight * wave for wave in waves])
+        both = cos_sin_pi(2 * x * cycles[:, None], jnp.zeros_like(x, bool))
+        cos, sin = computed_once([weight * wave for wave in both])
         products = [
             Complex(cos[:, k:], sin[:, k:]).times(Complex(cos[:, :-k], -sin[:, :-k]))
             for k in range(1, lags + 1)

@@ -15,10 +15,12 @@ from .plans import Plan
 from .programs import kept
 
 _WIDEST_VECTORS = {"xla_cpu_prefer_vector_width": 512}  # where the CPU has them
-# Handing one short signal's products to a library's threads takes longer than computing them.
-_NO_HANDOVER = {"xla_cpu_multi_thread_eigen": False, "xla_cpu_experimental_ynn_fusion_type": ""}
-# The chunks keep every core busy, and an operation that is split takes longer to compile.
-_NO_SPLITTING = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+# Tiles keep every core busy, and one short signal has nothing that is worth another thread.
+_ONE_THREAD = {
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
+_NO_LIBRARY = {"xla_cpu_experimental_ynn_fusion_type": ""}  # it has threads of its own
 
 
 def on_threads(job: Job, batch: tuple[int, ...], arrays: Any, device: Any) -> Any:
@@ -73,8 +75,8 @@ def _chunk_program(job: Job, plan: Plan, structure: Any, shapes: tuple, *where: 
     chunk = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*x) for x in shapes])
     with jax.default_device(where[0]):
         lowered = jax.jit(run).lower(chunk, jax.ShapeDtypeStruct((), np.int32))
-        wanted: Any = _WIDEST_VECTORS | (_NO_HANDOVER if plan.tiny else {})
-        wanted |= _NO_SPLITTING if plan.wide > 1 else {}
+        wanted: Any = _WIDEST_VECTORS | (_ONE_THREAD if plan.tiny or plan.wide > 1 else {})
+        wanted |= _NO_LIBRARY if plan.tiny else {}
         return lowered.compile(dict(x for x in wanted.items() if _is_known(x))), outputs[0]
 
 

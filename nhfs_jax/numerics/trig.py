@@ -11,7 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .lanes import epsilon
+from .control import cond
+from .lanes import computed_once, epsilon
+from .layout import tracing_for_cpu
 
 
 def _series(square: Array, first_power: int) -> Array:
@@ -53,6 +55,18 @@ def _cos_sin_pi_jvp(
     cos, sin = cos_sin_pi(x, hyperbolic)
     angle = math.pi * tangents[0]
     return (cos, sin), (jnp.where(hyperbolic, sin, -sin) * angle, cos * angle)
+
+
+def waves(x: Array, hyperbolic: Array | None) -> tuple[Array, Array]:
+    """`cos_sin_pi`, stored. A CPU skips the hyperbolic half of the work if it can."""
+
+    def circular() -> tuple[Array, Array]:
+        return cos_sin_pi(x, jnp.zeros_like(x, bool))
+
+    if hyperbolic is None:
+        return computed_once(circular())
+    general = jnp.any(hyperbolic) if tracing_for_cpu() else True
+    return computed_once(cond(general, lambda: cos_sin_pi(x, hyperbolic), circular))
 
 
 def harmonics(x: Array, count: int) -> tuple[Array, Array]:

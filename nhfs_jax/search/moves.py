@@ -70,10 +70,9 @@ def drop(
         # Terms far apart do not stand in for one another, so several can go at once.
         order = computed_once(jnp.where(first, -jnp.inf, jnp.where(terms.sought, worth, jnp.inf)))
         rank = count_along(precedes(order))
-        alone = (
-            count_along(precedes(order) & (terms.distances(criterion.group.domain) < 2 * CROWDED))
-            == 0
-        )
+        distances = terms.distances(criterion.group.domain)
+        nearest = computed_once(min_along(jnp.where(precedes(order), distances, jnp.inf)))
+        alone = nearest >= 2 * CROWDED
         cheap = (criterion.badness(fit.misfit[None] + 1.5 * worth) < price[None]) & thrifty[None]
         surplus = cheap | (rank < (count - criterion.most)[None])
         more = terms.sought & alone & surplus & (rank < (count - criterion.least)[None])
