@@ -164,9 +164,8 @@ class SampleDomain(TimeDomain):
         """With None for `hyperbolic` if no term can be."""
         times = computed_once(jnp.concatenate(self._times(cycles.dtype)))[None, :, None]
         cycles, hyperbolic, live = computed_once((cycles, hyperbolic, live))
-        both = waves(
-            2 * times * cycles[:, None], None if hyperbolic is None else hyperbolic[:, None]
-        )
+        flags = None if hyperbolic is None else hyperbolic[:, None]
+        both = waves(2 * times * cycles[:, None], flags)
         coarse, fine = jnp.split(stacked(*both, axis=1), [self._times_shape[0]], axis=2)
         sign = jnp.full_like(cycles, -1)
         sign = sign if hyperbolic is None else jnp.where(hyperbolic, 1, sign)
@@ -234,14 +233,11 @@ class SampleDomain(TimeDomain):
         origin = stretch.first.astype(rows.dtype)
         k = origin[None] + np.arange(1, self.stretch_length + 1, dtype=rows.dtype)[:, None]
         sign = jnp.where(2 * k <= self.size, 1 - 2 * (k % 2), 0)
-        products = self.correlate(
-            self.table(k, None, None, stacked(sign, sign, axis=1), 0), rows, 0
-        )
+        table = self.table(k, None, None, stacked(sign, sign, axis=1), 0)
+        products = self.correlate(table, rows, 0)
 
         half_turns = stacked(self.size / 2 - k, k, k - origin[None], k + origin[None]) / self.size
-        cos, sin, below, above = computed_once(
-            cos_sin_pi(half_turns, jnp.zeros_like(half_turns, bool))[1]
-        )
+        cos, sin, below, above = waves(half_turns, None)[1]
         factor = stacked(cos, sin) * jnp.abs(sign)[None]
         position = self._zoom * below * above
         nodes = Nodes(position, jnp.zeros_like(k), math.sqrt(2) * factor, origin)
