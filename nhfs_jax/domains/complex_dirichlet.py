@@ -23,7 +23,7 @@ def inner_products(
 ) -> tuple[Array, ...]:
     """BᵀB, BᵀB′ and B′ᵀB′, each shaped (columns, columns, 1, lanes). Close terms cost digits."""
     angles = stacked(cycles, cycles / size)
-    cos, sin = computed_once(cos_sin_pi(angles, jnp.zeros_like(angles, bool)))
+    cos, sin = computed_once(cos_sin_pi(angles))
     factor = jnp.exp(-math.pi * jnp.abs(decay))
     # The whole angles carry each term's constant factor, which keeps them in range.
     cosh, sinh = cos_sin_pi(decay / size, jnp.ones_like(decay, bool))

@@ -25,7 +25,7 @@ SERIES_REACH = 1 / 64  # of u/N; within it angle addition would lose the digits 
 def inner_products(cycles: Array, live: Array, size: Any) -> tuple[Array, ...]:
     """BᵀB, BᵀB′ and B′ᵀB′, each shaped (slots, slots, 2, lanes). Close terms cost digits."""
     angles = stacked(cycles, cycles / size)
-    (cos, q), (sin, p) = map(computed_once, cos_sin_pi(angles, jnp.zeros_like(angles, bool)))
+    (cos, q), (sin, p) = map(computed_once, cos_sin_pi(angles))
 
     def kernel(sign: int) -> tuple[Array, Array, Array]:
         """K, K′ and K″ at u = s + sign · t."""

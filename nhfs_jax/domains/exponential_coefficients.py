@@ -37,7 +37,7 @@ def _sinc(z: Complex, order: int) -> Complex:
 
 def _numerators(part: Array, decay: Array, scale: Array) -> list[Complex]:
     """exp(-scale) · sin(πp) / π for p = part + i decay, and its first two derivatives."""
-    cos, sin = cos_sin_pi(part, jnp.zeros_like(part, bool))
+    cos, sin = cos_sin_pi(part)
     rising, falling = (jnp.exp(sign * math.pi * decay - scale) / 2 for sign in (1, -1))
     slow = jnp.abs(decay) < 1
     sinh = jnp.exp(-scale) * jnp.sinh(math.pi * jnp.where(slow, decay, 0))

@@ -96,7 +96,7 @@ class ExponentialSamples(SampleDomain):
         row = np.arange(count, dtype=first.dtype)[:, None]
         middle = (jnp.minimum(self.size, jnp.full_like(first, count)) - 1) / 2 + _OFF_MIDDLE
         k, turns = first[None] + row, (jnp.minimum(row, self.size - 1) - middle[None]) / self.size
-        cos, sin = computed_once(cos_sin_pi(turns, jnp.zeros_like(turns, bool)))
+        cos, sin = computed_once(cos_sin_pi(turns))
         counts = (row < self.size) & ((k % self.size != 0) | (not self.has_offset))
         position = sin / cos * (self.size / math.pi) + jnp.maximum(row + 1 - self.size, 0)
         weight = jnp.broadcast_to(jnp.where(counts, 1 / cos, 0), (2, *k.shape))
@@ -106,7 +106,7 @@ class ExponentialSamples(SampleDomain):
     def modified(self, rows: Array) -> tuple[Nodes, Array]:
         nodes, k, cos = self._nodes(jnp.full(1, -(self.size // 2), rows.dtype), self.size)
         spectrum = jnp.fft.fftshift(jnp.fft.fft(self._unfolded(rows)[:, : self.size]), axes=1).T
-        turn = Complex(*cos_sin_pi(-k / self.size, jnp.zeros_like(k, bool)))
+        turn = Complex(*cos_sin_pi(-k / self.size))
         values = Complex(spectrum.real, spectrum.imag).times(turn).scaled(cos / self.size)
         return nodes, stacked(*values)
 

@@ -13,7 +13,7 @@ from ..numerics.control import Index
 from ..numerics.lanes import computed_once, divide, positions, resized, stacked
 from ..numerics.pairs import Complex
 from ..numerics.sums import contract, sum_along
-from ..numerics.trig import cos_sin_pi, harmonics, waves
+from ..numerics.trig import harmonics, waves
 from . import dirichlet
 from .domain import (
     NODES_BELOW,

@@ -208,7 +208,7 @@ class SeriesDomain(TimeDomain):
         """Σ values · exp(-2πi s t) from s = `lowest` on, for one or more runs of the lanes."""
         time = jnp.clip(self.points.x + 0.5, 0, 1)
         half_turns = -2 * (lowest + step * (self.grid_size // 2)) * time
-        turn = computed_once(cos_sin_pi(half_turns, jnp.zeros_like(time, bool)))
+        turn = computed_once(cos_sin_pi(half_turns))
         runs = values.real.shape[-1] // time.shape[-1]
         time, cos, sin = (jnp.tile(x, runs) for x in (time, *turn))
         return uneven_fft(values.times(Complex(cos, sin)), step * time, self.grid_size)
@@ -267,7 +267,7 @@ class SeriesDomain(TimeDomain):
 
     def lagged(self, cycles: Array, lags: int) -> Complex:
         x, weight = (y[None] for y in self._in_order(self.points.x, self.points.weight))
-        both = cos_sin_pi(2 * x * cycles[:, None], jnp.zeros_like(x, bool))
+        both = cos_sin_pi(2 * x * cycles[:, None])
         cos, sin = computed_once([weight * wave for wave in both])
         products = [
             Complex(cos[:, k:], sin[:, k:]).times(Complex(cos[:, :-k], -sin[:, :-k]))

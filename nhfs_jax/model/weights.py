@@ -38,7 +38,7 @@ def to_weights(amplitude: Array, phase: Array, kind: Array, shift: Array) -> tup
     # A large hyperbolic phase and shift may cancel, so add them first; a cosine's shift keeps
     # its digits only apart from the phase.
     cos, sin = cos_sin_pi(phase / math.pi + jnp.where(hyperbolic, shift, 0), hyperbolic)
-    turn_cos, turn_sin = cos_sin_pi(jnp.where(hyperbolic, 0, shift), jnp.zeros_like(hyperbolic))
+    turn_cos, turn_sin = cos_sin_pi(jnp.where(hyperbolic, 0, shift))
     cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
     amplitude = jnp.where(is_kind(kind, Kind.EMPTY), 0, amplitude)
     odd = jnp.where(swapped, cos, jnp.where(hyperbolic, sin, -sin))
@@ -50,7 +50,7 @@ def from_weights(u: Array, v: Array, hyperbolic: Array, shift: Array) -> tuple[A
     absent = (u == 0) & (v == 0)
     u = jnp.where(absent, 1, u)
 
-    cos, sin = cos_sin_pi(shift, jnp.zeros_like(hyperbolic))
+    cos, sin = cos_sin_pi(shift)
     angle = jnp.arctan2(-v * cos - u * sin, u * cos - v * sin)
     angle = jnp.where(angle < 0, angle + 2 * math.pi, angle)
     angle = jnp.where(angle >= 2 * math.pi, angle - 2 * math.pi, angle)

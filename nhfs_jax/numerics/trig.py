@@ -25,10 +25,14 @@ def _series(square: Array, first_power: int) -> Array:
     return value
 
 
+def cos_sin_pi(x: Array, hyperbolic: Array | None = None) -> tuple[Array, Array]:
+    """(cos πx, sin πx), or (cosh πx, sinh πx) where `hyperbolic`."""
+    return _cos_sin_pi(x, jnp.zeros_like(x, bool) if hyperbolic is None else hyperbolic)
+
+
 @jax.custom_jvp
 @jax.jit
-def cos_sin_pi(x: Array, hyperbolic: Array) -> tuple[Array, Array]:
-    """(cos πx, sin πx), or (cosh πx, sinh πx) where `hyperbolic`."""
+def _cos_sin_pi(x: Array, hyperbolic: Array) -> tuple[Array, Array]:
     quarter_turns = jnp.where(hyperbolic, 0, jnp.round(2 * x))
     rest = x - quarter_turns / 2
     square = jnp.where(hyperbolic, rest, -rest) * rest
@@ -47,7 +51,7 @@ def cos_sin_pi(x: Array, hyperbolic: Array) -> tuple[Array, Array]:
     )
 
 
-@cos_sin_pi.defjvp
+@_cos_sin_pi.defjvp
 def _cos_sin_pi_jvp(
     primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
@@ -59,20 +63,14 @@ def _cos_sin_pi_jvp(
 
 def waves(x: Array, hyperbolic: Array | None) -> tuple[Array, Array]:
     """`cos_sin_pi`, stored. A CPU skips the hyperbolic half of the work if it can."""
-
-    def circular() -> tuple[Array, Array]:
-        return cos_sin_pi(x, jnp.zeros_like(x, bool))
-
-    if hyperbolic is None:
-        return computed_once(circular())
-    general = jnp.any(hyperbolic) if tracing_for_cpu() else True
-    return computed_once(cond(general, lambda: cos_sin_pi(x, hyperbolic), circular))
+    general = hyperbolic is None or not tracing_for_cpu() or jnp.any(hyperbolic)
+    return computed_once(cond(general, lambda: cos_sin_pi(x, hyperbolic), lambda: cos_sin_pi(x)))
 
 
 def harmonics(x: Array, count: int) -> tuple[Array, Array]:
     """cos πkx and sin πkx for k from 1 to `count`, on a new second axis."""
     angles = np.arange(1, count + 1, dtype=x.dtype)[None, :, None] * x[:, None]
-    return cos_sin_pi(angles, jnp.zeros_like(angles, bool))
+    return cos_sin_pi(angles)
 
 
 def sinc(x: Array, sin: Array, hyperbolic: Array) -> Array:

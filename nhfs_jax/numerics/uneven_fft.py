@@ -27,13 +27,13 @@ def uneven_fft(values: Complex, turns: Float[Array, "points lanes"], count: int)
     """
     size, lanes, dtype = 2 * count, turns.shape[-1], turns.dtype
     # Shifted by count/2, the wanted frequencies come first in the FFT.
-    cos, sin = cos_sin_pi(count * turns, jnp.zeros_like(turns, bool))
+    cos, sin = cos_sin_pi(count * turns)
     first = jnp.floor(turns * size)
     parts = [*values.times(Complex(cos, sin)), turns * size - first]
     real, imag, fraction = computed_once([x.T.astype(np.float32)[..., None] for x in parts])
     distance = np.arange(_TAPS, dtype=np.float32)[None, None] - (_TAPS // 2 - 1) - fraction
     bell = jnp.exp(distance**2 * (-0.5 / _VARIANCE))
-    carrier = Complex(*cos_sin_pi(distance / 2, jnp.zeros_like(distance, bool)))
+    carrier = Complex(*cos_sin_pi(jnp.asarray(distance) / 2))
     spread, first = Complex(real, imag).times(carrier.scaled(bell)), first.astype(np.int32)
 
     starts = first.T + size * lax.broadcasted_iota(np.int32, first.T.shape, 0)
@@ -48,6 +48,6 @@ def uneven_fft(values: Complex, turns: Float[Array, "points lanes"], count: int)
 
     k = lax.broadcasted_iota(dtype, (count, 1), 0)
     gain = jnp.exp(2 * _VARIANCE * (math.pi * (k - count // 2) / size) ** 2)
-    delay = Complex(*cos_sin_pi(k * ((_TAPS - 2) / size), jnp.zeros_like(k, bool)))
+    delay = Complex(*cos_sin_pi(k * ((_TAPS - 2) / size)))
     factor = computed_once(delay.scaled(gain / math.sqrt(2 * math.pi * _VARIANCE)))
     return Complex(sums.real.astype(dtype), sums.imag.astype(dtype)).times(factor)

@@ -32,7 +32,7 @@ def drifts(criterion: Criterion, fit: Solution, misfits: Array) -> Array:
         shift = group.domain.wrapped(terms.cycles - centre[None])
         members = tones & (jnp.abs(shift) < _REACH)
         angles = 2 * group.spread(shift)[:, None] * _TIMES.astype(shift.dtype)[None, :, None]
-        cos, sin = computed_once(cos_sin_pi(angles, jnp.zeros_like(angles, bool)))
+        cos, sin = computed_once(cos_sin_pi(angles))
         weights = jnp.where(group.spread(members)[:, None], group.unfold(fit.weights), 0)
         u, v = weights[:, :1], weights[:, 1:]
         size = jnp.hypot(sum_along(u * cos + v * sin), sum_along(u * sin - v * cos))
