@@ -20,10 +20,7 @@ _ONE_THREAD = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
-_FOR_TINY_TILES = {
-    "xla_cpu_experimental_ynn_fusion_type": "",  # that library has threads of its own
-    "xla_cpu_use_fusion_emitters": False,  # the older ones take half as long, but vectorise less
-}
+_NO_LIBRARY = {"xla_cpu_experimental_ynn_fusion_type": ""}  # it has threads of its own
 
 
 def on_threads(job: Job, batch: tuple[int, ...], arrays: Any, device: Any) -> Any:
@@ -79,7 +76,7 @@ def _chunk_program(job: Job, plan: Plan, structure: Any, shapes: tuple, *where: 
     with jax.default_device(where[0]):
         lowered = jax.jit(run).lower(chunk, jax.ShapeDtypeStruct((), np.int32))
         wanted: Any = _WIDEST_VECTORS | (_ONE_THREAD if plan.tiny or plan.wide > 1 else {})
-        wanted |= _FOR_TINY_TILES if plan.tiny else {}
+        wanted |= _NO_LIBRARY if plan.tiny else {}
         return lowered.compile(dict(x for x in wanted.items() if _is_known(x))), outputs[0]
 
 
