@@ -72,7 +72,7 @@ def measure(path: str, rows: int, repeats: int) -> Iterator[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1_000_000)
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=11)
     options = parser.parse_args()
     print(f"{options.rows:,} rows; numpy {np.__version__}")
     with tempfile.TemporaryDirectory() as folder:

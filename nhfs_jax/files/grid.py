@@ -163,14 +163,18 @@ def _single_step(intervals: np.ndarray) -> float:
     """Return the step of which the intervals are multiples. It reorders them."""
     # Gaps only lengthen intervals, so a short but common one is a single step.
     guess = _low_quantile(intervals, len(intervals), 0.25)
-    step = intervals.mean(where=(intervals > 0.6 * guess) & (intervals < 1.6 * guess))
+    parts = [intervals[piece] for piece in pieces(len(intervals))]
+    singles = (part[(part > 0.6 * guess) & (part < 1.6 * guess)] for part in parts)
+    step = np.divide(*np.sum([(single.sum(), len(single)) for single in singles], axis=0))
     # Each round measures the step well enough to count the longer gaps of the next.
     for reach in (4, 32, 256):
         length = steps = 0.0
-        for piece in pieces(len(intervals)):
-            strides = np.round(intervals[piece] / step)
-            length += intervals[piece][strides <= reach].sum()
-            steps += strides[strides <= reach].sum()
+        for part in parts:
+            strides = np.rint(part / step)
+            if strides.max() > reach:
+                part, strides = part[strides <= reach], strides[strides <= reach]
+            length += part.sum()
+            steps += strides.sum()
         step = length / steps
     return float(step)
 

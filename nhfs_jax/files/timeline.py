@@ -120,7 +120,10 @@ def median_interval(times: np.ndarray) -> float:
     intervals = intervals[as_index(where(intervals > 0))]
     if not len(intervals):
         raise InputError("the samples are all at one time; at least two times are needed")
-    return float(np.median(intervals, overwrite_input=True))
+    # `numpy.median` partitions at several places at once, which is many times slower.
+    middle = len(intervals) // 2
+    intervals.partition(middle)
+    return float(intervals[: len(intervals) - middle].max() + intervals[middle]) / 2
 
 
 def crop(timeline: Timeline, start: Bound, stop: Bound) -> Timeline:
