@@ -86,7 +86,7 @@ def main() -> None:
     parser.add_argument(
         "--overhead-trials", type=int, default=2**14, help="for estimate; reconstruct gets 8 times"
     )
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--only", metavar="FILE", help="save one study; print its time and memory")
     args = parser.parse_args()
     jax.config.update("jax_enable_x64", True)

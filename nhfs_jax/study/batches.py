@@ -27,7 +27,8 @@ from .tally import Tally
 _AXIS = "trials"
 _SPLIT, _SHARED = PartitionSpec(_AXIS), PartitionSpec()
 # The most trials and the most values in a default batch, for a CPU core and for an accelerator.
-_CORE_LIMITS, _ACCELERATOR_LIMITS = (2**12, 2**19), (2**17, 2**24)
+# A core's trials nearly fill the pool of `estimate`, whose slowest signals cost the same in any.
+_CORE_LIMITS, _ACCELERATOR_LIMITS = (2**13, 2**20), (2**17, 2**24)
 
 
 class Batch(NamedTuple):
