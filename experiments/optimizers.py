@@ -29,7 +29,7 @@ def rows() -> Iterator[tuple[str, ...]]:
             arguments = start, data, optimizer, steps
             fit = nhfs.refine(*arguments)
             error = np.median(abs(cases.frequency_errors(fit, truth)).max(axis=-1))
-            each = seconds(lambda arguments=arguments: nhfs.refine(*arguments), 2) / COUNT
+            each = seconds(lambda arguments=arguments: nhfs.refine(*arguments), 7) / COUNT
             ok = np.mean(np.asarray(fit.status) == nhfs.Status.OK)
             yield family_name, name, str(steps), f"{error:.0e}", f"{ok:.0%}", f"{each * 1e6:,.0f}"
 
