@@ -25,6 +25,7 @@ def configure_jax() -> None:
     # and again at the exit, would take a tenth of a cached run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    _quieten_false_alarms()
 
     import jax
 
@@ -38,6 +39,17 @@ def configure_jax() -> None:
         warnings.filterwarnings("ignore", "Error writing persistent compilation cache")
         warnings.filterwarnings("always", _UNREADABLE_ENTRY.pattern)
     warnings.showwarning = _show_warning
+
+
+def _quieten_false_alarms() -> None:
+    """Before JAX loads: two releases wrongly log that each program from the cache may crash.
+
+    XLA has no switch for that line alone, but its real failures are raised as well as logged.
+    """
+    import jaxlib
+
+    if jaxlib.__version__ in ("0.10.0", "0.10.1"):
+        os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 
 
 def say(message: str) -> None:

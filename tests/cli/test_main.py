@@ -117,3 +117,24 @@ def test_only_a_private_cache_is_used(cache_home):
 def test_a_cache_that_cannot_be_made_is_done_without(cache_home):
     cache_home.write_text("a file in the way")
     assert private_cache_folder() is None
+
+
+@pytest.mark.parametrize(
+    "release, chosen, silenced",
+    [("0.10.0", None, True), ("0.10.0", "0", False), ("0.10.2", None, False)],
+)
+def test_the_log_is_silenced_only_where_the_cache_raises_false_alarms(
+    cache_home, monkeypatch, release, chosen, silenced
+):
+    monkeypatch.delenv("TF_CPP_MIN_LOG_LEVEL", raising=False)
+    if chosen:
+        monkeypatch.setenv("TF_CPP_MIN_LOG_LEVEL", chosen)
+    code = f"""
+import os, sys, jaxlib
+from nhfs_jax.cli.main import configure_jax
+assert "jax" not in sys.modules
+jaxlib.__version__ = {release!r}
+configure_jax()
+print(os.environ["TF_CPP_MIN_LOG_LEVEL"])
+"""
+    assert (int(python("-c", code).stdout) == 3) == silenced
