@@ -154,9 +154,10 @@ def _colours(
 def _rounding(basis: Basis, factor: Factor, sizes: Array, shares: Array) -> Array:
     """The pivots of G that rounding may make up, and that would pass for information.
 
-    Each derivative loses so many `shares` of B, with the errors of BᵀB and of B's angles.
+    Each derivative loses so many `shares` of B, with the errors of BᵀB and of B's angles. Those of
+    BᵀB grow as the root of the number of rows that it sums.
     """
-    condition = sum_along(factor.inverse_diagonal() * sizes)
+    condition = sum_along(factor.inverse_diagonal() * sizes) * basis.problem.count[None]
     angles = basis.by_column(basis.live * basis.terms.cycles[:, None])
     errors = epsilon(sizes) ** 2 * (condition[None] * sizes + angles**2)
     return _ABOVE_ROUNDING * sum_along(sum_along(shares**2 * errors[:, None]), 1)

@@ -158,3 +158,16 @@ def test_rounding_never_shrinks_an_error_bar(dtype, least):
     assert np.all(np.isinf(ratio) | (np.abs(ratio - 1) < 0.15))
     assert np.isfinite(ratio[np.max(bound, axis=1) < 0.03 * np.finfo(dtype).eps ** -0.5]).all()
     assert np.isfinite(ratio[: 3 * len(slow), 3:6]).all()
+
+
+@pytest.mark.parametrize("length", [168, 1900])
+def test_rounding_never_shrinks_the_error_bar_of_a_bend_in_a_longer_record(length):
+    """As a cosine slows to a parabola, its frequency's error rises with the cube of its period."""
+    t, cycles = np.arange(length) / length, np.geomspace(5e-4, 0.02, 200)
+    frequency = np.column_stack([cycles, np.full_like(cycles, 9)])
+    signal = nhfs.Signal(1, frequency, -0.6 * np.pi * frequency)
+    found = nhfs.standard_errors(signal, nhfs.Samples(signal(t), t[1]), noise=1).frequency[:, 0]
+    fastest = bound_by_mpmath(frequency[-1], signal.phase[-1], t)[1]
+    ratio = found / (fastest * (cycles[-1] / cycles) ** 3)
+    assert np.all(np.isinf(ratio) | (np.abs(ratio - 1) < 0.15))
+    assert np.isfinite(ratio[cycles > 0.01]).all()
