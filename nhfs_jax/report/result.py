@@ -20,6 +20,8 @@ _FUNCTIONS: dict[Kind, tuple[Any, Any]] = {
     Kind.EXP: (lambda angle: np.exp(1j * angle), None),
 }
 _TREND_CYCLES = 0.1
+# A slow term shows only the square of its frequency, for which this is three deviations.
+_CLEAR = 6
 
 
 class Term(NamedTuple):
@@ -71,7 +73,7 @@ class Term(NamedTuple):
         """Whether this is a line or a parabola: so slow that its frequency may as well be 0."""
         cycles = abs(self.frequency) * span
         is_slow = cycles < _TREND_CYCLES and self.kind is not Kind.EXP and not self.decay
-        return is_slow and not 2 * self.frequency_error < self.frequency
+        return is_slow and not _CLEAR * self.frequency_error < self.frequency
 
     def _angle(self, t: Any) -> Any:
         return 2 * math.pi * self.frequency * t + self.phase

@@ -81,10 +81,17 @@ def test_a_failed_signal_sets_the_status_and_spares_the_others(command, table, t
 
 @pytest.mark.parametrize(
     ("cycles", "error", "is_trend"),
-    [(0.0013, np.inf, True), (0.005, 1e-9, False), (0.05, 0.01, False), (0.05, 0.03, True)],
+    [(0.0013, np.inf, True), (0.005, 1e-9, False), (0.05, 0.008, False), (0.05, 0.01, True)],
 )
 def test_a_trend_is_slow_and_its_frequency_unsure(cycles, error, is_trend):
     assert Term(nhfs.Kind.COS, cycles, 1.0, 0.0, error, 0.0, 0.0).is_trend(1.0) == is_trend
+
+
+def test_noise_seldom_makes_a_tone_of_a_parabola(rng):
+    """The fit is linear in the square of a slow frequency, so that square scatters normally."""
+    cycles = np.sqrt(np.abs(rng.normal(0, 1e-4, 2000)))
+    terms = (Term(nhfs.Kind.COS, x, 1.0, 0.0, 1e-4 / (2 * x)) for x in cycles)
+    assert np.mean([term.is_trend(1.0) for term in terms]) > 0.99
 
 
 def test_trends_and_other_terms_that_are_no_tones_are_labelled(command, table):
