@@ -9,7 +9,7 @@ from nhfs_jax.files import limits
 from nhfs_jax.files.array_table import signal_names
 from nhfs_jax.files.errors import InputError, listed
 from nhfs_jax.files.grid import direction_of, fit_grid, is_on_grid
-from nhfs_jax.files.months import find_months, month_named
+from nhfs_jax.files.months import find_months, month_named, turned_months
 from nhfs_jax.files.table import Column, Table
 from nhfs_jax.files.time_units import time_unit
 
@@ -20,9 +20,11 @@ _SMOOTHER = 1.5  # Unrelated signals change at most √2 times as much down a co
 
 def arranged(table: Table, layout: str | None, keys: Sequence[str | int]) -> Table:
     """The table with one signal a column. `keys` are the columns that the user names."""
-    height, width = len(table.rows), len(table.columns)
     if layout == "columns":
         return table
+    if not (layout or keys) and (turned := turned_months(table.columns)):
+        table = _with_years_as_rows(table, *turned)
+    height, width = len(table.rows), len(table.columns)
     if layout != "rows" and (found := find_months(table.columns)):
         years = found[0]
         names_of_years = {years.name.casefold(), "1" if years is table.columns[0] else ""}
@@ -46,6 +48,16 @@ def _transposed(table: Table) -> Table:
     series = _side_by_side(kept)
     columns = list(map(Column, signal_names("row", len(series)), series))
     return _rebuilt(table, columns, range(1, len(kept) + 1), "each row was read as one series")
+
+
+def _with_years_as_rows(table: Table, columns: list[Column], others: list[Column]) -> Table:
+    for column in others:
+        # A mean or a total is headed by a word. A flaw below a year must not pass for a gap.
+        if np.isfinite(column.values[0]) and column.problem:
+            raise InputError(column.problem)
+        table.notes.append(f"skipped {column}: no year stands above it")
+    note = "the table has a row for each month, and was turned to have one for each year"
+    return _rebuilt(table, columns, range(1, len(columns[0].values) + 1), note)
 
 
 def _by_months(table: Table, years: Column, months: list[Column]) -> Table:
@@ -78,7 +90,7 @@ def _by_request(table: Table) -> Table:
 
 def _by_evidence(table: Table) -> Table:
     """Unwrap columns without names if two signs say so. One alone earns a note."""
-    columns = table.columns
+    columns = [x for x in table.columns if x.holds_text or not x.skipped]
     are_named = any(x.is_named for x in columns[1:])  # A title may pass for the first name.
     if len(columns) < 2 or are_named or any(x.skipped or x.problem or x.calendar for x in columns):
         return table
@@ -105,7 +117,6 @@ def _times_the_rows(column: Column) -> bool:
     return bool(np.all(np.abs(top) < 1e100)) and is_on_grid(top)
 
 
-@np.errstate(invalid="ignore", over="ignore")
 def _runs_on(columns: list[Column]) -> bool:
     """Whether values change less along the rows, and across their ends, than down the columns."""
     top = np.stack([column.values[:_FIRST_ROWS] for column in columns], axis=1)

@@ -59,6 +59,15 @@ def midnights(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarra
     return np.where(valid & (days.astype("M8[M]") == months), days.astype(float) * DAY, np.nan)
 
 
+def midnights_of_weeks(year: np.ndarray, week: np.ndarray, weekday: np.ndarray) -> np.ndarray:
+    """`midnights` for the weeks of ISO 8601, each of which belongs to the year of its Thursday."""
+    ones = np.ones_like(year)
+    first, following = (midnights(x, ones, ones) for x in (year, year + 1))
+    thursday = 7 * DAY * (np.ceil(first / (7 * DAY)) + week - 1)  # 1 January 1970 was one.
+    valid = (week >= 1) & (thursday < following) & (weekday >= 1) & (weekday <= 7)
+    return np.where(valid, thursday + (weekday - 4) * DAY, np.nan)
+
+
 def with_century(year: np.ndarray) -> np.ndarray:
     """Read two-digit years as one unbroken run that ends between 1969 and 2068."""
     short = year < 100

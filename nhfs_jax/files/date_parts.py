@@ -23,15 +23,18 @@ def as_calendar(fields: list[np.ndarray]) -> Calendar | None:
     known = np.isfinite(fields).all(axis=0)
     if len(fields) > 2 and np.all((year[known] >= 0) & (year[known] < 100)):
         year = with_century(np.where(known, year, np.nan))
-    with np.errstate(invalid="ignore"):
-        whole = midnights(year, month, day) + 3600 * hour + 60 * minute + np.floor(second)
-        fraction = second % 1
+    whole = midnights(year, month, day) + 3600 * hour + 60 * minute + np.floor(second)
     possible = np.isfinite(whole) & (hour <= 24) & (minute < 60) & (second <= 60)
     possible &= (hour >= 0) & (minute >= 0) & (second >= 0)
     possible &= (year >= PLAUSIBLE_YEARS[0]) & (year <= PLAUSIBLE_YEARS[1])
     if not (known.any() and possible[known].all()):
         return None
-    return Calendar(np.where(known, whole, np.nan), fraction)
+    return Calendar(np.where(known, whole, np.nan), second % 1)
+
+
+def may_be_part(column: Column) -> bool:
+    is_numeric = column.values.dtype == float and not (column.calendar or column.skipped)
+    return is_numeric or bool(column.month_labels)
 
 
 def find_unnamed_parts(columns: list[Column], date_order: str | None) -> list[Column]:
@@ -39,18 +42,20 @@ def find_unnamed_parts(columns: list[Column], date_order: str | None) -> list[Co
     for first in range(min(_FIRST_COLUMNS, len(columns))):
         run = []
         for column in columns[first : len(columns) - 1][:6]:  # One column is left for a signal.
-            if column.values.dtype != float or column.calendar or column.skipped:
+            if not may_be_part(column):
                 break
             run.append(column)
         readings = {
             order: parts
             for order, places in _PLACES.items()
             if order == (date_order or order) and (len(run) > 2 or order == "ymd")
-            if (parts := _running_parts([run[k] for k in places if k < len(run)] + run[3:]))
+            if (parts := running_parts([run[k] for k in places if k < len(run)] + run[3:]))
             if len(parts) > 2 or order == "ymd"
         }
         if readings:
             return _densest(readings)
+        if month_first := running_parts(run[1::-1]):
+            return month_first
     return []
 
 
@@ -76,7 +81,7 @@ def find_year_and_day(columns: list[Column]) -> list[Column]:
     return []
 
 
-def _running_parts(run: list[Column]) -> list[Column]:
+def running_parts(run: list[Column]) -> list[Column]:
     """As many of the columns as it takes to tell the rows apart, and constant ones after those."""
     if len(run) < 2 or len(run[0].values) < _LEAST_ROWS:
         return []

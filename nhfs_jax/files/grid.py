@@ -37,6 +37,11 @@ class Grid:
 
 def fit_grid(times: np.ndarray, place: Callable[[int], str]) -> Grid:
     """Fit one step to all the times, or raise at the row, named by `place`, that breaks it."""
+    return find_grid(times, place) or _refuse_uneven(times, place)
+
+
+def find_grid(times: np.ndarray, place: Callable[[int], str]) -> Grid | None:
+    """`fit_grid`, but None for times that are merely uneven, as finding their flaw takes long."""
     direction = direction_of(times)
     rows = range(len(times))
     positions, singles, gaps = _count_positions(times, direction, place)
@@ -50,8 +55,7 @@ def fit_grid(times: np.ndarray, place: Callable[[int], str]) -> Grid:
     is_well_attested = singles >= min(10, (len(times) - 1) / 2)
     tolerance = max(explained, _JITTER * step) if is_well_attested else _NEGLIGIBLE * step
     if error > tolerance or singles + gaps < len(times) - 1:
-        del positions
-        _refuse_uneven(times, direction, place)
+        return None
 
     gapless_step, gapless_error = _fit_line(rows, times, direction) if gaps >= 3 else (0, np.inf)
     if direction < 0:
@@ -67,10 +71,9 @@ def fit_grid(times: np.ndarray, place: Callable[[int], str]) -> Grid:
 
 def is_on_grid(times: np.ndarray) -> bool:
     try:
-        fit_grid(times, str)
+        return find_grid(times, str) is not None
     except InputError:
         return False
-    return True
 
 
 def direction_of(times: np.ndarray) -> int:
@@ -133,7 +136,8 @@ def _count_positions(
     return np.cumsum(positions, out=positions), singles, gaps
 
 
-def _refuse_uneven(times: np.ndarray, direction: int, place: Callable[[int], str]) -> NoReturn:
+def _refuse_uneven(times: np.ndarray, place: Callable[[int], str]) -> NoReturn:
+    direction = direction_of(times)
     intervals = _intervals(times, direction)
     step = _single_step(intervals)
     usual = _low_quantile(intervals, int(np.sum(intervals < 1.5 * step)), 0.5)

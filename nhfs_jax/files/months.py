@@ -5,19 +5,14 @@ import numpy as np
 from nhfs_jax.files.date_parts import PLAUSIBLE_YEARS
 from nhfs_jax.files.grid import count_turns
 from nhfs_jax.files.table import Column, split_unit
-from nhfs_jax.files.text.spelling import MONTHS
+from nhfs_jax.files.text.spelling import MONTHS, PARTS_OF_YEAR
 
 _YEAR_NAMES = ("year", "years", "yr", "yyyy", "jahr", "année", "año")
 _NUMBERS = [str(month) for month in range(1, 13)]
-_HEADINGS = (
-    list("jfmamjjasond"),
-    # Running means about each month.
-    ["djf", "jfm", "fma", "mam", "amj", "mjj", "jja", "jas", "aso", "son", "ond", "ndj"],
-    [f"m{number}" for number in _NUMBERS],
-    ["q1", "q2", "q3", "q4"],
-)
+_HEADINGS = list("jfmamjjasond"), *PARTS_OF_YEAR
 _FIRST_COLUMNS = 8  # The year stands at the front, at most behind some identifiers.
 _LEAST_UNNAMED_ROWS = 4  # Fewer rows of this width are signals themselves.
+_MOST_TURNED_ROWS = 20  # The years, the months, and some seasons or means.
 _SUMMARY_SLACK = 0.02  # Of the range of a year's values: rounding, and months of unequal length.
 
 
@@ -33,7 +28,7 @@ def find_months(columns: list[Column]) -> tuple[Column, list[Column]] | None:
         years, run = columns[first - 1], columns[first : first + 12]
         if not _are_years(years):
             continue
-        names = [x.heading.casefold().replace("m0", "m").lstrip("0") for x in run]
+        names = [x.heading.casefold().lstrip("0") for x in run]
         for headings in _HEADINGS:
             if names[: len(headings)] == headings:
                 return years, run[: len(headings)]
@@ -42,6 +37,21 @@ def find_months(columns: list[Column]) -> tuple[Column, list[Column]] | None:
         if (may_be_years and names == _NUMBERS) or _are_unnamed_months(columns[first:]):
             return years, run
     return None
+
+
+def turned_months(columns: list[Column]) -> tuple[list[Column], list[Column]] | None:
+    """For a row of years above a row for each month: those rows as columns, and the rest."""
+    labels = next((x for x in columns if 0 < len(x.month_labels) <= _MOST_TURNED_ROWS), None)
+    if labels is None or not np.isnan(labels.values[0]):
+        return None
+    others, (first, last) = [x for x in columns if x is not labels], PLAUSIBLE_YEARS
+    years = [x for x in others if first <= x.values[0].real <= last and not x.problem]
+    if len(years) < 2:
+        return None
+    years.sort(key=lambda column: column.values[0].real)
+    names = ["year", *map(str.strip, labels.month_labels[1:])]
+    turned = list(map(Column, names, np.stack([x.values for x in years], axis=1)))
+    return (turned, [x for x in others if x not in years]) if find_months(turned) else None
 
 
 def month_named(column: Column) -> int:
@@ -61,7 +71,6 @@ def _are_years(column: Column) -> bool:
     return not np.any(known % 1) and max(count_turns(known)) >= max(0.8 * (len(known) - 1), 1)
 
 
-@np.errstate(invalid="ignore", over="ignore")
 def _are_unnamed_months(columns: list[Column]) -> bool:
     """Whether they are twelve, or twelve and then their mean or their total."""
     if len(columns) < 12 or len(columns[0].values) < _LEAST_UNNAMED_ROWS:

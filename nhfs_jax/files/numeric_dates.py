@@ -10,6 +10,8 @@ from nhfs_jax.files.date_parts import (
     find_unnamed_parts,
     find_year_and_day,
     mark_other_times,
+    may_be_part,
+    running_parts,
 )
 from nhfs_jax.files.grid import count_turns
 from nhfs_jax.files.table import Column, Table
@@ -23,22 +25,26 @@ _PART_NAMES = (
     ("second", "sec", "ss"),
 )
 _YEAR_AND_DAY = _PART_NAMES[0], ("doy", "yday", "jday", "dayofyear", "day_of_year", "day of year")
+_QUARTER_NAMES = "quarter", "qtr", "quartal"
+_LONGER_PARTS = {2: "half-year", 4: "quarter"}
 _FEW_ROWS = 100  # Enough to reject most columns cheaply.
 
 
 def recognise_numeric_dates(table: Table, date_order: str | None = None) -> None:
     """Turn such columns into dates. As numbers, each new month would look like a gap."""
-    numeric = [
-        c for c in table.columns if c.values.dtype == float and not (c.calendar or c.skipped)
-    ]
-    parts = _named_parts(numeric, _PART_NAMES)
+    candidates = list(filter(may_be_part, table.columns))
+    numeric = [column for column in candidates if not column.skipped]
+    parts = _named_parts(candidates, _PART_NAMES)
     are_named = len(parts) > 1 and _make_dates(parts[0], [part.values for part in parts])
     if not are_named and _date_by_day(pair := _named_parts(numeric, _YEAR_AND_DAY)):
         parts, are_named = pair, True
     if not are_named:
         roles = [names[0] for names in _PART_NAMES]
-        if parts := find_unnamed_parts(table.columns, date_order):
-            _make_dates(parts[0], [part.values for part in parts])
+        if parts := find_unnamed_parts(table.columns, date_order) or _year_and_label(candidates):
+            fields = [part.values for part in parts]
+            if count := _parts_a_year(parts):
+                fields[1], roles[1] = 1 + (fields[1] - 1) * 12 / count, _LONGER_PARTS[count]
+            _make_dates(parts[0], fields)
         elif _date_by_day(run := find_year_and_day(numeric)):
             parts, roles = run, ["year", "day of the year", *roles[3:]]
         if parts:
@@ -70,6 +76,20 @@ def _named_parts(columns: list[Column], part_names: Sequence[Sequence[str]]) -> 
             break
         parts.append(part)
     return parts
+
+
+def _year_and_label(columns: list[Column]) -> list[Column]:
+    """A named year, and a column anywhere that names its quarters or months."""
+    labels = [x for x in columns if x.month_labels or x.is_called(_QUARTER_NAMES)]
+    return running_parts([*_named_parts(columns, _PART_NAMES[:1]), *labels[:1]])
+
+
+def _parts_a_year(parts: list[Column]) -> int:
+    """How many a year has, if its only part is numbered like quarters or halves; or else 0."""
+    if len(parts) > 2 or parts[1].month_labels or parts[1].is_called(_PART_NAMES[1]):
+        return 0
+    highest = np.nanmax(parts[1].values)
+    return int(highest) if highest in _LONGER_PARTS else 0
 
 
 def _date_by_day(parts: list[Column]) -> bool:

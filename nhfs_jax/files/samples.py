@@ -22,7 +22,7 @@ from nhfs_jax.files.table import Column, Table
 from nhfs_jax.files.text.options import TextOptions
 from nhfs_jax.files.text.reader import read_plain_file
 from nhfs_jax.files.time_column import TimeChoice, choose_time
-from nhfs_jax.files.timeline import Bound, build_timeline, crop, median_interval, time_label
+from nhfs_jax.files.timeline import Bound, build_timeline, crop, time_label
 from nhfs_jax.files.writing import printable
 
 
@@ -75,6 +75,8 @@ class Recording:
         return tuple(np.count_nonzero(~self.mask, axis=1).tolist())
 
 
+# Columns are tried in roles that they may not have, and a huge value then only fails that test.
+@np.errstate(invalid="ignore", over="ignore")
 def read_samples(
     source: Source,
     *,
@@ -159,11 +161,12 @@ def read_samples(
     blank(table, numbers, spared=choice.column)
     signals = choose_signals(table, chosen, choice, errors, notes)
     signals = as_one_kind(signals, complex_pairs, notes)
-    timeline = crop(build_timeline(table, choice, signals, step, empty_rows, notes), start, stop)
+    timeline = build_timeline(table, choice, signals, step, empty_rows, notes)
+    if start is not None or stop is not None:
+        timeline = crop(timeline, start, stop, choice.is_uneven)
     notes += [] if choice.column else suspect_header(table, signals[0])
     values = place_on_grid(table, signals, timeline, notes)
 
-    step = median_interval(timeline.times()) if choice.is_uneven else float(timeline.step)
     mask, deviations, times = ~np.isnan(values), None, None
     if errors:
         deviations = np.full(values.shape, np.nan)
@@ -180,7 +183,7 @@ def read_samples(
         names=tuple(signal.name for signal in signals),
         values=values,
         mask=mask,
-        step=step,
+        step=float(timeline.step),
         time_unit=timeline.unit,
         time_column=choice.column.name if choice.column else None,
         start_time=timeline.time(0),

@@ -12,6 +12,10 @@ from nhfs_jax.files.time_units import SECONDS, time_unit
 INDEX_WORDS = {"index", "idx", "id", "row", "no", "nr", "record", "unnamed"}
 _SAMPLE_WORDS = INDEX_WORDS | {"sample", "samples", "sequence", "point", "points", "scan"}
 HEADER_ROUNDING = 0.03  # A header may give a step to two digits.
+# Where a binary counter wraps. A count that ends elsewhere more likely numbers separate captures.
+_TOPS = [2**bits - 1 for bits in (4, 5, 6, 7, 8, 16)]
+_MOST = 0.9  # Of a counter's strides, that must be single.
+_LEAST_TICKS = 2  # Of a coarse clock. Fewer do not show its pace.
 _BLOCK_SLACK = 0.25  # In steps.
 
 
@@ -35,6 +39,31 @@ def counts_samples(table: Table, column: Column, step: float, is_named_time: boo
     return np.nanmin(column.values) in (0, 1) or bool(_SAMPLE_WORDS.intersection(words))
 
 
+def times_by_header(table: Table, column: Column) -> tuple[np.ndarray, str] | None:
+    """Mend times that make a grid only with the stated step. Also say what was wrong with them."""
+    if not (table.step and table.statement) or table.statement.problem or column.problem:
+        return None
+    values = column.values
+    if table.blocks or len(values) < 2 or not np.all(np.abs(values) < 1e100):
+        return None
+    intervals, top = np.diff(values), values.max()
+    if not column.calendar and values.min() == 0 and top in _TOPS and not np.any(values % 1):
+        strides = intervals % (top + 1)
+        if np.any(intervals == -top) and strides.all() and np.mean(strides == 1) > _MOST:
+            return np.r_[0, np.cumsum(strides)], f"counts to {top:.0f} and starts again"
+    if intervals.min() == 0 and np.count_nonzero(intervals) >= _LEAST_TICKS:
+        even = np.arange(len(values)) * table.step / _scale(table, time_unit(column))
+        # A lost row would put the clock a whole tick ahead.
+        if np.ptp(values - even) < (1 - 1e-6) * intervals[intervals > 0].min():
+            return values[0] + even, "has too few digits to tell the rows apart"
+    return None
+
+
+def _scale(table: Table, unit: str | None) -> float:
+    """This unit, in those of the stated step."""
+    return SECONDS[unit] / SECONDS[table.time_unit] if unit and table.time_unit else 1
+
+
 def unit_beside_header(table: Table, column: Column, step: float, notes: list[str]) -> str | None:
     """The unit of a time column: its own, or the one in which the header states the same step."""
     unit = time_unit(column)
@@ -43,8 +72,7 @@ def unit_beside_header(table: Table, column: Column, step: float, notes: list[st
     tolerance = HEADER_ROUNDING if table.statement else 1e-6
 
     def agrees(unit: str | None) -> bool:
-        scale = SECONDS[unit] / SECONDS[table.time_unit] if unit and table.time_unit else 1
-        return math.isclose(table.step or 0, step * scale, rel_tol=tolerance)
+        return math.isclose(table.step or 0, step * _scale(table, unit), rel_tol=tolerance)
 
     if table.statement and table.time_unit and not unit:
         unit = next(filter(agrees, (table.time_unit, "ms", "µs", "ns")), None)

@@ -27,6 +27,8 @@ class Column:
     notes: list[str] = field(default_factory=list)
     first_cell: str = ""
     """As written, if the column comes from text."""
+    month_labels: Sequence[str] = ()
+    """The cells, if they are text like Jan or Q1. `values` then holds the months."""
     retells_dates: bool = False
     """Whether it gives the time of a column of dates again, as a decimal year does."""
     outranks_dates: bool = False

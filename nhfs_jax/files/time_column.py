@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nhfs_jax.files.errors import InputError
-from nhfs_jax.files.grid import Grid, count_turns, fit_grid
+from nhfs_jax.files.grid import Grid, count_turns, find_grid, fit_grid
 from nhfs_jax.files.indices import as_array, as_index, where
-from nhfs_jax.files.stated_time import INDEX_WORDS, last_block_advice
+from nhfs_jax.files.stated_time import INDEX_WORDS, last_block_advice, times_by_header
 from nhfs_jax.files.table import Column, Table, split_unit, words_of
 from nhfs_jax.files.time_units import JULIAN_WORDS, time_unit
 from nhfs_jax.files.uneven import refuse_mistakes
@@ -69,8 +69,7 @@ def choose_time(
     ranked = sorted(claims, key=claims.__getitem__)
     if named:
         ranked = [named, *(column for column in ranked if column is not named)]
-    grids = {column: _tried(fit_grid, column, table) for column in ranked}
-    even = {column: grid for column, grid in grids.items() if isinstance(grid, Grid)}
+    even = {c: grid for c in ranked if isinstance(grid := _tried(find_grid, c, table), Grid)}
 
     # A broken time column must not give way to a row counter, nor pass for a signal.
     declared = [named] if named else [c for c in ranked if claims[c] <= _Claim.NAMED]
@@ -85,21 +84,24 @@ def choose_time(
 
     column = preferred[0]
     choice = TimeChoice(column, even.get(column))
+    if choice.grid is None and not has_step and (mended := times_by_header(table, column)):
+        column.values, flaw = mended
+        choice.grid = fit_grid(column.values, lambda k: f"row {table.rows[k]} of {column}")
+        choice.notes.append(f"{column} {flaw}, so the header's step gives the times")
     hint = "" if named else " (if this is not the time, give --time, or --time none)"
     if choice.grid is None and not has_step:
         # Nothing but its place tells an unnamed time from a signal that only rises.
         choice.is_uneven = uneven and (
             column in declared or (column is usable[0] and claims[column] is not _Claim.FALLING)
         )
-        mistake = _tried(refuse_mistakes, column, table) if choice.is_uneven else grids[column]
-        if mistake:
+        if mistake := _tried(refuse_mistakes if choice.is_uneven else fit_grid, column, table):
             raise _with_advice(mistake, column, table, hint)
         choice.notes.append(
             f"the times in {column} are uneven, and are fitted as they are"
             + ("" if column in declared else hint)
         )
     elif choice.grid is None:
-        cause = str(grids[column]).rsplit("; ", 1)[0]
+        cause = str(_tried(fit_grid, column, table)).rsplit("; ", 1)[0]
         choice.notes.append(f"the rows were taken as evenly spaced, although {cause}")
     if not column.calendar and column.is_called(_DATE_WORDS):
         choice.notes.append(

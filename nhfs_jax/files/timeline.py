@@ -126,10 +126,8 @@ def median_interval(times: np.ndarray) -> float:
     return float(intervals[: len(intervals) - middle].max() + intervals[middle]) / 2
 
 
-def crop(timeline: Timeline, start: Bound, stop: Bound) -> Timeline:
+def crop(timeline: Timeline, start: Bound, stop: Bound, is_uneven: bool) -> Timeline:
     """Keep start <= time < stop, and count the positions from the first row kept."""
-    if start is None and stop is None:
-        return timeline
     keep = np.ones(len(timeline.rows), dtype=bool)
     if start is not None:
         keep &= _has_reached(timeline, start, "--start")
@@ -142,12 +140,13 @@ def crop(timeline: Timeline, start: Bound, stop: Bound) -> Timeline:
             f"--start and --stop leave {counted(int(keep.sum()), 'sample')}; the recording "
             f"runs from {first} to {last}{seconds}"
         )
-    positions = as_array(timeline.positions)[keep]
+    positions, times = as_array(timeline.positions)[keep], timeline.times()[keep]
     return replace(
         timeline,
         rows=as_array(timeline.rows)[keep],
         positions=positions - positions[0],
-        written=timeline.times()[keep],
+        written=times,
+        step=median_interval(times) if is_uneven else timeline.step,
     )
 
 

@@ -120,3 +120,28 @@ def test_bare_numbers_above_a_column_get_a_note(read, header, count):
     assert read(text).notes[-1].endswith(f"--skip-rows {length}")
     below = read(text, skip_rows=length)
     assert (below.values.tolist(), len(below.notes)) == ([WAVE[:count].tolist()], 1)
+
+
+def turned(text):
+    return "\n".join(map(",".join, zip(*(line.split(",") for line in text.split()), strict=True)))
+
+
+@pytest.mark.parametrize("corner", ["Month", ""])
+@pytest.mark.parametrize("summary", [None, np.mean])
+def test_months_by_years_are_one_series(read, corner, summary):
+    text = years([corner, *NAMES] + ["Annual"] * bool(summary), summary=summary)
+    assert_monthly(read(turned(text)))
+    assert_monthly(read(turned(text + "Normal" + ",0.5" * (12 + bool(summary)))))
+
+
+def test_months_by_years_may_be_quarters_or_flawed(read, refusal):
+    assert read(turned(years(["", "Q1", "Q2", "Q3", "Q4"], width=4))).step == 0.25
+    assert_monthly(read(turned("\n".join(years(["Month", *NAMES]).split()[::-1]))))
+    text = turned(years(["Month", *NAMES]))
+    assert len(read(text, layout="columns").names) == 20
+    assert "'low' in row 8" in refusal(text.replace(f",{WAVE[30]},", ",low,"))
+
+
+def test_an_empty_column_does_not_hide_a_wrapped_series(read):
+    text = wrapped(103, 5, "{},").replace("\n", ",,\n")
+    assert read(text).values.tolist() == [WAVE[:103].tolist()]

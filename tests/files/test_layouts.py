@@ -465,3 +465,67 @@ def test_the_note_on_an_identifier_says_how_to_have_it(read):
     text = rows("{t},{y},7")
     assert "--column 3" in read(text).notes[0]
     assert read(text, columns=["3"]).values.tolist() == [[7] * 40]
+
+
+@pytest.mark.parametrize(("period", "first"), [(256, 200), (16, 0)])
+@pytest.mark.parametrize("lost", [(), (30, 31, 32)])
+def test_a_counter_that_starts_again_under_a_stated_rate(read, period, first, lost):
+    kept = [k for k in range(400) if k not in lost]
+    body = "".join(f"{(k + first) % period},{WAVE[k]}\n" for k in kept)
+    recording = read("% Sample Rate = 250 Hz\nSample Index,y\n" + body)
+    assert (recording.step, recording.time_unit, recording.names) == (0.004, "s", ("y",))
+    assert np.flatnonzero(recording.mask).tolist() == kept
+    np.testing.assert_array_equal(recording.values[0, kept], WAVE[kept])
+
+
+def test_a_mistake_or_a_new_capture_is_no_wrap(refusal):
+    body = rows("{k},{y}", 100).replace("\n50,", "\n5,")
+    header = "# fs = 250 Hz\nindex,y\n"
+    assert "5 in row 53" in refusal(header + body)
+    assert "0 in row 103" in refusal(header + 2 * rows("{k},{y}", 100))
+    assert "start again" in refusal(2 * (header + rows("{k},{y}", 64)))
+
+
+@pytest.mark.parametrize(
+    "template", ["{d:%Y-%m-%d %H:%M:%S},{y}", "{d:%H:%M:%S},{y}", "{d:%S},{y}"]
+)
+@pytest.mark.parametrize("rate", [10, 12.5])
+def test_a_clock_that_is_coarser_than_the_stated_step(read, refusal, template, rate):
+    start = datetime(2024, 1, 31, 10, 0, 0, 400_000)
+    lines = dated(template, timedelta(seconds=1 / rate), 400, start).splitlines(True)
+    header = f"Sample rate,{rate} Hz\ntime,y\n"
+    recording = read(header + "".join(lines))
+    assert (recording.step, recording.time_unit) == (pytest.approx(1 / rate), "s")
+    assert_wave(recording)
+    assert "repeats" in refusal(header + "".join(lines[:200] + lines[201:]))
+    assert "repeats" in refusal(header.replace(str(rate), "11") + "".join(lines))
+
+
+def test_rows_with_words_are_not_taken_for_a_wrapped_series(read):
+    body = dated("{k},{d:%m/%d/%Y %I:%M:%S %p},{y}", timedelta(seconds=1), 248)
+    assert_wave(read("Sampling Rate: 1\nSample Count: 245\nNumber,Date,y\n" + body))
+
+
+@pytest.mark.parametrize(
+    ("header", "template"),
+    [
+        ('"t","a","b"\n"TS","V","%"\n"","Avg","Smp"', "{t},{y},{z}"),
+        ("  t   a   b\n    degC  degC", "{t} {y} {z}"),
+        ("  t   a   b   |", "{t} {y} {z}"),
+    ],
+)
+def test_names_above_partial_rows(read, header, template):
+    assert read(f"{header}\n" + rows(template)).names == ("a", "b")
+
+
+@pytest.mark.parametrize(("form", "days"), [("%G-W%V", 7), ("%GW%V", 7), ("%G-W%V-%u", 1)])
+def test_weeks_of_the_year(read, refusal, form, days):
+    text = dated(f"{{d:{form}}},{{y}}", days * DAY, 400, datetime(2019, 12, 30))
+    assert (read(text).step, read(text).origin) == (days * 86400, "2019-12-30T00:00:00")
+    assert_wave(read(text))
+    assert "not a date" in refusal("2021-W52,1\n2021-W53,5\n2022-W01,2\n")
+
+
+@pytest.mark.parametrize("word", ["inf", "Infinity", "-Infinity"])
+def test_infinity_may_be_written_out(read, word):
+    assert read(rows("{t};{y}").replace(f";{WAVE[9]}", f";{word}")).values[0, 9] == float(word)

@@ -205,3 +205,55 @@ def test_shuffled_or_coarse_times_do_not_pass_for_a_signal(refusal):
 
 def test_serial_dates_are_pointed_out(read):
     assert "per day" in read(table(range(45292, 45300), "Date")).notes[0]
+
+
+SEASONS = ["DJF", "JFM", "FMA", "MAM", "AMJ", "MJJ", "JJA", "JAS", "ASO", "SON", "OND", "NDJ"]
+
+
+@pytest.mark.parametrize(
+    ("header", "template", "months"),
+    [
+        ("Year,Quarter,y", "{d.year},{quarter}", 3),
+        ("", "{d.year},{quarter}", 3),
+        ("Qtr,Year,y", "{quarter},{d.year}", 3),
+        ("Year,Site,Quarter,y", "{d.year},A,{quarter}", 3),
+        ("Year,Period,y", "{d.year},Q{quarter}", 3),
+        ("Year,Half,y", "{d.year},{half}", 6),
+        ("Year,Month,y", "{d.year},{d:%B}", 1),
+        ("", "{d.year},{d:%b}.", 1),
+        ("", "{d.month},{d.year}", 1),
+        ("", "1,{d:%b},{d.year}", 1),
+        ("Series,Year,Period,y", "CU0,{d.year},M{d:%m}", 1),
+        ("Season,Year,y", "{season},{d.year}", 1),
+        ("Year,Season,y", "{d.year},{season}", 3),
+    ],
+)
+def test_a_part_of_the_year_beside_the_year(read, header, template, months):
+    lines, values = [header], np.cos(np.arange(40))
+    for k, value in enumerate(values):
+        year, month = divmod(6 + k * months, 12)
+        parts = {"quarter": month // 3 + 1, "half": month // 6 + 1, "season": SEASONS[month]}
+        lines.append(f"{template.format(d=datetime(1990 + year, month + 1, 1), **parts)},{value}")
+    recording = read("\n".join(lines))
+    assert (recording.step, recording.origin) == (months * 2629746, "1990-07-01T00:00:00")
+    assert recording.values.tolist() == [values.tolist()]
+
+
+@pytest.mark.parametrize("template", ["{d.year},{d.month}", "{d.year},{d:%b}"])
+def test_the_first_four_months_are_no_quarters(read, template):
+    days = (datetime(1990 + k // 4, k % 4 + 1, 1) for k in range(40))
+    text = "Year,Month,y\n" + "".join(f"{template.format(d=d)},{d.year % 3}\n" for d in days)
+    assert (read(text).step, read(text).missing) == (2629746, (72,))
+
+
+def test_names_of_months_without_a_year_stay_text(read):
+    days = (datetime(2001, k % 12 + 1, 1) for k in range(40))
+    assert read("Month,y\n" + "".join(f"{d:%b},{d.month**2 % 7}\n" for d in days)).names == ("y",)
+
+
+@pytest.mark.parametrize("huge", ["inf", "1e308"])
+@pytest.mark.parametrize("row", ["{},2,0.5", "1992,{},0.5"])
+def test_a_huge_part_of_a_date_is_refused_without_a_warning(refusal, huge, row):
+    lines = [f"{1990 + k // 4},{k % 4 + 1},{k * k % 7}.5" for k in range(40)]
+    lines[9] = row.format(huge)
+    assert "row" in refusal("\n".join(["Year,Quarter,y", *lines]))

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Callable
 from functools import cached_property
 
+import numpy as np
+
 from nhfs_jax.files.calendar import Calendar
 from nhfs_jax.files.errors import InputError, quoted
 from nhfs_jax.files.table import Column
@@ -12,7 +14,14 @@ from nhfs_jax.files.text import numbers
 from nhfs_jax.files.text.dates import ZONE_HOURS, parse_dates
 from nhfs_jax.files.text.delimiter import VALUE_KINDS
 from nhfs_jax.files.text.options import TextOptions
-from nhfs_jax.files.text.spelling import Kind, kind_of, match_date, plain, shapes_of
+from nhfs_jax.files.text.spelling import (
+    MONTHS_OF_LABELS,
+    Kind,
+    kind_of,
+    match_date,
+    plain,
+    shapes_of,
+)
 
 _LEAST_SHARE_OF_VALUES = 0.1  # With fewer, a column is text that happens to hold some numbers.
 
@@ -126,6 +135,14 @@ class TextColumn:
         row = self._first(lambda shape: kind_of(shape) is not Kind.DATE)
         if row is not None:
             raise InputError(f"{self.place(row)} is not a date or time like the others; correct it")
+
+    def read_months(self) -> None:
+        """Number labels like Jan or Q1. The column stays text, unless it becomes part of a date."""
+        middle = self.cells[len(self.cells) // 2]
+        if self.kind is Kind.TEXT and middle.rstrip(".") in MONTHS_OF_LABELS:
+            months = (MONTHS_OF_LABELS.get(cell.rstrip("."), np.nan) for cell in self.cells)
+            self.column.values = np.fromiter(months, float)
+            self.column.month_labels = self.written
 
     def _first(self, is_wrong: Callable[[str], bool]) -> int | None:
         """Return the first row that is not missing and whose shape is wrong."""

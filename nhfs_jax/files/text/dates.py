@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nhfs_jax.files.calendar import DAY, Calendar, midnights, with_century
+from nhfs_jax.files.calendar import DAY, Calendar, midnights, midnights_of_weeks, with_century
 from nhfs_jax.files.errors import InputError
 from nhfs_jax.files.grid import fit_grid
 from nhfs_jax.files.text.spelling import MONTHS, match_date
@@ -154,7 +154,11 @@ def _midnights(fields: Fields, order: str) -> np.ndarray:
     year = np.fmax(fields["year"], numbered["y"])
     month = np.fmax(fields["month"], numbered["m"])
     day = np.fmax(fields["day"], numbered["d"])
-    return midnights(with_century(year), month, np.nan_to_num(day, nan=1))
+    days = midnights(with_century(year), month, np.nan_to_num(day, nan=1))
+    if "week" not in fields:
+        return days
+    weekday = np.nan_to_num(fields["weekday"], nan=1)
+    return np.fmax(days, midnights_of_weeks(year, fields["week"], weekday))
 
 
 def _choose_reading(

@@ -1,6 +1,7 @@
 """Take the names and units of the columns from the lines above the data."""
 
 import re
+from collections.abc import Sequence
 
 from nhfs_jax.files.errors import InputError
 from nhfs_jax.files.table import split_unit
@@ -39,7 +40,7 @@ def read_header(
         is_wide = len(cells) >= needed
         if is_wide and len(candidates) < _MAX_HEADER_ROWS and not _is_setting(cells, dialect):
             candidates.append((k, cells))
-        elif candidates or not COMMENT.match(lines[k]):
+        elif candidates or not (COMMENT.match(lines[k]) or _are_some_units(lines[k], dialect)):
             if not candidates and dialect.delimiter != " ":
                 _refuse_short_header(cells, needed, rows[k])
             break
@@ -47,9 +48,9 @@ def read_header(
     names: list[str] = []
     units: list[str] = []
     used = []
-    for (k, cells), (_, above) in zip(candidates, [*candidates[1:], (0, [])], strict=False):
+    for turn, (k, cells) in enumerate(candidates, 1):
         used.append(k)
-        if not _describes(cells[:needed], above[:needed]):
+        if not _describes(cells[:needed], *(above[:needed] for _, above in candidates[turn:])):
             names = cells
             break
         units = cells
@@ -75,7 +76,7 @@ def _header_cells(line: str, dialect: Dialect) -> list[str]:
         is_remark = _is_remark(cells[0] + " ") and not all(map(_LABELLED.match, cells))
         is_certain = marker or width == 1 or re.search(r"[:=](?:$| *[-+]?\d)", cells[0])
         return [] if is_remark and is_certain else cells
-    line = line.removeprefix("; ")
+    line = line.removeprefix("; ").removesuffix(" |")
     words = split(line, " ")
     if _is_remark(line) or states_step(line):
         return []
@@ -108,15 +109,25 @@ def _is_setting(cells: list[str], dialect: Dialect) -> bool:
     return bool(cells[0]) and (len(filled) <= 2 or has_labels) and {*values} <= {*VALUE_KINDS}
 
 
-def _describes(cells: list[str], above: list[str]) -> bool:
-    """Whether a row gives units or the like for the names in the row above it."""
+def _describes(cells: list[str], above: Sequence[str] = (), *further: list[str]) -> bool:
+    """Whether a row gives units or the like for the names in the rows above it."""
     filled, names = [cell for cell in cells if cell], {cell for cell in above if cell}
     if not names:
         return False
     repeats = len(set(filled)) < min(len(names), len(filled))
     is_sparse = 2 * len(filled) < sum(map(bool, above))
-    num_units = sum(bool(_UNIT.fullmatch(cell)) for cell in filled)
-    return repeats or is_sparse or 2 * num_units > len(filled)
+    follows_units = further and not cells[0] and all(above) and _are_units(above)
+    return bool(repeats or is_sparse or follows_units or _are_units(filled))
+
+
+def _are_units(cells: Sequence[str]) -> bool:
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
+
+
+def _are_some_units(line: str, dialect: Dialect) -> bool:
+    """Whether it has units for only some columns, so that spaces do not tell for which."""
+    words = line.split()
+    return dialect.delimiter == " " and len(words) < len(dialect.kinds) and _are_units(words)
 
 
 def _refuse_short_header(cells: list[str], needed: int, row: int) -> None:

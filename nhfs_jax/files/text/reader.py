@@ -151,6 +151,9 @@ def _read_values(texts: list[TextColumn], delimiter: str) -> set[str | None]:
                 text.read_numbers(text.decimal_mark(shown, delimiter))
         except InputError as error:
             text.column.problem = str(error)
+    if not any(text.column.calendar and text.column.calendar.dated for text in texts):
+        for text in texts:
+            text.read_months()
     return shown
 
 

@@ -39,8 +39,19 @@ MONTHS = {
     )
     for name in names.split()
 }
+# Other ways to name the parts of a year, each in order. Seasons are named for their three months.
+PARTS_OF_YEAR = (
+    ["djf", "jfm", "fma", "mam", "amj", "mjj", "jja", "jas", "aso", "son", "ond", "ndj"],
+    [f"m{month}" for month in range(1, 13)],
+    [f"m{month:02}" for month in range(1, 13)],
+    ["q1", "q2", "q3", "q4"],
+    ["q01", "q02", "q03", "q04"],
+)
+MONTHS_OF_LABELS = MONTHS | {
+    label: 1 + 12 * k // len(labels) for labels in PARTS_OF_YEAR for k, label in enumerate(labels)
+}
 
-_MAGNITUDE = r"(?:(?:9+(?:[.,' ]9+)*\.?|[.,]9+)(?:[ed][+-]?9+)?|inf|infinity)"
+_MAGNITUDE = r"(?:(?:9+(?:[.,' ]9+)*\.?|[.,]9+)(?:[ed][+-]?9+)?|infinity|inf)"
 NUMBER = re.compile(
     rf"(?P<minus>-)?\+?(?P<currency>[$€£¥] ?)?(?P<bracket>\()?(?P<magnitude>{_MAGNITUDE})"
     r"(?(bracket)\)|(?(minus)|(?P<trailing_minus>-)?))"
@@ -82,6 +93,7 @@ _DATES = [
         rf"(?P<year>9999)[-/ ]{_MONTH_NAME}",
         r"(?P<year>9999)[- ]?q(?P<quarter>9)",
         r"q(?P<quarter>9)[- ](?P<year>9999)",
+        r"(?P<year>9999)[- ]?w(?P<week>99?)(?:-(?P<weekday>9))?",
         rf"(?:(?P<days>9{{1,6}}) days?,? )?{_CLOCK}{_ZONE}",
     )
 ]

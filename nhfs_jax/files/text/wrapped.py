@@ -20,7 +20,8 @@ def unwrap(lines: list[str], rows: list[int], notes: list[str]) -> tuple[list[st
     header = _header_of(lines, rows)
     lengths = stated_lengths(header)
     body = [(k, line) for k, line in enumerate(lines[len(header) :] if lengths else ()) if line]
-    width = len(_values(body[0][1])) if body else 0
+    kinds = kinds_of(_values(body[0][1])) if body else []
+    width = len(kinds) if {*kinds} <= {Kind.NUMBER, Kind.MISSING} else 0
     if width < _LEAST_WIDTH or not any(0 <= width * len(body) - n < 2 * width for n in lengths):
         return lines, rows
     limits.check_limit(width * len(body), limits.MAX_TEXT_CELLS, "cells", "save the data as .npy")
