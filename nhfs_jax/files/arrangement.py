@@ -8,7 +8,7 @@ import numpy as np
 from nhfs_jax.files import limits
 from nhfs_jax.files.array_table import signal_names
 from nhfs_jax.files.errors import InputError, listed
-from nhfs_jax.files.grid import direction_of, fit_grid, is_on_grid
+from nhfs_jax.files.grid import LARGEST_TIME, direction_of, fit_grid, is_on_grid
 from nhfs_jax.files.months import find_months, month_named, turned_months
 from nhfs_jax.files.table import Column, Table
 from nhfs_jax.files.time_units import time_unit
@@ -114,7 +114,7 @@ def _times_the_rows(column: Column) -> bool:
     top = column.values[:_FIRST_ROWS]
     if column.calendar or top.dtype != float or len(top) < 3:
         return column.calendar is not None
-    return bool(np.all(np.abs(top) < 1e100)) and is_on_grid(top)
+    return bool(np.all(np.abs(top) < LARGEST_TIME)) and is_on_grid(top)
 
 
 def _runs_on(columns: list[Column]) -> bool:

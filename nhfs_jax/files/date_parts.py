@@ -1,19 +1,28 @@
-"""Tell by their values which columns are a year, a month and a day, and which a decimal year."""
+"""The parts of a date: their names, and how their values tell them without any."""
 
 import numpy as np
 
-from nhfs_jax.files.calendar import DAY, Calendar, midnights, with_century
+from nhfs_jax.files.calendar import Calendar, midnights, with_century
 from nhfs_jax.files.errors import InputError
-from nhfs_jax.files.grid import count_turns, is_on_grid
+from nhfs_jax.files.grid import count_turns
 from nhfs_jax.files.table import Column
-from nhfs_jax.files.time_units import SECONDS
 
+PART_NAMES = (
+    ("year", "yr", "yy", "yyyy", "jahr"),
+    ("month", "mon", "mo", "mm", "monat"),
+    ("day", "dy", "dd", "da", "tag"),
+    ("hour", "hr", "hh", "stunde"),
+    ("minute", "min", "mi", "mn", "mm"),
+    ("second", "sec", "ss"),
+)
+DAY_OF_YEAR_NAMES = "doy", "yday", "jday", "dayofyear", "day_of_year", "day of year"
+QUARTER_NAMES = "quarter", "qtr", "quartal"
 PLAUSIBLE_YEARS = (1600, 2200)
 _PLACES = {"ymd": (0, 1, 2), "dmy": (2, 1, 0), "mdy": (2, 0, 1)}  # Of the year, month and day.
 _FIRST_COLUMNS = 8  # Dates stand at the front, at most behind some identifiers.
 _FIRST_ROWS = 100
 _LEAST_ROWS = 6
-_FEW = 0.1  # Of the rows. So many may repeat or turn back by mistake.
+FEW = 0.1  # Of the rows. So many may repeat or turn back by mistake.
 
 
 def as_calendar(fields: list[np.ndarray]) -> Calendar | None:
@@ -89,7 +98,7 @@ def running_parts(run: list[Column]) -> list[Column]:
     is_short = top[0][0] < 100
     if (is_short and run[0].is_named) or not as_calendar(top[: 2 + is_short]):
         return []
-    few = _FEW * len(run[0].values)
+    few = FEW * len(run[0].values)
     year_turns = count_turns(run[0].values)
     if sum(year_turns) > len(run[0].values) / 2:
         return []  # Years that seldom repeat need no month.
@@ -104,7 +113,7 @@ def running_parts(run: list[Column]) -> list[Column]:
         if calendar is None or (count < 6 and np.any(last % 1 > 0) and ties <= few):
             break
         turns = count_turns(calendar.whole + calendar.fraction)
-        if min(turns) > _FEW * max(turns):
+        if min(turns) > FEW * max(turns):
             break
         parts, ties = run[:count], len(last) - 1 - sum(turns)
     # Small numbers pass for dates more easily, and a constant year may be a named setting.
@@ -143,38 +152,3 @@ def _densest(readings: dict[str, list[Column]]) -> list[Column]:
             f"ambiguous; give --date-order {' or '.join(readings)}"
         )
     return readings[best]
-
-
-def mark_other_times(dates: Column, others: list[Column], are_guessed: bool) -> None:
-    """Mark the columns that give the same instants as a decimal year or a count of days."""
-    assert dates.calendar
-    whole = dates.calendar.whole
-    intervals = np.abs(np.diff(whole))
-    if not np.any(intervals > 0) or not np.isfinite(whole).all():
-        return
-    # The dates may stand for the start of a month, and the number for its middle.
-    slack = max(1.01 * np.min(intervals[intervals > 0]), 2 * DAY)
-    are_too_coarse = np.mean(intervals == 0) > _FEW
-    for column in others:
-        rises, falls = count_turns(column.values)
-        if min(rises, falls) > _FEW * max(rises, falls) or 2 * (rises + falls) < len(whole):
-            continue
-        unit = None
-        if np.abs((column.values - 1970) * SECONDS["year"] - whole).max() <= slack:
-            unit = "year"
-        elif np.ptp(column.values * DAY - whole) <= min(slack, np.ptp(whole) / 4):
-            unit = "day"
-        column.retells_dates = unit is not None
-        if are_guessed and unit:
-            column.outranks_dates, column.unit = True, unit
-        elif are_guessed and are_too_coarse and max(rises, falls) == len(intervals):
-            column.outranks_dates = is_on_grid(column.values)
-        if are_guessed and unit == "year":
-            _even_out(column, dates)
-
-
-def _even_out(years: Column, dates: Column) -> None:
-    """Days are not evenly spaced in decimal years, since leap years have more of them."""
-    if not is_on_grid(years.values) and is_on_grid(dates.values):
-        years.values = years.values[0] + (dates.values - dates.values[0]) / SECONDS["year"]
-        years.notes.append(f"{years} was evened out by the dates, to years of 365.2425 days")

@@ -11,6 +11,7 @@ from nhfs_jax.files import limits
 from nhfs_jax.files.errors import InputError
 from nhfs_jax.files.indices import Indices, as_array, pieces
 
+LARGEST_TIME = np.float64(1e100)  # Larger ones could overflow while the step is fitted.
 _JITTER = 0.05  # How far, in steps, a time may stray beyond what rounding explains.
 _NEGLIGIBLE = 1e-3  # In steps.
 _ARITHMETIC = 1e-7  # In steps: what adding up times in floating point may leave.

@@ -46,12 +46,12 @@ def turned_months(columns: list[Column]) -> tuple[list[Column], list[Column]] | 
         return None
     others, (first, last) = [x for x in columns if x is not labels], PLAUSIBLE_YEARS
     years = [x for x in others if first <= x.values[0].real <= last and not x.problem]
-    if len(years) < 2:
-        return None
     years.sort(key=lambda column: column.values[0].real)
+    if len(years) < 2 or np.median(np.diff([x.values[0].real for x in years])) != 1:
+        return None
     names = ["year", *map(str.strip, labels.month_labels[1:])]
     turned = list(map(Column, names, np.stack([x.values for x in years], axis=1)))
-    return (turned, [x for x in others if x not in years]) if find_months(turned) else None
+    return turned, [x for x in others if x not in years]
 
 
 def month_named(column: Column) -> int:

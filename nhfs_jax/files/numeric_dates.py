@@ -6,26 +6,20 @@ import numpy as np
 
 from nhfs_jax.files.calendar import DAY, Calendar
 from nhfs_jax.files.date_parts import (
+    DAY_OF_YEAR_NAMES,
+    PART_NAMES,
+    QUARTER_NAMES,
     as_calendar,
     find_unnamed_parts,
     find_year_and_day,
-    mark_other_times,
     may_be_part,
     running_parts,
 )
 from nhfs_jax.files.grid import count_turns
+from nhfs_jax.files.retold_dates import mark_other_times, mark_repeated_parts
 from nhfs_jax.files.table import Column, Table
 
-_PART_NAMES = (
-    ("year", "yr", "yy", "yyyy", "jahr"),
-    ("month", "mon", "mo", "mm", "monat"),
-    ("day", "dy", "dd", "da", "tag"),
-    ("hour", "hr", "hh", "stunde"),
-    ("minute", "min", "mi", "mn", "mm"),
-    ("second", "sec", "ss"),
-)
-_YEAR_AND_DAY = _PART_NAMES[0], ("doy", "yday", "jday", "dayofyear", "day_of_year", "day of year")
-_QUARTER_NAMES = "quarter", "qtr", "quartal"
+_YEAR_AND_DAY = PART_NAMES[0], DAY_OF_YEAR_NAMES
 _LONGER_PARTS = {2: "half-year", 4: "quarter"}
 _FEW_ROWS = 100  # Enough to reject most columns cheaply.
 
@@ -34,12 +28,12 @@ def recognise_numeric_dates(table: Table, date_order: str | None = None) -> None
     """Turn such columns into dates. As numbers, each new month would look like a gap."""
     candidates = list(filter(may_be_part, table.columns))
     numeric = [column for column in candidates if not column.skipped]
-    parts = _named_parts(candidates, _PART_NAMES)
+    parts = _named_parts(candidates, PART_NAMES)
     are_named = len(parts) > 1 and _make_dates(parts[0], [part.values for part in parts])
     if not are_named and _date_by_day(pair := _named_parts(numeric, _YEAR_AND_DAY)):
         parts, are_named = pair, True
     if not are_named:
-        roles = [names[0] for names in _PART_NAMES]
+        roles = [names[0] for names in PART_NAMES]
         if parts := find_unnamed_parts(table.columns, date_order) or _year_and_label(candidates):
             fields = [part.values for part in parts]
             if count := _parts_a_year(parts):
@@ -61,10 +55,11 @@ def recognise_numeric_dates(table: Table, date_order: str | None = None) -> None
     days = next((c for c in table.columns if c.calendar and c.calendar.dated), None)
     if days:
         clocks = [c for c in table.columns if c.calendar and not c.calendar.dated]
-        _add_clock(days, clocks[:1] or _named_parts(numeric, _PART_NAMES[3:]))
+        _add_clock(days, clocks[:1] or _named_parts(numeric, PART_NAMES[3:]))
         after = (x for x in table.columns[table.columns.index(days) + 1 : -1] if not x.part_of)
         if (digits := next(after, None)) in numeric and digits:
             _add_run_of_digits(days, digits, table.notes)
+        mark_repeated_parts(days, numeric)
 
 
 def _named_parts(columns: list[Column], part_names: Sequence[Sequence[str]]) -> list[Column]:
@@ -80,13 +75,13 @@ def _named_parts(columns: list[Column], part_names: Sequence[Sequence[str]]) -> 
 
 def _year_and_label(columns: list[Column]) -> list[Column]:
     """A named year, and a column anywhere that names its quarters or months."""
-    labels = [x for x in columns if x.month_labels or x.is_called(_QUARTER_NAMES)]
-    return running_parts([*_named_parts(columns, _PART_NAMES[:1]), *labels[:1]])
+    labels = [x for x in columns if x.month_labels or x.is_called(QUARTER_NAMES)]
+    return running_parts([*_named_parts(columns, PART_NAMES[:1]), *labels[:1]])
 
 
 def _parts_a_year(parts: list[Column]) -> int:
     """How many a year has, if its only part is numbered like quarters or halves; or else 0."""
-    if len(parts) > 2 or parts[1].month_labels or parts[1].is_called(_PART_NAMES[1]):
+    if len(parts) > 2 or parts[1].month_labels or parts[1].is_called(PART_NAMES[1]):
         return 0
     highest = np.nanmax(parts[1].values)
     return int(highest) if highest in _LONGER_PARTS else 0

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from nhfs_jax.files.errors import InputError, counted
+from nhfs_jax.files.grid import LARGEST_TIME
 from nhfs_jax.files.indices import Indices, as_array
 from nhfs_jax.files.table import Column, Table, words_of
 from nhfs_jax.files.time_units import SECONDS, time_unit
@@ -44,19 +45,33 @@ def times_by_header(table: Table, column: Column) -> tuple[np.ndarray, str] | No
     if not (table.step and table.statement) or table.statement.problem or column.problem:
         return None
     values = column.values
-    if table.blocks or len(values) < 2 or not np.all(np.abs(values) < 1e100):
+    if table.blocks or len(values) < 2 or not np.all(np.abs(values) < LARGEST_TIME):
         return None
-    intervals, top = np.diff(values), values.max()
-    if not column.calendar and values.min() == 0 and top in _TOPS and not np.any(values % 1):
-        strides = intervals % (top + 1)
-        if np.any(intervals == -top) and strides.all() and np.mean(strides == 1) > _MOST:
-            return np.r_[0, np.cumsum(strides)], f"counts to {top:.0f} and starts again"
-    if intervals.min() == 0 and np.count_nonzero(intervals) >= _LEAST_TICKS:
-        even = np.arange(len(values)) * table.step / _scale(table, time_unit(column))
-        # A lost row would put the clock a whole tick ahead.
-        if np.ptp(values - even) < (1 - 1e-6) * intervals[intervals > 0].min():
-            return values[0] + even, "has too few digits to tell the rows apart"
+    if not column.calendar and (counts := _unwrapped_counter(values)) is not None:
+        return counts, f"counts to {values.max():.0f} and starts again"
+    if _keeps_pace(values, step := table.step / _scale(table, time_unit(column))):
+        even = values[0] + step * np.arange(len(values))
+        return even, "has too few digits to tell the rows apart"
     return None
+
+
+def _unwrapped_counter(values: np.ndarray) -> np.ndarray | None:
+    intervals, top = np.diff(values), values.max()
+    if values.min() != 0 or top not in _TOPS or np.any(values % 1):
+        return None
+    strides = intervals % (top + 1)
+    wraps = np.any(intervals == -top) and strides.all() and np.mean(strides == 1) > _MOST
+    return np.r_[0, np.cumsum(strides)] if wraps else None
+
+
+def _keeps_pace(clock: np.ndarray, step: float) -> bool:
+    """Whether a clock that ticks less often than the rows stays within one tick of them."""
+    intervals = np.diff(clock)
+    if intervals.min() != 0 or np.count_nonzero(intervals) < _LEAST_TICKS:
+        return False
+    # A lost row would put the clock a whole tick ahead.
+    lead = clock - step * np.arange(len(clock))
+    return bool(np.ptp(lead) < (1 - 1e-6) * intervals[intervals > 0].min())
 
 
 def _scale(table: Table, unit: str | None) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nhfs_jax.files.errors import InputError
-from nhfs_jax.files.grid import Grid, count_turns, find_grid, fit_grid
+from nhfs_jax.files.grid import LARGEST_TIME, Grid, count_turns, find_grid, fit_grid
 from nhfs_jax.files.indices import as_array, as_index, where
 from nhfs_jax.files.stated_time import INDEX_WORDS, last_block_advice, times_by_header
 from nhfs_jax.files.table import Column, Table, split_unit, words_of
@@ -17,7 +17,6 @@ from nhfs_jax.files.uneven import refuse_mistakes
 _DATE_WORDS = {"date", "datetime", "datum", "fecha"}
 _TIME_WORDS = _DATE_WORDS | {"time", "times", "timestamp", "epoch", "elapsed", "zeit", "temps"}
 _TIME_WORDS |= {"tiempo", "tijd", "время", "时间", "時間"}
-_LARGEST_TIME = np.float64(1e100)  # Larger ones could overflow while the step is fitted.
 _FEW_COLUMNS = 8  # Among more, some signal is likely to rise throughout by chance.
 
 
@@ -86,7 +85,7 @@ def choose_time(
     choice = TimeChoice(column, even.get(column))
     if choice.grid is None and not has_step and (mended := times_by_header(table, column)):
         column.values, flaw = mended
-        choice.grid = fit_grid(column.values, lambda k: f"row {table.rows[k]} of {column}")
+        choice.grid = _checked(fit_grid, column, table)
         choice.notes.append(f"{column} {flaw}, so the header's step gives the times")
     hint = "" if named else " (if this is not the time, give --time, or --time none)"
     if choice.grid is None and not has_step:
@@ -112,7 +111,7 @@ def choose_time(
         _refuse_rival_times(column, even)
     choice.doubles = [
         other
-        for other in ranked
+        for other in usable
         if other is not column
         and (
             other.calendar
@@ -207,10 +206,8 @@ def _is_shuffled_grid(values: np.ndarray) -> bool:
     return len(intervals) > 0 and intervals.max() / 2 < intervals.min()
 
 
-def _tried(
-    check: Callable[..., Grid | None], column: Column, table: Table
-) -> Grid | InputError | None:
-    """What `check` returns or raises for the column's times."""
+def _checked(check: Callable[..., Grid | None], column: Column, table: Table) -> Grid | None:
+    """`check` on the column's times, with their rows named in its errors."""
     timed = where(~np.isnan(column.values))
     times = column.values[as_index(timed)].astype(float, copy=False)
 
@@ -219,11 +216,17 @@ def _tried(
         time = calendar.label(row) if calendar else f"{column.values[row]:.15g}"
         return f"{time} in row {table.rows[row]} of {column}"
 
+    column.require_usable()
+    if (huge := (times > LARGEST_TIME) | (times < -LARGEST_TIME)).any():
+        raise InputError(f"{place(int(np.argmax(huge)))} is not a time; correct it")
+    return check(times, place)
+
+
+def _tried(
+    check: Callable[..., Grid | None], column: Column, table: Table
+) -> Grid | InputError | None:
     try:
-        column.require_usable()
-        if (huge := (times > _LARGEST_TIME) | (times < -_LARGEST_TIME)).any():
-            raise InputError(f"{place(int(np.argmax(huge)))} is not a time; correct it")
-        return check(times, place)
+        return _checked(check, column, table)
     except InputError as error:
         return error.with_traceback(None)  # Its frames would keep their arrays alive.
 

@@ -145,3 +145,14 @@ def test_months_by_years_may_be_quarters_or_flawed(read, refusal):
 def test_an_empty_column_does_not_hide_a_wrapped_series(read):
     text = wrapped(103, 5, "{},").replace("\n", ",,\n")
     assert read(text).values.tolist() == [WAVE[:103].tolist()]
+
+
+def test_some_months_by_years_are_a_yearly_signal_each(read):
+    recording = read(turned(years(["Month", *NAMES[3:10]], width=7)))
+    assert (recording.names, recording.time_unit) == (tuple(NAMES[3:10]), "year")
+    np.testing.assert_array_equal(recording.values, WAVE[:140].reshape(20, 7).T)
+
+
+def test_totals_above_the_months_are_no_years(read):
+    text = "Total,1700,1850\n" + "".join(f"{x},{k * k % 7},{k % 5}\n" for k, x in enumerate(NAMES))
+    assert read(text).values.shape == (2, 13)

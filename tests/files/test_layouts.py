@@ -529,3 +529,33 @@ def test_weeks_of_the_year(read, refusal, form, days):
 @pytest.mark.parametrize("word", ["inf", "Infinity", "-Infinity"])
 def test_infinity_may_be_written_out(read, word):
     assert read(rows("{t};{y}").replace(f";{WAVE[9]}", f";{word}")).values[0, 9] == float(word)
+
+
+@pytest.mark.parametrize(
+    ("name", "form", "hours"),
+    [
+        ("DOY", "%j", 24),
+        ("Day", "%j", 24),
+        ("day", "%d", 24),
+        ("weekday", "%u", 24),
+        ("dow", "%w", 24),
+        ("Month", "%m", 24),
+        ("Year", "%Y", 24),
+        ("hr", "%H", 1),
+        ("min", "%M", 0.25),
+    ],
+)
+@pytest.mark.parametrize("zone", ["", "+05:30"])
+def test_a_part_of_the_date_beside_it_is_no_signal(read, name, form, hours, zone):
+    template = f"{{d:%Y-%m-%dT%H:%M}}{zone},{{d:{form}}},{{y}}"
+    body = dated(template, timedelta(hours=hours), 400, datetime(1969, 11, 20))
+    recording = read(f"when,{name},y\n{body}")
+    assert_wave(recording)
+    assert any(f"'{name}' runs like the time" in note for note in recording.notes)
+    assert read(f"when,{name},y\n{body}", columns=[name]).names == (name,)
+    assert read(f"when,level,y\n{body}").names == ("level", "y")
+
+
+def test_a_signal_that_is_only_named_like_a_part_of_the_date(read):
+    body = dated("{d:%Y-%m-%d %H:%M},{y},{y},0", timedelta(minutes=5), 100)
+    assert read("when,hr,min,sec\n" + body).names == ("hr", "min", "sec")
