@@ -16,13 +16,15 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from experiments.programs import PROGRAMS, SIGNALS
+from experiments.programs import PROGRAMS
 from experiments.report import table
 from nhfs_jax.numerics.cores import usable_cores
 
 PRECISIONS = {"cuda": ("float32", "float64"), "tpu": ("float32",)}
-# The precision changes little but the constants, so by default only these get both.
-IN_BOTH = "reconstruct, coefficients", "estimate, samples", "a gradient, samples"
+# The smaller batch still fills a pool of four tiles, and the TPU compiles it over twice as fast.
+SIGNALS, FEWER_SIGNALS = 4096, 512
+# Precision and batch change little but constants, so by default only these get both and the larger.
+IN_FULL = "reconstruct, coefficients", "estimate, samples", "a gradient, samples"
 # These are parts of others: of `without_outliers`, and of a gradient and a study's step.
 COVERED = "estimate, masked samples", "refine, coefficients", "refine, samples"
 # The published figures of the H100 SXM, in the fields of XLA's GpuTargetConfigProto.
@@ -84,12 +86,12 @@ def absent_device(platform: str) -> Any:
     return device
 
 
-def compile_one(platform: str, precision: str, name: str) -> None:
+def compile_one(platform: str, precision: str, name: str, count: int) -> None:
     import jax
 
     jax.config.update("jax_enable_x64", precision == "float64")
     mesh = jax.sharding.Mesh([absent_device(platform)], ("device",))
-    function, arguments = PROGRAMS[name](precision)
+    function, arguments = PROGRAMS[name](precision, count)
     there = jax.NamedSharding(mesh, jax.P())
     shapes = jax.tree.map(
         lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=there), arguments
@@ -97,18 +99,19 @@ def compile_one(platform: str, precision: str, name: str) -> None:
     start = time.perf_counter()
     compiled = jax.jit(function).lower(*shapes).compile()
     memory = compiled.memory_analysis().temp_size_in_bytes
-    print(f"{time.perf_counter() - start:.0f} {memory / SIGNALS / 1e3:.1f}")
+    print(f"{time.perf_counter() - start:.0f} {memory / count / 1e3:.1f}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("platform", choices=PRECISIONS)
     parser.add_argument("--only", default="", help="the programs whose name holds this text")
-    parser.add_argument("--all", action="store_true", help="each program in each precision")
-    parser.add_argument("--one", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--all", action="store_true", help="each program in full")
+    parser.add_argument("--one", nargs=3, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.one:
-        return compile_one(options.platform, *options.one)
+        precision, name, count = options.one
+        return compile_one(options.platform, precision, name, int(count))
 
     command = [*without_network(), sys.executable, "-W", "error::DeprecationWarning"]
     command += ["-m", "experiments.compilers", options.platform, "--one"]
@@ -117,19 +120,20 @@ def main() -> None:
     failed = []
 
     def row(job: tuple[str, str]) -> list[str]:
-        done = subprocess.run([*command, *job], env=settings, capture_output=True, text=True)
+        count = str(SIGNALS if options.all or job[1] in IN_FULL else FEWER_SIGNALS)
+        done = subprocess.run([*command, *job, count], env=settings, capture_output=True, text=True)
         if not done.returncode:
-            return [job[1], job[0], *done.stdout.split()[-2:]]
+            return [job[1], job[0], count, *done.stdout.split()[-2:]]
         failed.append(f"{job[1]} in {job[0]}, status {done.returncode}:\n{done.stderr[-3000:]}")
-        return [job[1], job[0], "failed", ""]
+        return [job[1], job[0], count, "failed", ""]
 
     with ThreadPoolExecutor(min(usable_cores(), 4)) as pool:
         jobs = [(precision, name) for precision in PRECISIONS[options.platform] for name in names]
-        jobs = [x for x in jobs if options.all or x[0] == "float32" or x[1] in IN_BOTH]
+        jobs = [x for x in jobs if options.all or x[0] == "float32" or x[1] in IN_FULL]
         jobs = [x for x in jobs if options.all or options.only or x[1] not in COVERED]
         jobs.sort(key=lambda x: not x[1].startswith(("estimate", "without")))  # the slowest first
-        heading = f"For {options.platform}", "Precision", "Compiling, s", "Working kB a signal"
-        table(heading, pool.map(row, jobs))
+        heading = "Precision", "Signals", "Compiling, s", "Working kB a signal"
+        table([f"For {options.platform}", *heading], pool.map(row, jobs))
     if failed or not jobs:
         raise SystemExit("\n".join(failed) or f"no program's name holds {options.only!r}")
 

@@ -1,4 +1,7 @@
-"""The programs that must compile for every accelerator: each a function and its arguments."""
+"""The programs that must compile for every accelerator: each a function and its arguments.
+
+They are made for a precision and a number of signals.
+"""
 
 import functools
 from collections.abc import Callable
@@ -10,7 +13,6 @@ import numpy as np
 import nhfs_jax as nhfs
 from nhfs_jax.study import noise, scoring
 
-SIGNALS = 4096
 Program = tuple[Callable[..., Any], tuple[Any, ...]]
 
 
@@ -36,24 +38,28 @@ def tones(precision: str, batch: tuple[int, ...]) -> nhfs.Signal:
     return nhfs.Signal(*np.ones((3, *batch, 4), precision))
 
 
-def verb(function: Callable[..., Any], kind: Callable[..., Any], precision: str) -> Program:
-    return function, (kind(precision, (SIGNALS,)),)
+def verb(
+    function: Callable[..., Any], kind: Callable[..., Any], precision: str, count: int
+) -> Program:
+    return function, (kind(precision, (count,)),)
 
 
-def from_signal(function: Callable[..., Any], kind: Callable[..., Any], precision: str) -> Program:
-    return function, (tones(precision, (SIGNALS,)), kind(precision, (SIGNALS,)))
+def from_signal(
+    function: Callable[..., Any], kind: Callable[..., Any], precision: str, count: int
+) -> Program:
+    return function, (tones(precision, (count,)), kind(precision, (count,)))
 
 
-def gradient(kind: Callable[..., Any], precision: str) -> Program:
+def gradient(kind: Callable[..., Any], precision: str, count: int) -> Program:
     """Every verb has the same rule, so this and the next take the one that compiles soonest."""
 
     def total(signal: nhfs.Signal, data: Any) -> jax.Array:
         return nhfs.refine(signal, data).signal.frequency.sum()
 
-    return from_signal(jax.grad(total, argnums=1), kind, precision)
+    return from_signal(jax.grad(total, argnums=1), kind, precision, count)
 
 
-def study_step(kind: Callable[..., Any], precision: str) -> Program:
+def study_step(kind: Callable[..., Any], precision: str, count: int) -> Program:
     """Draw, solve and score one batch."""
     clean = kind(precision, ())
 
@@ -63,7 +69,7 @@ def study_step(kind: Callable[..., Any], precision: str) -> Program:
         return scoring.score(target, fit, trials >= 0)
 
     target = scoring.Target(tones(precision, ()), np.ones(4, precision), np.ones((3, 4), precision))
-    where = np.ones((), precision), np.zeros(6, np.uint32), np.zeros(SIGNALS, np.int32)
+    where = np.ones((), precision), np.zeros(6, np.uint32), np.zeros(count, np.int32)
     return step, (clean.values, *where, target)
 
 
@@ -75,7 +81,7 @@ _WORK = {
     "a gradient": gradient,
     "a study's step": study_step,
 }
-PROGRAMS: dict[str, Callable[[str], Program]] = {
+PROGRAMS: dict[str, Callable[[str, int], Program]] = {
     f"{name}, {kind.__name__}": functools.partial(work, kind)
     for name, work in _WORK.items()
     for kind in (coefficients, samples)

@@ -18,9 +18,13 @@ os.environ["PYTHONWARNINGS"] = "error::DeprecationWarning"  # for the processes 
 
 
 def pytest_collection_modifyitems(items):
-    """Optimised programs come first, so that later tests reuse them, and not the reverse."""
-    first = {item.path for item in items if item.get_closest_marker("optimised")}
-    items.sort(key=lambda item: item.path not in first)
+    """Optimised programs come first, so that later tests reuse them, and not the reverse.
+
+    Files without slow tests come last, so that no worker is left alone with a long one.
+    """
+    for marker in ("slow", "optimised"):
+        first = {item.path for item in items if item.get_closest_marker(marker)}
+        items.sort(key=lambda item: item.path not in first)
 
 
 @pytest.fixture(autouse=True, scope="session")

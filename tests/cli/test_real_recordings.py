@@ -1,5 +1,7 @@
 """Published answers, from the files as they were saved."""
 
+import json
+
 import pytest
 
 pytestmark = pytest.mark.slow
@@ -39,17 +41,17 @@ def test_lhc_tunes(fit):
     assert list(tunes) == pytest.approx([0.27] * 4 + [0.322] * 4, abs=1e-4)
 
 
-def test_mains_track(fit):
-    track = list(map(strongest, fit("enf_whu_092_ref.wav", "--window", 2)))
+def test_mains_summary_and_track(command, recordings, tmp_path):
+    status, out, _ = command(
+        "fit", recordings / "enf_whu_092_ref.wav", "--window", 2, "--out", "track.json"
+    )
+    lines = out.splitlines()
+    whole = [float(line.split()[0]) for line in lines if line.endswith("134      0 to 268")]
+    assert (status, whole) == (0, pytest.approx([50, 150], abs=0.02))
+    assert len(lines) < 30
+    track = list(map(strongest, json.loads((tmp_path / "track.json").read_text())["signals"]))
     assert len(track) == 134
     assert (min(track), max(track)) == pytest.approx((49.972, 50.022), abs=5e-3)
-
-
-def test_mains_summary(command, recordings):
-    lines = command("fit", recordings / "enf_whu_092_ref.wav", "--window", 2).out.splitlines()
-    whole = [float(line.split()[0]) for line in lines if line.endswith("134      0 to 268")]
-    assert whole == pytest.approx([50, 150], abs=0.02)
-    assert len(lines) < 30
 
 
 def test_square_wave(fit):

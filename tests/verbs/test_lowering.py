@@ -18,7 +18,7 @@ def test_float32_lowers_without_custom_calls_or_wide_floats_and_with_the_annotat
     name, monkeypatch, shapes
 ):
     monkeypatch.setenv("NHFS_JAX_LAYOUT", "accelerator")  # spares tracing the CPU's program too
-    function, arguments = PROGRAMS[name]("float32")
+    function, arguments = PROGRAMS[name]("float32", 4096)
     exported = jax.export.export(jax.jit(lambda *x: function(*x)), platforms=["tpu"])(*arguments)
     text = exported.mlir_module()
     assert "stablehlo.while" in text
