@@ -56,7 +56,9 @@ def _with_years_as_rows(table: Table, columns: list[Column], others: list[Column
         if np.isfinite(column.values[0]) and column.problem:
             raise InputError(column.problem)
         table.notes.append(f"skipped {column}: no year stands above it")
-    note = "the table has a row for each month, and was turned to have one for each year"
+    note = (
+        "the first row was read as years, and the table turned; to keep it, give --layout columns"
+    )
     return _rebuilt(table, columns, range(1, len(columns[0].values) + 1), note)
 
 

@@ -13,6 +13,7 @@ _HEADINGS = list("jfmamjjasond"), *PARTS_OF_YEAR
 _FIRST_COLUMNS = 8  # The year stands at the front, at most behind some identifiers.
 _LEAST_UNNAMED_ROWS = 4  # Fewer rows of this width are signals themselves.
 _MOST_TURNED_ROWS = 20  # The years, the months, and some seasons or means.
+_MOST_YEARS_APART = 10  # Totals above the months may lie among the years too, but further apart.
 _SUMMARY_SLACK = 0.02  # Of the range of a year's values: rounding, and months of unequal length.
 
 
@@ -47,7 +48,8 @@ def turned_months(columns: list[Column]) -> tuple[list[Column], list[Column]] | 
     others, (first, last) = [x for x in columns if x is not labels], PLAUSIBLE_YEARS
     years = [x for x in others if first <= x.values[0].real <= last and not x.problem]
     years.sort(key=lambda column: column.values[0].real)
-    if len(years) < 2 or np.median(np.diff([x.values[0].real for x in years])) != 1:
+    strides = np.diff([x.values[0].real for x in years])
+    if len(years) < 2 or not 1 <= np.median(strides) <= _MOST_YEARS_APART:
         return None
     names = ["year", *map(str.strip, labels.month_labels[1:])]
     turned = list(map(Column, names, np.stack([x.values for x in years], axis=1)))

@@ -543,17 +543,24 @@ def test_infinity_may_be_written_out(read, word):
         ("Year", "%Y", 24),
         ("hr", "%H", 1),
         ("min", "%M", 0.25),
+        ("sec", "%S", 0.005),
     ],
 )
 @pytest.mark.parametrize("zone", ["", "+05:30"])
 def test_a_part_of_the_date_beside_it_is_no_signal(read, name, form, hours, zone):
-    template = f"{{d:%Y-%m-%dT%H:%M}}{zone},{{d:{form}}},{{y}}"
+    template = f"{{d:%Y-%m-%dT%H:%M:%S}}{zone},{{d:{form}}},{{y}}"
     body = dated(template, timedelta(hours=hours), 400, datetime(1969, 11, 20))
     recording = read(f"when,{name},y\n{body}")
     assert_wave(recording)
     assert any(f"'{name}' runs like the time" in note for note in recording.notes)
     assert read(f"when,{name},y\n{body}", columns=[name]).names == (name,)
     assert read(f"when,level,y\n{body}").names == ("level", "y")
+
+
+def test_a_quarter_beside_dates_is_no_signal(read):
+    days = (datetime(1969, 11, 20) + k * DAY for k in range(400))
+    body = (f"{d:%Y-%m-%d},{(d.month + 2) // 3},{y}\n" for d, y in zip(days, WAVE, strict=True))
+    assert_wave(read("when,Quarter,y\n" + "".join(body)))
 
 
 def test_a_signal_that_is_only_named_like_a_part_of_the_date(read):
