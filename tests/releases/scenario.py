@@ -18,6 +18,7 @@ import jax
 import numpy as np
 
 import nhfs_jax as nhfs
+from nhfs_jax import files
 from nhfs_jax.study import noise
 
 TIMES = 0.01 * np.arange(128)
@@ -25,7 +26,7 @@ CLEAN = np.cos(2 * np.pi * 7.3 * TIMES + 0.4) + 0.5 * np.cos(2 * np.pi * 19.1 * 
 DOCUMENTED = {
     "nhfs_jax": nhfs.__all__,
     "nhfs_jax.reference": nhfs.reference.__all__,
-    "nhfs_jax.files": ["read_samples", "read_coefficients"],
+    "nhfs_jax.files": files.__all__,
     "nhfs_jax.study.noise": ["gaussian", "laplace", "uniform"],
 }
 STUDIES = {
