@@ -206,6 +206,11 @@ class CoefficientDomain(Domain):
         slopes = pairs(df, dm) - pairs(dm, df) + rise[None] * mirrored - rise[:, None] * cross
         return gram, cross, with_diagonal(slopes, own[2])
 
+    def row_table(self, dtype: Any) -> tuple[Any, Any, Any]:
+        """The abscissa is |n|."""
+        n = self._n.astype(dtype)
+        return np.abs(n), np.stack([np.ones_like(n), n]), np.stack([n == 0, 0 * n]).astype(dtype)
+
     def modified(self, rows: Array) -> tuple[Nodes, Array]:
         n, used = self._distinct
         factor = np.stack([np.ones(len(used)), 1 / self._n[used]]).astype(rows.dtype)

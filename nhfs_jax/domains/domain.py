@@ -183,6 +183,15 @@ class Domain(abc.ABC):
         """BᵀB, BᵀB′ and B′ᵀB′ for the columns B of cosines, in closed form."""
         raise NotImplementedError
 
+    @property
+    def has_row_table(self) -> bool:
+        """Whether the data are real, undamped and complete, as fused kernels need."""
+        return self.blocks == 2
+
+    def row_table(self, dtype: Any) -> tuple[Any, Any, Any]:
+        """Each row's abscissa; and in each block, its scale and its value for the constant 1."""
+        raise NotImplementedError
+
     def modified(self, rows: Array) -> tuple[Nodes, Float[Array, "2 nodes lanes"]]:
         """All nodes z, and the values Σ (A, B) / (z - C) there, if the data have nodes."""
         raise NotImplementedError

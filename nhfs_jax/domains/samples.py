@@ -200,6 +200,13 @@ class SampleDomain(TimeDomain):
     def inner_products(self, table: Table) -> tuple[Array, ...]:
         return dirichlet.inner_products(table.cycles, table.live, self.size)
 
+    def row_table(self, dtype: Any) -> tuple[Any, Any, Any]:
+        """The abscissa is 2πx."""
+        scale = self._row_scale(dtype).ravel()
+        sample = self._first + np.arange(len(scale), dtype=dtype)
+        angle = (2 * sample - (self.size - 1)) * (math.pi / self.size)
+        return angle, stacked(scale, scale), stacked(scale, 0 * scale)
+
     def modified(self, rows: Array) -> tuple[Nodes, Array]:
         """With Y = X_k exp(-ih) / N for the DFT X and h = πk/N: (Re Y / cos h, Im Y / sin h)."""
         k, dtype = np.arange(1, self.size // 2 + 1), rows.dtype

@@ -6,30 +6,30 @@ narrowest that holds its terms. Each width, by rows or in closed form, is a stag
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..domains.domain import Domain
 from ..numerics.control import Index, while_worthwhile
+from ..numerics.damping import Damping
 from ..numerics.lanes import choose, computed_once, epsilon, positions, resized
-from ..numerics.layout import tracing_for_cpu
-from ..numerics.levenberg_marquardt import Damping
+from ..numerics.layout import tracing_for_cpu, tracing_fused
 from ..numerics.packing import switch_on_tiles
 from ..numerics.scheduling import sparingly
+from ..numerics.stopping import GAUSS_NEWTON_STEPS, RETREAT, is_hopeless, is_merged, is_stalled
 from .group import Group
+from .leap import leap
 from .outlook import History, Outlook, Solution, assess
 from .terms import Shape, Terms
 
 _WIDTHS = 6, 13, 28, 60
 STAGES = 2 * (len(_WIDTHS) + 1)
-_GAUSS_NEWTON_STEPS = 3  # they reach further; Newton's then finish fast under any noise
-_STEPS_AHEAD = 10  # at its present pace, a descent must reach its goal in so many
-_STALLED = 0.3  # of the patience
+NARROWEST = 0  # the first stage
 _STAYING = 0.7  # the share of a tile's lanes for which another step beats gathering a new tile
-_RETREAT = 0.3  # the share of a failed step that is tried next
 
 
 class Limits(NamedTuple):
@@ -38,6 +38,7 @@ class Limits(NamedTuple):
     max_steps: Array | int
     patience: Array | float = 0.0  # its next step would gain less than this, in χ²
     goal: Array | float = float("inf")  # that step shows that its misfit will not come down to this
+    bar: Array | None = None  # the misfit of a new best fit, which a `leap` must reach
 
 
 class Descent(NamedTuple):
@@ -47,6 +48,7 @@ class Descent(NamedTuple):
     steps: Array
     by_rows: Array  # the closed form does not serve these terms
     running: Array
+    may_leap: Array | None  # in the fused layout
 
     @staticmethod
     def start(group: Group, terms: Terms) -> "Descent":
@@ -54,10 +56,9 @@ class Descent(NamedTuple):
         zero = jnp.zeros_like(best.misfit)
         aliased = terms.given & (jnp.abs(terms.cycles) > group.domain.nyquist)
         by_rows = jnp.any((terms.used & ~terms.has(Shape.COSINE)) | aliased, axis=0)
-        steps = zero.astype(np.int32)
-        return Descent(
-            terms.parameters, best, Damping(zero, zero, zero), steps, by_rows, steps == 0
-        )
+        steps, damping = zero.astype(np.int32), Damping(zero, zero, zero)
+        may_leap = steps == 0 if tracing_fused() else None
+        return Descent(terms.parameters, best, damping, steps, by_rows, steps == 0, may_leap)
 
     def begun(self, group: Group, terms: Terms, lanes: Array) -> "Descent":
         """In `lanes`, a new descent from `terms`. Its first step replaces the rest of `best`."""
@@ -69,6 +70,10 @@ class Descent(NamedTuple):
     def terms(self) -> Terms:
         return self.best.terms.with_parameters(self.trial)
 
+    def history(self, limits: Limits) -> History:
+        patience = jnp.full_like(self.best.misfit, limits.patience)
+        return History(self.best.misfit, self.damping, patience, self.steps >= GAUSS_NEWTON_STEPS)
+
     def stage(self, domain: Domain) -> Array:
         filled = self.best.terms.size + int(domain.has_offset)
         width = sum((filled > x).astype(np.int32) for x in _widths(self.best.terms.cycles)[:-1])
@@ -76,8 +81,12 @@ class Descent(NamedTuple):
 
 
 def _uses_closed_form(domain: Domain, like: Array) -> bool:
-    """In float32 it fails for so many terms that it pays only on long data."""
-    return domain.has_closed_form and (epsilon(like) < 1e-10 or domain.pieces > 1)
+    """In float32 it fails for so many terms that it pays only on long data.
+
+    In the fused layout a descent is one round, which a failure would double.
+    """
+    pays = epsilon(like) < 1e-10 or domain.pieces > 1
+    return domain.has_closed_form and pays and not tracing_fused()
 
 
 def _widths(cycles: Array) -> list[int]:
@@ -125,6 +134,46 @@ def go_on(
     return descent, made
 
 
+def leap_and_step(
+    group: Group,
+    descent: Descent,
+    stage: int,
+    filled: Index,
+    limits: Limits,
+    newton: bool,
+    opening: bool,
+) -> tuple[Descent, Array]:
+    """`go_on` in the fused layout: one step, from the end of a kernel's descent if that holds.
+
+    The `opening` is for spread tones, and so judges in closed form.
+    """
+    assert descent.may_leap is not None and limits.bar is not None
+    best, width = descent.best, _widths(descent.trial)[stage // 2]
+    begun = jnp.isfinite(best.misfit)
+    bar = jnp.where(begun, best.misfit, limits.bar)
+    wanted = descent.running & (descent.stage(group.domain) == stage) & (positions(bar) < filled)
+    wanted &= descent.may_leap & ~(begun & best.polished)
+    allowed = jnp.where(wanted, limits.max_steps + 1 - descent.steps, 0)
+    found = leap(group, descent.terms, width, allowed, limits.patience, limits.goal, bar)
+
+    there = descent._replace(
+        trial=found.cycles,
+        damping=jax.tree.map(jnp.zeros_like, descent.damping),
+        steps=descent.steps + jnp.minimum(found.steps, allowed) - 1,
+    )
+    there = choose(found.promising, there, descent)
+    outlook = _at_width(width, not opening, newton, group, there.terms, there.history(limits))
+    outlook = outlook._replace(reliable=outlook.reliable & ~(descent.by_rows & opening))
+    # As if the kernel's steps had been taken here.
+    before = jnp.where(found.promising, jnp.maximum(found.before, outlook.misfit), best.misfit)
+    best = best._replace(misfit=before, polished=best.polished & ~found.promising)
+    stepped = step(group.domain, there._replace(best=best), outlook, limits)
+    # Where only the closed form has failed, the leap is judged again by rows.
+    again = descent._replace(may_leap=~outlook.reliable)
+    stepped = choose(found.promising & ~found.holds(group, outlook, bar), again, stepped)
+    return stepped, stepped.steps - descent.steps
+
+
 def look(
     group: Group,
     descent: Descent,
@@ -135,28 +184,14 @@ def look(
     whole: bool,
 ) -> Outlook:
     """The outlook from the trial point. Only a `whole` one has the gradient and the curvature."""
-    slots, far_along = len(descent.terms.cycles), descent.steps >= _GAUSS_NEWTON_STEPS
-    patience = jnp.full_like(descent.best.misfit, limits.patience)
-    given = (
-        group,
-        descent.terms,
-        History(descent.best.misfit, descent.damping, patience, far_along),
-    )
+    given = group, descent.terms, descent.history(limits)
     by_rows = stage % 2 == 1 if _uses_closed_form(group.domain, descent.trial) else True
     if whole:
         return assess(*given, by_rows, newton)
 
-    def at_width(
-        width: int, by_rows: Array | bool, group: Group, terms: Terms, history: History
-    ) -> Outlook:
-        def narrowed(group: Group, terms: Terms, history: History) -> Outlook:
-            found = assess(group, terms, history, by_rows, newton)
-            return found._replace(gradient=None, curvature=None)
-
-        tiles = group, terms.resized(width), history
-        found = narrowed(*tiles) if width == widths[0] else sparingly(narrowed, filled, *tiles)
-        here, step = found.here.resized(slots), resized(found.step, len(descent.trial))
-        return found._replace(here=here, step=step)
+    def at_width(width: int, by_rows: Array | bool, *tiles: Any) -> Outlook:
+        sparing = {} if width == widths[0] else {"filled": filled}
+        return _at_width(width, by_rows, newton, *tiles, **sparing)
 
     # A CPU compiles each width once. An accelerator would wait at every branch within it.
     routes, index = (
@@ -168,6 +203,27 @@ def look(
     )
 
 
+def _at_width(
+    width: int,
+    by_rows: Array | bool,
+    newton: bool,
+    group: Group,
+    terms: Terms,
+    history: History,
+    filled: Index | None = None,
+) -> Outlook:
+    """From the first `width` slots; `sparingly`, if only the `filled` lanes matter."""
+
+    def narrowed(group: Group, terms: Terms, history: History) -> Outlook:
+        found = assess(group, terms, history, by_rows, newton)
+        return found._replace(gradient=None, curvature=None)
+
+    tiles = group, terms.resized(width), history
+    found = narrowed(*tiles) if filled is None else sparingly(narrowed, filled, *tiles)
+    here, step = found.here.resized(len(terms.cycles)), resized(found.step, len(terms.parameters))
+    return found._replace(here=here, step=step)
+
+
 def step(
     domain: Domain, descent: Descent, outlook: Outlook, limits: Limits, update: Array | None = None
 ) -> Descent:
@@ -177,28 +233,28 @@ def step(
     # The misfit of a polished fit is a forecast, too rough to judge one more step by.
     improves = jnp.where(is_last, here.polished, outlook.misfit <= best.misfit + outlook.slack)
     accepted = outlook.reliable & improves
-    # Exact data can part two close terms again; under noise, going on only inflates them.
-    merged = here.collapsed & (outlook.misfit > 0.9 * best.misfit)
-    hopeless = jnp.maximum(outlook.misfit - 2 * outlook.gain, 0) > limits.goal
-    # Along a curved valley the promised gain never comes, so judge by the pace as well.
-    fall = jnp.where(descent.steps >= _GAUSS_NEWTON_STEPS, best.misfit - outlook.misfit, jnp.inf)
-    hopeless |= outlook.misfit - _STEPS_AHEAD * fall > limits.goal
-    stalled = fall < _STALLED * limits.patience * outlook.noise
-    stalled &= limits.patience > 0
-    running = ~is_last & ~(accepted & (outlook.settled | merged | hopeless | stalled))
+    pace = jnp.where(descent.steps >= GAUSS_NEWTON_STEPS, best.misfit - outlook.misfit, jnp.inf)
+    ends = outlook.settled | is_merged(here.collapsed, outlook.misfit, best.misfit)
+    ends |= is_hopeless(outlook.misfit, outlook.gain, pace, limits.goal)
+    ends |= is_stalled(pace, limits.patience * outlook.noise)
+    running = ~is_last & ~(accepted & ends)
     running &= (descent.steps < limits.max_steps) & (accepted | jnp.isfinite(best.misfit))
 
     trial = descent.terms.moved(domain, outlook.step if update is None else update).parameters
     damping = outlook.damping
     if update is None:
-        retreat = best.terms.parameters + _RETREAT * (descent.trial - best.terms.parameters)
+        retreat = best.terms.parameters + RETREAT * (descent.trial - best.terms.parameters)
         trial = choose(accepted, trial, retreat)
         before = descent.damping
         damping = choose(
-            accepted, damping, Damping(damping.level, _RETREAT * before.promised, before.stiffness)
+            accepted, damping, Damping(damping.level, RETREAT * before.promised, before.stiffness)
         )
-    advanced = Descent(
-        trial, choose(accepted, here, best), damping, descent.steps + 1, descent.by_rows, running
+    advanced = descent._replace(
+        trial=trial,
+        best=choose(accepted, here, best),
+        damping=damping,
+        steps=descent.steps + 1,
+        running=running,
     )
     again = descent._replace(best=advanced.best, by_rows=jnp.ones_like(running))
     return choose(outlook.reliable, advanced, again)

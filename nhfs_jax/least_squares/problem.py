@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float, Inexact
 
 from ..domains.domain import Domain
 from ..domains.series import Points, SeriesDomain
-from ..numerics.lanes import epsilon, stacked
+from ..numerics.lanes import epsilon, power_of_two, stacked
 from ..numerics.sums import max_along, sum_along, total
 
 
@@ -131,7 +131,7 @@ def prepare(
         valid = jnp.tile(jnp.all(valid & (windows == windows[:1]), axis=0), channels)
 
     exponent = jnp.frexp(jnp.where(valid, largest, 1))[1]
-    scale = jnp.ldexp(jnp.ones_like(largest), jnp.clip(exponent, info.minexp, info.maxexp - 2))
+    scale = power_of_two(jnp.clip(exponent, info.minexp, info.maxexp - 2), dtype)
     numbers = jnp.where(valid[None], numbers, 0) * (1 / scale)[None]
     rows = domain.rows(numbers)
     target = domain.fittable(rows)

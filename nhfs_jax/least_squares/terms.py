@@ -28,7 +28,7 @@ from ..numerics.sums import count_along, min_along, sum_along
 MERGING = 0.2  # cycles within which two terms that the data cannot tell apart count as merged
 _REST = math.exp(-2)  # cycles from the edge; no round number, which a real tone might have
 _BROADENING = 3.6  # terms with the decay δ ≫ 1 look alike over this · δ cycles, as undamped over 1
-_MAX_STEP = 0.5  # cycles; a longer step could leave the peak that it started on
+MAX_STEP = 0.5  # cycles; a longer step could leave the peak that it started on
 
 
 class Shape(enum.IntEnum):
@@ -239,6 +239,16 @@ class Terms(NamedTuple):
         edge = jnp.where(self.place > domain.nyquist / 2, domain.nyquist, 0 * self.cycles)
         return edge, jnp.maximum(_margin(edge), 16 * eps * edge)
 
+    def span(self, domain: Domain) -> tuple[Array, Array]:
+        """The lowest and the highest place to which each undamped real term may move."""
+        zero = jnp.zeros_like(self.cycles)
+        top = zero + domain.nyquist
+        top = jnp.minimum(top - _margin(zero), top * (1 - 16 * epsilon(zero)))
+        return (
+            jnp.where(self.hyperbolic, -_steepest(zero), zero + _margin(zero)),
+            jnp.where(self.hyperbolic, -_margin(zero), top),
+        )
+
     def edge_distance(self, domain: Domain) -> Array:
         """How far each term is from changing its shape, in widths of its peak."""
         distance = jnp.abs(self.cycles - self.nearest_edge(domain)[0])
@@ -280,9 +290,7 @@ class Terms(NamedTuple):
 
     def moved(self, domain: Domain, step: Array) -> "Terms":
         """By `step`, shortened so that no term jumps far, nears an edge fast or crosses it."""
-        longest = (
-            _MAX_STEP if self.decay is None else _MAX_STEP * self.by_parameter(self.spot.width)
-        )
+        longest = MAX_STEP if self.decay is None else MAX_STEP * self.by_parameter(self.spot.width)
         step = jnp.clip(jnp.where(jnp.isnan(step), 0, step), -longest, longest)
         cycles, goal = self.cycles, self.with_parameters(self.parameters + step)
         reached = goal.cycles

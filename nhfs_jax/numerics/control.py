@@ -14,12 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .layout import tracing_for_cpu
+from .layout import tracing_for_cpu, tracing_fused
 
 Carry = TypeVar("Carry")
 Index = int | Array
 
-_MOST_IN_GROUP = 5
+_MOST_IN_GROUP, _MOST_UNROLLED = 5, 8
 _AXES: contextvars.ContextVar[frozenset] = contextvars.ContextVar("axes", default=frozenset())
 
 
@@ -62,6 +62,8 @@ def steps(needed: Index, most: int, body: Callable[[Any, Carry], Carry], carry: 
         return loop(0, needed, body, carry)
     # Each trip costs launches too, so it makes several turns.
     size = max(k for k in range(1, _MOST_IN_GROUP + 1) if most % k == 0)
+    if tracing_fused() and 0 < most <= _MOST_UNROLLED:  # and a loop copies what it carries
+        size = most
 
     def group(trip: Index, carry: Carry) -> Carry:
         for turn in range(size):

@@ -19,7 +19,16 @@ class Job:
     kernel: Callable[..., Any]
     length: int
     signal_bytes: int
-    layout: Layout | None  # None until the platform is known
+    layout: Layout | None = None  # None until the platform is known
+
+    @property
+    def fusable(self) -> bool:
+        return getattr(self.kernel, "fusable", False)
+
+    def laid_out(self, layout: Layout | None) -> "Job":
+        """A kernel without a fused layout takes the plain one, and shares that program."""
+        plain = layout is Layout.FUSED and not self.fusable
+        return dataclasses.replace(self, layout=Layout.ACCELERATOR if plain else layout)
 
     def plan(self, count: int, layout: Layout) -> Plan:
         staged, alike = isinstance(self.kernel, Staged), getattr(self.kernel, "mostly_alike", True)
@@ -33,6 +42,8 @@ class Job:
         is_wide = jnp.finfo(first.dtype).bits == 64
         with jax.enable_x64(is_wide), tracing_for(plan.layout, plan.tiny):
             rows = varying(padded(rows, len(first), self.length, jnp))
+            if plan.layout is not Layout.CPU:  # XLA would fold constant options, lane by lane
+                rows = jax.lax.optimization_barrier(rows)
             if plan.lanes and isinstance(kernel, Staged):
                 drain = plan.layout is Layout.CPU
                 return in_pool(kernel, rows, plan.wide, plan.lanes, tiles, drain)

@@ -118,3 +118,10 @@ def _through_idle_loop(*arrays: Array) -> list[Array]:
 def epsilon(x: Array) -> float:
     """The spacing of the numbers of `x`'s dtype at 1."""
     return float(jnp.finfo(x.dtype).eps)
+
+
+def power_of_two(exponent: Array, dtype: Any) -> Array:
+    """Put together from its bits. `jnp.ldexp` becomes CUDA's `pow`, which is inexact."""
+    info = jnp.finfo(dtype)
+    biased = (exponent + (1 - info.minexp)).astype(f"int{info.bits}")
+    return lax.bitcast_convert_type(biased * (1 << info.nmant), dtype)

@@ -4,17 +4,21 @@ import contextlib
 import contextvars
 import enum
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
-from jax import lax
+import jax
 
 _VARIABLE = "NHFS_JAX_LAYOUT"
+# Of JAX, for compiling the fused kernels, by a card's compute capability: Hopper, and the A100.
+_FIRST_RELEASE_FOR = {"9.0": (0, 10), "8.0": (0, 11, 2)}
+_FIRST_UNTRIED_RELEASE = (0, 13)
 
 
 class Layout(enum.Enum):
     CPU = "cpu"
     ACCELERATOR = "accelerator"
+    FUSED = "fused"
 
 
 _TRACED = contextvars.ContextVar("layout", default=(Layout.ACCELERATOR, False))
@@ -34,6 +38,10 @@ def tracing_for_cpu() -> bool:
     return _TRACED.get()[0] is Layout.CPU
 
 
+def tracing_fused() -> bool:
+    return _TRACED.get()[0] is Layout.FUSED
+
+
 def tracing_tiny_tile() -> bool:
     """Whether starting an operation costs more than its arithmetic."""
     return _TRACED.get()[1]
@@ -42,17 +50,20 @@ def tracing_tiny_tile() -> bool:
 def forced_layout() -> Layout | None:
     """The layout that the environment asks for on every device, if any."""
     asked = os.environ.get(_VARIABLE, "")
-    if asked not in ("", Layout.ACCELERATOR.value):
-        raise ValueError(f"{_VARIABLE} must be 'accelerator' or unset, not {asked!r}")
-    return Layout.ACCELERATOR if asked else None
+    if asked not in ("", Layout.ACCELERATOR.value, Layout.FUSED.value):
+        raise ValueError(f"{_VARIABLE} must be 'accelerator', 'fused' or unset, not {asked!r}")
+    return Layout(asked) if asked else None
 
 
-def layout_for(platform: str) -> Layout:
-    return forced_layout() or (Layout.CPU if platform == "cpu" else Layout.ACCELERATOR)
+def compiles_kernels(device: Any) -> bool:
+    """Whether this card and this JAX are known to. A failure could abort the process."""
+    first = _FIRST_RELEASE_FOR.get(getattr(device, "compute_capability", ""))
+    return first is not None and first <= jax.__version_info__ < _FIRST_UNTRIED_RELEASE
 
 
-def by_platform(run: Callable[[Layout], Any]) -> Any:
-    """`run` in the layout of the platform that the program is lowered for, later on."""
-    return lax.platform_dependent(
-        cpu=lambda: run(Layout.CPU), default=lambda: run(Layout.ACCELERATOR)
-    )
+def layout_for(device: Any) -> Layout:
+    if forced := forced_layout():
+        return forced
+    if device.platform == "cpu":
+        return Layout.CPU
+    return Layout.FUSED if compiles_kernels(device) else Layout.ACCELERATOR

@@ -9,9 +9,9 @@ import optax
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from .lanes import choose, divide, epsilon, positions
+from .damping import Damping
+from .lanes import choose, epsilon, positions
 from .linalg import add_to_diagonal, diagonal, factorise
-from .sums import sum_along
 
 
 class Anchor(NamedTuple):
@@ -21,28 +21,6 @@ class Anchor(NamedTuple):
     value: Array
     gradient: Array
     curvature: Array
-
-
-class Damping(NamedTuple):
-    """λ, and what it takes to judge the last step."""
-
-    level: Array
-    promised: Array  # the decrease that the model predicted for the last step
-    stiffness: Array  # the extra damping that would have halved that step
-
-    def after(self, decrease: Array) -> Array:
-        """The next λ, once the step has lowered the objective by so much."""
-        return jnp.select(
-            [decrease > 0.75 * self.promised, decrease > 0.25 * self.promised, decrease >= 0],
-            [self.level / 10, self.level, self.level + self.stiffness],
-            self.level + 3 * self.stiffness,
-        )
-
-    @staticmethod
-    def of(level: Array, step: Array, gradient: Array, scale: Array) -> "Damping":
-        """For the step that solves (H + λ diag scale) δ = -g."""
-        slope, length = -sum_along(gradient * step), sum_along(scale * step**2)
-        return Damping(level, (slope + level * length) / 2, divide(slope, length))
 
 
 class LevenbergMarquardtState(NamedTuple):

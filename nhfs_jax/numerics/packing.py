@@ -61,7 +61,7 @@ class Packing(NamedTuple):
 
 def switch_on_tiles(index: Index, branches: Sequence[Callable[..., Any]], *tiles: Any) -> Any:
     """`branches[index](*tiles)`. An accelerator spends a launch on each array that crosses."""
-    if isinstance(index, int):
+    if isinstance(index, int | np.integer):
         return branches[index](*tiles)
     if tracing_for_cpu() or len(branches) == 1:
         return switch(index, [functools.partial(branch, *tiles) for branch in branches])

@@ -25,7 +25,7 @@ class Complex(NamedTuple):
         return Complex(self.real * factor, self.imag * factor)
 
     def size(self) -> Array:
-        return jnp.abs(self.real) + jnp.abs(self.imag)
+        return abs(self.real) + abs(self.imag)
 
     def power(self) -> Array:
         return self.real**2 + self.imag**2

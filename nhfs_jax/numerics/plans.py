@@ -1,5 +1,6 @@
 """How many signals run together, in each layout."""
 
+import math
 from typing import NamedTuple
 
 from .layout import Layout
@@ -20,6 +21,12 @@ _ACCELERATOR_TILES_IN_POOL = 4  # more launch more, and fewer drag finished sign
 _ACCELERATOR_TILES_IF_ALIKE = 6
 _ACCELERATOR_LANES = 128  # a tile has a multiple of so many
 
+# The launches for the slowest signals cost the same in any chunk, so it is large.
+_FUSED_CHUNK_BYTES = 256 * 1024**2
+# After the opening most signals may be left, or a handful. So there are two sizes of tile.
+_FUSED_TILES_IN_POOL, _FUSED_TILES_AT_END = 8, 128
+_WARP = 32
+
 
 class Plan(NamedTuple):
     """A batch is cut into chunks, and a chunk into tiles."""
@@ -27,23 +34,38 @@ class Plan(NamedTuple):
     layout: Layout
     chunk: int
     wide: int  # the lanes of a tile in which all signals do the same
-    lanes: int | None  # those of a tile that is gathered from a pool, if there is one
+    lanes: tuple[int, ...]  # those of the tiles that are gathered from a pool, widest first
     tiny: bool = False  # a tile is one short signal
 
 
 def plan_for(layout: Layout, count: int, signal_bytes: int, staged: bool, alike: bool) -> Plan:
     """For a batch of `count`. On the CPU all but the smallest batches get the same plan."""
+    if layout is Layout.FUSED:
+        chunk = _even_part(count, signal_bytes, _FUSED_CHUNK_BYTES)
+        wide = _even_part(chunk, signal_bytes, _ACCELERATOR_CHUNK_BYTES)
+        many = _rounded_up(chunk / _FUSED_TILES_IN_POOL, _ACCELERATOR_LANES)
+        few = _rounded_up(chunk / _FUSED_TILES_AT_END, _WARP)
+        widths = (many, few) if many > _ACCELERATOR_LANES else (many,)
+        return Plan(layout, chunk, wide, widths if many < chunk else ())
     if layout is Layout.ACCELERATOR:
-        chunks = max(1, -(-count * max(signal_bytes, 64) // _ACCELERATOR_CHUNK_BYTES))
-        chunk = max(1, -(-count // chunks))
+        chunk = _even_part(count, signal_bytes, _ACCELERATOR_CHUNK_BYTES)
         tiles = _ACCELERATOR_TILES_IF_ALIKE if alike else _ACCELERATOR_TILES_IN_POOL
-        lanes = _ACCELERATOR_LANES * -(-chunk // (tiles * _ACCELERATOR_LANES))
-        return Plan(layout, chunk, chunk, lanes if staged and lanes < chunk else None)
+        many = _rounded_up(chunk / tiles, _ACCELERATOR_LANES)
+        return Plan(layout, chunk, chunk, (many,) if staged and many < chunk else ())
     if count <= FEW_SIGNALS or signal_bytes > _CPU_LONGEST_IN_TILE:
-        return Plan(layout, 1, 1, None, tiny=signal_bytes <= _CPU_TINY_BYTES)
+        return Plan(layout, 1, 1, (), tiny=signal_bytes <= _CPU_TINY_BYTES)
     fitting = (x for x in _CPU_LANES if x * signal_bytes <= _CPU_TILE_BYTES)
     lanes = max(fitting, default=_CPU_LANES[0])
     if staged and not alike:
         lanes = min(lanes, _CPU_MOST_IN_POOL)
-        return Plan(layout, lanes * _CPU_TILES_IN_POOL, lanes, lanes)
-    return Plan(layout, lanes * _CPU_TILES_IN_CHUNK, lanes, None)
+        return Plan(layout, lanes * _CPU_TILES_IN_POOL, lanes, (lanes,))
+    return Plan(layout, lanes * _CPU_TILES_IN_CHUNK, lanes, ())
+
+
+def _even_part(count: int, signal_bytes: int, most_bytes: int) -> int:
+    parts = max(1, -(-count * max(signal_bytes, 64) // most_bytes))
+    return max(1, -(-count // parts))
+
+
+def _rounded_up(lanes: float, multiple: int) -> int:
+    return multiple * math.ceil(lanes / multiple)

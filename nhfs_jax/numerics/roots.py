@@ -13,7 +13,7 @@ from .lanes import epsilon, positions, resized
 from .pairs import Complex
 from .sums import sum_along
 
-_MAX_SWEEPS = 40
+MAX_SWEEPS = 40
 _MOST_IN_BLOCK = 13  # nodes that are summed at once
 
 
@@ -74,7 +74,7 @@ def barycentric_zeros(
         return count + 1, z, moving & ~settled
 
     def unfinished(state: tuple[Array, Complex, Array]) -> Array:
-        return (state[0] < _MAX_SWEEPS) & jnp.any(state[2])
+        return (state[0] < MAX_SWEEPS) & jnp.any(state[2])
 
     moving = positions(zero) < degree[None]
     return while_loop(unfinished, sweep, (jnp.int32(0), start, moving))[1]

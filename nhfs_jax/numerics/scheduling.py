@@ -6,6 +6,7 @@ waited at for long, and gathers those into full tiles.
 """
 
 import abc
+import itertools
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
@@ -16,13 +17,14 @@ from jax import Array, lax
 
 from .control import Index, loop, varying, while_loop
 from .lanes import choose, computed_once, positions
-from .layout import tracing_for_cpu
+from .layout import tracing_for_cpu, tracing_fused
 from .packing import Packing
 from .sums import running_count
 
 DONE = -1
 _MOST_STAGES = 16
-_SPARING_LANES = 16
+_SPARING_LANES, _REDONE_LANES = 16, 32
+_WORTH_A_WIDER_TILE = 2  # more signals than fill so many narrow ones
 _AGEING = 4  # rounds of waiting, after which a stage's signals count twice
 
 
@@ -31,6 +33,16 @@ class Staged(abc.ABC):
 
     mostly_alike = False  # few signals need more steps than the rest
     urgency: ClassVar[Mapping[int, float]] = {}  # what a signal counts at a stage, if not 1
+
+    @property
+    def fusable(self) -> bool:
+        """Whether it has a fused layout."""
+        return False
+
+    @property
+    def opening(self) -> tuple[int, ...]:
+        """In that layout, the stages with which most signals begin. A whole chunk takes them."""
+        return ()
 
     @abc.abstractmethod
     def start(self, *arrays: Any) -> tuple[Any, Any]:
@@ -53,22 +65,31 @@ class Staged(abc.ABC):
             if state.stage.size == 1:
                 return self.advance(state.stage[0], 1, fixed, state), waited
             stage, waited = self.next_stage(state.stage, waited)
-            advanced = self.advance(stage, state.stage.size, fixed, state)
-            return choose(state.stage == stage, advanced, state), waited
+            return self.serve(stage, fixed, state), waited
 
         end = while_loop(lambda x: _any_waits(x[0].stage), take_turn, (state, _no_waits()))
         return self.finish(fixed, end[0])
+
+    def serve(self, stage: Any, fixed: Any, state: Any) -> Any:
+        """One step of those lanes of a tile that wait at `stage`."""
+        advanced = self.advance(stage, state.stage.size, fixed, state)
+        return choose(state.stage == stage, advanced, state)
 
     def next_stage(self, stages: Array, waited: Array) -> tuple[Array, Array]:
         """The stage to serve, and then the rounds that each has waited.
 
         By numbers alone, the last few signals would finish one after another, not side by side.
         """
-        each = np.arange(_MOST_STAGES, dtype=np.int32)
-        waiting = jnp.sum(stages[None] == each[:, None], axis=1, dtype=np.float32)
+        each, waiting = np.arange(_MOST_STAGES, dtype=np.int32), _waiting(stages)
         urgency = np.array([self.urgency.get(k, 1) for k in range(_MOST_STAGES)], np.float32)
         stage = lax.argmax(waiting * urgency * (_AGEING + waited), 0, np.int32)
         return stage, jnp.where((waiting > 0) & (each != stage), waited + 1, 0)
+
+
+def _waiting(stages: Array) -> Array:
+    """How many signals wait at each stage."""
+    each = np.arange(_MOST_STAGES, dtype=np.int32)
+    return jnp.sum(stages[None] == each[:, None], axis=1, dtype=np.float32)
 
 
 def _no_waits() -> Array:
@@ -117,6 +138,21 @@ def sparingly(function: Callable[..., Any], filled: Index, *tiles: Any) -> Any:
     return over_tiles(of_run, _SPARING_LANES, tiles, -(-filled // _SPARING_LANES), -1)
 
 
+def redone(lanes: Array, function: Callable[..., Any], tiles: tuple, results: Any) -> Any:
+    """`results`, with those of `function(*tiles)` in a few `lanes`. Only they are worked on."""
+    count = len(lanes)
+    size, (queue, waiting) = min(count, _REDONE_LANES), _queue(lanes)
+
+    def redo(index: Array, results: Any) -> Any:
+        members = lax.dynamic_slice_in_dim(queue, index * size, size)
+        own = jax.tree.map(
+            lambda x: jnp.asarray(x)[..., members] if np.shape(x)[-1:] == (count,) else x, tiles
+        )
+        return jax.tree.map(lambda x, new: x.at[..., members].set(new), results, function(*own))
+
+    return loop(0, -(-waiting // size), redo, results)
+
+
 def as_lanes(rows: Any) -> Any:
     return computed_once(jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), rows))
 
@@ -139,15 +175,21 @@ class _Pooled(NamedTuple):
         return self.packing.unpack(as_lanes(rows))
 
 
-def in_pool(kernel: Staged, rows: Any, wide: int, lanes: int, tiles: Index, drain: bool) -> Any:
-    """The results for the first `tiles` runs of `wide` rows, stepping `lanes` at a time.
+def in_pool(
+    kernel: Staged, rows: Any, wide: int, widths: tuple[int, ...], tiles: Index, drain: bool
+) -> Any:
+    """The results for the first `tiles` runs of `wide` rows, stepping in tiles of `widths`.
 
+    Each width but the last serves the fullest stage, for as long as the next is too narrow for it.
     With `drain` a round goes on while its stage has full tiles, which spares looking for them.
     """
     packings: list[_Pooled] = []
 
     def start(rows: Any) -> Any:
         fixed, state = kernel.start(*as_lanes(rows))
+        for stage in kernel.opening if tracing_fused() else ():
+            state = lax.optimization_barrier(state)  # or XLA works out a blank one's next steps
+            state = kernel.serve(np.int32(stage), fixed, state)
         packings[:] = _Pooled(Packing.of(fixed)), _Pooled(Packing.of(state))
         return packings[0].pack(fixed), packings[1].pack(state), varying(state.stage) - DONE
 
@@ -155,9 +197,7 @@ def in_pool(kernel: Staged, rows: Any, wide: int, lanes: int, tiles: Index, drai
     stages += DONE  # so that rows which were never started are done
     of_fixed, of_state = packings
 
-    def run_round(turn: tuple[tuple[Any, Array], Array]) -> tuple[tuple[Any, Array], Array]:
-        pool, waited = turn
-        stage, waited = kernel.next_stage(pool[1], waited)
+    def run_round(lanes: int, stage: Array, pool: tuple[Any, Array]) -> tuple[Any, Array]:
         queue, waiting = _queue(pool[1] == stage)
 
         def step(index: Index, pool: tuple[Any, Array]) -> tuple[Any, Array]:
@@ -177,11 +217,24 @@ def in_pool(kernel: Staged, rows: Any, wide: int, lanes: int, tiles: Index, drai
                 (of_state.pack(state), state.stage),
             )
 
-        pool = loop(0, jnp.maximum(waiting // lanes, 1), step, pool) if drain else step(0, pool)
-        return pool, waited
+        return loop(0, jnp.maximum(waiting // lanes, 1), step, pool) if drain else step(0, pool)
 
-    first = (states, stages), _no_waits()
-    (states, _), _ = while_loop(lambda x: _any_waits(x[0][1]), run_round, first)
+    def thinned(lanes: int, narrower: int, pool: tuple[Any, Array]) -> tuple[Any, Array]:
+        return while_loop(
+            lambda pool: jnp.max(_waiting(pool[1])) > _WORTH_A_WIDER_TILE * narrower,
+            lambda pool: run_round(lanes, lax.argmax(_waiting(pool[1]), 0, np.int32), pool),
+            pool,
+        )
+
+    def take_turn(turn: tuple[tuple[Any, Array], Array]) -> tuple[tuple[Any, Array], Array]:
+        pool, waited = turn
+        stage, waited = kernel.next_stage(pool[1], waited)
+        return run_round(widths[-1], stage, pool), waited
+
+    pool = states, stages
+    for lanes, narrower in itertools.pairwise(widths):
+        pool = thinned(lanes, narrower, pool)
+    (states, _), _ = while_loop(lambda x: _any_waits(x[0][1]), take_turn, (pool, _no_waits()))
 
     def finish(rows: Any) -> Any:
         return as_rows(kernel.finish(of_fixed.unpack(rows[0]), of_state.unpack(rows[1])))

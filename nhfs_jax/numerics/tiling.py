@@ -3,7 +3,6 @@
 A kernel is a hashable function of arrays with the lanes on their last axis, in and out.
 """
 
-import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -16,7 +15,8 @@ from jax import Array
 
 from .control import varying_like
 from .jobs import Job, padded, rebatch
-from .layout import Layout, by_platform, forced_layout, layout_for
+from .layout import Layout, forced_layout, layout_for
+from .lowering import by_platform
 from .scheduling import over_tiles
 from .threads import on_threads
 
@@ -38,7 +38,7 @@ def run_tiled(
     first = jax.tree.leaves(series)[0]
     length = first.shape[-1] if length is None else length
     values = math.prod(first.shape[len(batch) : -1]) * max(length, footprint)
-    job = Job(kernel, length, max(1, values * first.dtype.itemsize), forced_layout())
+    job = Job(kernel, length, max(1, values * first.dtype.itemsize)).laid_out(forced_layout())
     return _run(job, batch, (series, *others))
 
 
@@ -50,11 +50,11 @@ def _run(job: Job, batch: tuple[int, ...], arrays: Any) -> Any:
     device = min(
         (d for x in placed for d in x.devices()), key=lambda d: d.id, default=jax.devices()[0]
     )
-    job = dataclasses.replace(job, layout=layout_for(device.platform))
+    job = job.laid_out(layout_for(device))
     if job.layout is Layout.CPU and all(leaf.is_fully_addressable for leaf in placed):
         return on_threads(job, batch, arrays, device)
     if all(len(leaf.devices()) == 1 for leaf in placed):
-        return _in_bucket(job, batch, arrays, np if device.platform == "cpu" else jnp)
+        return _in_bucket(job, batch, arrays)
     return _on_any_mesh(job, batch, arrays)
 
 
@@ -62,7 +62,7 @@ def _run(job: Job, batch: tuple[int, ...], arrays: Any) -> Any:
 def _in_one_program(job: Job, batch: tuple[int, ...], arrays: Any) -> Any:
     count = math.prod(batch)
 
-    def run(layout: Layout) -> Any:
+    def run(layout: Layout, arrays: Any) -> Any:
         plan = job.plan(count, layout)
         size = max(count, plan.wide)
         chunk = min(size, plan.chunk) if plan.lanes else size
@@ -70,10 +70,10 @@ def _in_one_program(job: Job, batch: tuple[int, ...], arrays: Any) -> Any:
         rows = padded(rebatch(arrays, batch, (count,)), size, None, jnp)
         each = functools.partial(job.chunk, plan, tiles=-(-chunk // plan.wide))
         results = over_tiles(each, chunk, rows, -(-size // chunk))
-        return rebatch(jax.tree.map(lambda x: x[:count], results), (count,), batch)
+        return _trimmed(batch, results)
 
     with varying_like(arrays):
-        return run(job.layout) if job.layout else by_platform(run)
+        return run(job.layout, arrays) if job.layout else by_platform(run, arrays, job.fusable)
 
 
 def _on_any_mesh(job: Job, batch: tuple[int, ...], arrays: Any) -> Any:
@@ -104,10 +104,33 @@ def _mappable(job: Job, batch: tuple[int, ...]) -> Callable[[Any], Any]:
     return mappable
 
 
-def _in_bucket(job: Job, batch: tuple[int, ...], arrays: Any, xp: Any) -> Any:
-    """A plain call on an accelerator: padded to a power of two, so that few sizes compile."""
-    count = math.prod(batch)
+def _in_bucket(job: Job, batch: tuple[int, ...], arrays: Any) -> Any:
+    """A plain call on an accelerator: padded to a power of two, so that few sizes compile.
+
+    A new size of batch costs two small programs, one on the way in and one on the way out.
+    """
+    count, shapes = math.prod(batch), tuple(x.shape for x in jax.tree.leaves(arrays))
     bucket = 1 << max(count - 1, 0).bit_length()
-    rows = padded(rebatch(arrays, batch, (count,)), bucket, job.length, xp)
+    rows = _filled(batch, shapes, bucket, job.length, jax.tree.map(_without_repeats, arrays))
     results = _in_one_program(job, (bucket,), rows)
+    return results if batch == (bucket,) else _trimmed(batch, results)
+
+
+def _without_repeats(x: Any) -> Any:
+    """What the signals share is sent to the device once."""
+    if not isinstance(x, np.ndarray):
+        return x
+    return x[tuple(slice(None) if stride else slice(1) for stride in x.strides)]
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
+def _filled(batch: tuple[int, ...], shapes: tuple, bucket: int, length: int, arrays: Any) -> Any:
+    leaves, structure = jax.tree.flatten(arrays)
+    arrays = jax.tree.unflatten(structure, map(jnp.broadcast_to, leaves, shapes))
+    return padded(rebatch(arrays, batch, (math.prod(batch),)), bucket, length, jnp)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _trimmed(batch: tuple[int, ...], results: Any) -> Any:
+    count = math.prod(batch)
     return rebatch(jax.tree.map(lambda x: x[:count], results), (count,), batch)

@@ -44,6 +44,39 @@ class Rational(NamedTuple):
     converged: Bool[Array, " lanes"]
 
 
+class Data(NamedTuple):
+    """The nodes and the values, with the side condition as the last."""
+
+    high: Array  # the position, and what rounding took from it
+    low: Array
+    finite: Array
+    weight: Array
+    eligible: Array  # for the support
+    values: Array
+    energy: Array
+    rounding: Array
+
+    @staticmethod
+    def of(nodes: Nodes, values: Array) -> "Data":
+        count = len(nodes.position)
+        high, low = (resized(jnp.asarray(x), count + 1) for x in (nodes.position, nodes.correction))
+        finite, last = positions(high) < count, jnp.max(nodes.weight, axis=1, keepdims=True)
+        weight = jnp.concatenate([nodes.weight, last], axis=1)
+        eligible = finite & (weight[0] > 0) & (weight[-1] > 0)
+        values = computed_once(jnp.pad(values, ((0, 0), (0, 1), (0, 0))))
+        energy = sum_along((weight * values) ** 2)
+        rounding = 4 * epsilon(values) * jnp.sqrt(sum_along(energy))[None]
+        return Data(high, low, finite, weight, eligible, values, energy, rounding)
+
+    def error(self, numerator: Array, denominator: Array, bound: Array) -> Array:
+        """|r - y|², less its rounding: at a pole on a node, it is 0 / 0.
+
+        `bound` is the sum of the sizes of the denominator's terms.
+        """
+        excess = jnp.sqrt(sum_along(numerator**2)) - self.rounding * bound
+        return divide(jnp.maximum(excess, 0), denominator + epsilon(bound) * bound) ** 2
+
+
 class _State(NamedTuple):
     points: Array  # how many support points there are
     best: Rational
@@ -65,13 +98,8 @@ def modified_aaa(
     """Add support points until the squared error is below `tolerance`, or `max_degree` is met."""
     dtype, lanes, eps = values.dtype, values.shape[-1], epsilon(values)
     count, unknowns = len(nodes.position), 2 if is_complex else 1  # in each weight
-    high, low = (resized(jnp.asarray(x), count + 1) for x in (nodes.position, nodes.correction))
-    finite = positions(high) < count
-    weight = jnp.concatenate([nodes.weight, jnp.max(nodes.weight, axis=1, keepdims=True)], axis=1)
-    eligible = finite & (weight[0] > 0) & (weight[-1] > 0)
-    values = computed_once(jnp.pad(values, ((0, 0), (0, 1), (0, 0))))
-    energy = sum_along((weight * values) ** 2)
-    rounding = 4 * eps * jnp.sqrt(sum_along(energy))[None]
+    data = Data.of(nodes, values)
+    high, low, finite, weight, eligible, values, energy, _ = data
 
     def as_weights(solution: Array) -> Array | Complex:
         return (
@@ -117,9 +145,8 @@ def modified_aaa(
             (_size(jax.tree.map(sum_along, terms)), sum_along(_size(terms)))
         )
 
-        # 4. The error |r - y|, less its rounding: at a pole on a node, it is 0 / 0.
-        excess = jnp.sqrt(sum_along(numerator**2)) - rounding * bound * distance
-        error = divide(jnp.maximum(excess, 0), (denominator + eps * bound) * distance) ** 2
+        # 4. The error |r - y|.
+        error = data.error(numerator, denominator * distance, bound * distance)
         error = computed_once(jnp.where(points == 1, energy, error))  # type (-1, 0) is just zero
 
         support, degree = put(state.best.support, newest, node), jnp.full_like(node, newest)

@@ -72,6 +72,16 @@ class Findings(NamedTuple):
         goal = jnp.where(self._wants_closest(criterion), jnp.maximum(goal, self.best.misfit), goal)
         return jnp.where(self.faults > 0, jnp.inf, goal)
 
+    def bar(self, criterion: Criterion, fit: Solution, grows: Array) -> Array:
+        """The misfit at which the terms of `fit` are about as good as the best.
+
+        Where they are the best's and more, they must be better. A first fit must leave no misfit.
+        """
+        limit = jnp.where(grows, self.score, self.rival_limit(criterion))
+        misfit = criterion.misfit_for(limit, fit.terms)
+        misfit = jnp.where(grows, misfit, jnp.maximum(misfit, self.best.misfit))
+        return jnp.where(jnp.isfinite(self.score), misfit, criterion.floor)
+
     def is_like(self, criterion: Criterion, fit: Solution) -> Array:
         """Whether `fit` is the best one, or as good as the same."""
         count = fit.terms.size

@@ -12,9 +12,12 @@ from ..domains.domain import Domain, Nodes, Stretch
 from ..least_squares.group import Group
 from ..least_squares.terms import Spot, Terms
 from ..numerics.lanes import along, computed_once, divide, positions
+from ..numerics.layout import tracing_fused
 from ..numerics.pairs import Complex
+from ..numerics.scheduling import redone
 from ..numerics.sums import count_along, min_along
-from ..rational.aaa import modified_aaa, poles
+from ..rational.aaa import Rational, modified_aaa, poles
+from ..rational.fused import proposed_poles
 
 _ON_EDGE = 0.5  # of a pole's width; further from an edge it oscillates, even with no mirror image
 
@@ -61,8 +64,17 @@ def rational_terms(
     domain: Domain, data: Modified, most: Array, capacity: int
 ) -> tuple[Terms, Array]:
     """The terms of up to `most` poles in `capacity` slots, and whether the AAA converged."""
-    rational = modified_aaa(*data, most, capacity, domain.is_exponential)
-    found = domain.cycles(poles(data.nodes, rational), data.nodes)
+
+    def by_steps(data: Modified, most: Array) -> tuple[Rational, Complex]:
+        rational = modified_aaa(*data, most, capacity, domain.is_exponential)
+        return rational, poles(data.nodes, rational)
+
+    if tracing_fused():
+        rational, found, holds = proposed_poles(*data, most, capacity)
+        rational, found = redone(~holds, by_steps, (data, most), (rational, found))
+    else:
+        rational, found = by_steps(data, most)
+    found = domain.cycles(found, data.nodes)
     found = computed_once(jax.tree.map(lambda x: jnp.where(jnp.isfinite(x), x, 0), found))
     used = positions(found.real) < rational.degree[None]
     if domain.is_complex:

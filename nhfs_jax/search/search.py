@@ -11,7 +11,7 @@ Growing and dropping go on from the last fit even if it is worse, since a better
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,7 @@ from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
 from ..numerics.control import Index
 from ..numerics.lanes import choose, computed_once
+from ..numerics.layout import tracing_fused
 from ..numerics.packing import switch_on_tiles
 from ..numerics.scheduling import DONE
 from . import moves
@@ -39,6 +40,7 @@ _PEAKS, _POLES = descent.STAGES, descent.STAGES + 1  # the stages after those of
 STAGES = _POLES + 1
 # Most signals are at the narrowest descent or on their way back to it, and poles are dear.
 URGENCY = {**dict.fromkeys(range(2, descent.STAGES), 3), _PEAKS: 3, _POLES: 0.3}
+OPENING = _PEAKS, descent.NARROWEST, _PEAKS  # all that most spread tones need
 _PATIENCE = 0.3  # in χ²: close enough to compare fits, as only the winner is polished
 # Separated tones settle in a few steps, and the others are left to the modified AAA.
 _FIRST_STEPS, _ROUGH_STEPS = 5, 12
@@ -113,12 +115,17 @@ class Search:
     def advance(self, stage: Array, filled: Index, criterion: Criterion, state: State) -> State:
         """Steps of the descent, or a proposal that needs the data; then what follows from it."""
         criterion = _informed(criterion, state)
+        opening = isinstance(stage, np.integer)  # only there is it known while tracing
 
-        def descend(stage: Index, criterion: Criterion, state: State) -> _Progress:
+        def descend(stage: Any, criterion: Criterion, state: State) -> _Progress:
             limits = functools.partial(self._limits, criterion, state)
-            going, made = descent.go_on(
-                criterion.group, state.descent, stage, filled, limits, self.under_noise
-            )
+            given = criterion.group, state.descent, stage, filled
+            if tracing_fused():
+                going, made = descent.leap_and_step(
+                    *given, limits(state.descent.best), self.under_noise, opening
+                )
+            else:
+                going, made = descent.go_on(*given, limits, self.under_noise)
             nothing = Proposal(going.best.terms, jnp.zeros_like(going.running))
             return _Progress(going, made, nothing, state.restarted, nothing.wanted)
 
@@ -147,7 +154,8 @@ class Search:
         return state._replace(stage=stage, descent=going)
 
     def _limits(self, criterion: Criterion, state: State, fit: Solution) -> Limits:
-        early = among(state.move, Move.GROW) & (state.restarted == -jnp.inf)
+        grows = among(state.move, Move.GROW)
+        early = grows & (state.restarted == -jnp.inf)
         early &= Move.RESTART in self.moves
         steps = jnp.where(
             state.polishing, self.polishing_steps, jnp.where(early, _FIRST_STEPS, _ROUGH_STEPS)
@@ -161,7 +169,9 @@ class Search:
             patience *= jnp.fmin(criterion.variance / mean, 1)
         if criterion.contrast is not None:
             patience *= jnp.minimum(criterion.contrast, 1)
-        return Limits(steps, patience, jnp.where(among(state.move, Move.POLISH), jnp.inf, goal))
+        goal = jnp.where(among(state.move, Move.POLISH), jnp.inf, goal)
+        bar = state.found.bar(criterion, fit, grows) if tracing_fused() else None
+        return Limits(steps, patience, goal, bar)
 
     def _propose(self, criterion: Criterion, state: State, lanes: Array) -> tuple[State, Proposal]:
         """The next move of `lanes`, with its terms unless it needs a stage of its own for them."""

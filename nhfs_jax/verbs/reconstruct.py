@@ -7,7 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .. import kernels
 from ..domains.domain import Domain
+from ..least_squares import descent
 from ..least_squares.derivative import least_squares_fit
 from ..least_squares.group import Group, side_by_side
 from ..least_squares.outlook import Solution
@@ -99,6 +101,14 @@ class _Reconstruct(Staged):
     def _search(self) -> Search:
         moves = moves_in(self.domain) & (Move.DROP | Move.PIN)
         return Search(moves, _POLISHING_STEPS, under_noise=False)
+
+    @property
+    def fusable(self) -> bool:
+        return kernels.serve(self.domain, self.channels, self.max_terms)
+
+    @property
+    def opening(self) -> tuple[int, ...]:
+        return (descent.NARROWEST,)
 
     def variance(self, problem: Problem, options: tuple) -> Array:
         """The misfit to accept, by which channels are weighed as well."""

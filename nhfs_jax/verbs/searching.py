@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from .. import kernels
 from ..domains.domain import Domain
 from ..least_squares.band_noise import BandNoise
 from ..least_squares.basis import Basis
@@ -28,7 +29,7 @@ from ..search.leverage import leverage_doubts
 from ..search.lobes import lobes_of
 from ..search.misfit_checks import misfit_doubts
 from ..search.restart import SPARE_TERMS
-from ..search.search import URGENCY, Search
+from ..search.search import OPENING, URGENCY, Search
 from ..search.state import moves_in
 from ..search.verdict import search_doubts
 from .arguments import usable_level, usable_signal
@@ -65,6 +66,14 @@ class Estimate(Staged):
     white: bool
 
     urgency = URGENCY
+
+    @property
+    def fusable(self) -> bool:
+        return kernels.serve(self.domain, self.channels, self.max_terms)
+
+    @property
+    def opening(self) -> tuple[int, ...]:
+        return OPENING if self.white else ()
 
     def variance(self, problem: Problem, options: Options) -> Array | None:
         """That of a row, if it is known."""

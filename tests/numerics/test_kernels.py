@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from nhfs_jax.numerics import lanes, linalg, qr, roots, sums, trig
+from nhfs_jax.numerics.lanes import power_of_two
 from nhfs_jax.numerics.layout import Layout, tracing_for
 
 
@@ -91,3 +92,11 @@ def test_sines_are_accurate_to_rounding_even_next_to_their_zeros(dtype, rng):
     for found, function in ((cos, mpmath.cospi), (sin, mpmath.sinpi)):
         expected = [float(function(float(value))) for value in x]
         np.testing.assert_allclose(found, expected, rtol=3 * np.finfo(dtype).eps)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_every_power_of_two_is_exact_and_needs_no_pow(dtype):
+    exponents = np.arange(np.finfo(dtype).minexp, np.finfo(dtype).maxexp, dtype=np.int32)
+    function = jax.jit(lambda x: power_of_two(x, dtype))
+    np.testing.assert_array_equal(function(exponents), np.ldexp(dtype(1), exponents), strict=True)
+    assert "stablehlo.power" not in function.lower(exponents).as_text()

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from nhfs_jax.numerics.scheduling import DONE, Staged, sparingly
+from nhfs_jax.numerics import tiling
+from nhfs_jax.numerics.scheduling import DONE, Staged, redone, sparingly
 from nhfs_jax.numerics.tiling import run_tiled
 
 
@@ -51,6 +52,40 @@ def test_the_environment_gives_the_cpu_the_accelerators_layout(monkeypatch):
         run(*arrays)
 
 
+def test_a_new_batch_size_on_an_accelerator_is_cheap(monkeypatch, caplog):
+    """It compiles two small programs, and sends what all signals share only once."""
+    monkeypatch.setenv("NHFS_JAX_LAYOUT", "accelerator")
+    sent, filled = [], tiling._filled
+    monkeypatch.setattr(tiling, "_filled", lambda *x: sent.append(x[-1]) or filled(*x))
+
+    def run(count):
+        rows = np.broadcast_to(np.arange(5.0), (count, 5))
+        return run_tiled(kernel, (count,), rows, np.arange(float(count)), length=7)["sum"]
+
+    run(128)
+    with jax.log_compiles():
+        found = run(101)
+    assert sum("Compiling" in record.message for record in caplog.records) == 2
+    np.testing.assert_array_equal(found, 20 + np.arange(101))
+    assert [x.shape for x in sent[-1]] == [(1, 5), (101,)]
+
+
+def test_an_accelerators_constant_options_are_not_folded(monkeypatch):
+    monkeypatch.setenv("NHFS_JAX_LAYOUT", "accelerator")
+
+    def run(rows):
+        return run_tiled(lambda x, y: x[0] + jnp.max(y), (999,), rows, np.broadcast_to(2.0, 999))
+
+    assert "optimization_barrier" in jax.jit(run).lower(np.ones((999, 1))).as_text()
+
+
+def test_only_the_lanes_asked_for_are_redone(rng):
+    lanes, values = rng.random(200) < 0.4, rng.normal(size=(3, 200))
+    shift = np.ones((3, 1))
+    found = jax.jit(lambda *x: redone(x[0], jnp.add, x[1:], -x[1]))(lanes, values, shift)
+    np.testing.assert_array_equal(found, np.where(lanes, values + 1, -values))
+
+
 def test_threads_follow_the_callers_precision():
     with jax.enable_x64(False):
         found = run_tiled(kernel, (3000,), jnp.ones((3000, 7)), jnp.ones(3000))["sum"]
@@ -68,6 +103,8 @@ class Orbit(NamedTuple):
 class Collatz(Staged):
     """Each lane needs its own sequence of two kinds of step."""
 
+    fusable, opening = True, (1, 0)
+
     def at(self, number, steps):
         return Orbit(jnp.where(number <= 1, DONE, number % 2), number, steps)
 
@@ -82,7 +119,7 @@ class Collatz(Staged):
         return state.steps
 
 
-@pytest.mark.parametrize("layout", ["", "accelerator"])
+@pytest.mark.parametrize("layout", ["", "accelerator", "fused"])
 @pytest.mark.parametrize(("count", "jit"), [(1, False), (30, True), (7001, False), (7001, True)])
 def test_each_lane_takes_its_own_steps(count, jit, layout, monkeypatch):
     def steps(n):

@@ -1,0 +1,22 @@
+"""When a descent gives up. These are plain arithmetic, for tiles and for fused kernels alike."""
+
+from typing import Any
+
+GAUSS_NEWTON_STEPS = 3  # they reach further; Newton's then finish fast under any noise
+RETREAT = 0.3  # the share of a failed step that is tried next
+_STEPS_AHEAD = 10  # at its present pace, a descent must reach its goal in so many
+_STALLED = 0.3  # of the patience
+
+
+def is_hopeless(misfit: Any, gain: Any, pace: Any, goal: Any) -> Any:
+    """Along a curved valley the promised `gain` never comes, so the last fall counts as well."""
+    return (goal < 0) | (misfit - 2 * gain > goal) | (misfit - _STEPS_AHEAD * pace > goal)
+
+
+def is_stalled(pace: Any, patience: Any) -> Any:
+    return (pace < _STALLED * patience) & (patience > 0)
+
+
+def is_merged(collapsed: Any, misfit: Any, before: Any) -> Any:
+    """Exact data can part two close terms again; under noise, going on only inflates them."""
+    return collapsed & (misfit > 0.9 * before)
