@@ -1,6 +1,5 @@
 """Drawing, solving and scoring batches on the devices of this process."""
 
-import collections
 import dataclasses
 import functools
 import itertools
@@ -16,6 +15,7 @@ from jax.sharding import Mesh, PartitionSpec
 from ..model.data import Data
 from ..model.fit import Fit
 from ..numerics.cores import usable_cores
+from ..numerics.dispatch import ahead
 from ..numerics.layout import Layout, forced_layout
 from ..numerics.programs import kept
 from .digest import digest
@@ -89,17 +89,9 @@ def tallies(plan: Plan, batches: Iterable[Batch], share: int) -> Iterator[Tally]
 
     # JAX dispatches without waiting, so the next noise is drawn beside the solver. An accelerator
     # also gets its next batch before the host waits; on the CPU that would only delay the tally.
-    running = itertools.starmap(run, _ahead(map(draw, batches)))
-    for batch, tally in running if devices[0].platform == "cpu" else _ahead(running):
+    running = itertools.starmap(run, ahead(map(draw, batches)))
+    for batch, tally in running if devices[0].platform == "cpu" else ahead(running):
         yield _on_host(tally, batch.size, plan.unit)
-
-
-def _ahead(items: Iterator[Any]) -> Iterator[Any]:
-    """The same items, each held back until the next one has been started."""
-    started = collections.deque(itertools.islice(items, 1))
-    while started:
-        started.extend(itertools.islice(items, 1))
-        yield started.popleft()
 
 
 @dataclasses.dataclass(frozen=True)

@@ -36,3 +36,27 @@ def test_a_stored_program_gives_the_same_and_is_traced_only_if_damaged(damped, t
         if cut_off:
             (stored,) = tmp_path.iterdir()
             stored.write_bytes(stored.read_bytes()[:-1])
+
+
+def test_an_accelerator_gets_large_pieces_and_the_next_before_it_is_awaited(
+    command, tmp_path, monkeypatch
+):
+    events, to_host = [], jax.device_get
+
+    def start(data, method, store):
+        events.append(len(data.values))
+        return Toy(False).outcome(nhfs.Samples(np.ones((2, 3)), 1.0))
+
+    def wait(outcome):
+        events.append("wait")
+        if events.count("wait") == 2:
+            raise KeyboardInterrupt
+        return to_host(outcome)
+
+    np.save(tmp_path / "many.npy", np.ones((3000, 64), np.float32))
+    monkeypatch.setenv("NHFS_JAX_LAYOUT", "accelerator")
+    monkeypatch.setattr(solving, "_VALUES_ON_ACCELERATOR", 1500 * 64)
+    monkeypatch.setattr(solving, "_solve_piece", start)
+    monkeypatch.setattr(jax, "device_get", wait)
+    command("fit", "many.npy", "--step", 1, "--layout", "rows")
+    assert events == [1500, 1500, "wait", "wait"]

@@ -3,6 +3,7 @@ import pathlib
 import signal
 import sys
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import pytest
 import nhfs_jax as nhfs
 from nhfs_jax.cli import study as command
 from nhfs_jax.cli.study import file as study_file
+from nhfs_jax.cli.study import running
 from nhfs_jax.files import InputError
 
 EXAMPLE = pathlib.Path(__file__).parents[2] / "examples" / "study.toml"
@@ -165,9 +167,34 @@ def test_a_mistake_names_its_key(run, old, new, message):
         ("--batch-size 0", "--batch-size must be"),
         ("--processes 2", "give all of"),
         ("--coordinator 127.0.0.1 --processes 2 --process-id 0", "HOST:PORT"),
+        ("--gpus 0", "needs --coordinator"),
         ("--out study.toml", "must be a folder"),
     ],
 )
 def test_a_mistaken_option_is_named(run, options, message):
     with pytest.raises(InputError, match=message):
         run(*options.split())
+
+
+@pytest.mark.parametrize(
+    ("host", "options", "settings", "expected"),
+    [
+        ("127.0.0.1", "", {}, [2, 3]),
+        ("127.0.0.1", "--gpus 0 3", {}, [0, 3]),
+        ("127.0.0.1", "", {"CUDA_VISIBLE_DEVICES": "4,6"}, [1]),
+        ("127.0.0.1", "", {"CUDA_VISIBLE_DEVICES": "3"}, None),
+        ("127.0.0.1", "", {"JAX_LOCAL_DEVICE_IDS": "0"}, None),
+        ("elsewhere.invalid", "", {}, None),
+        ("elsewhere.invalid", "--gpus 1", {}, [1]),
+    ],
+)
+def test_processes_share_out_the_gpus(run, monkeypatch, host, options, settings, expected):
+    def join(coordinator, processes, index, local_device_ids, **others):
+        raise LookupError(local_device_ids)  # before anything is reached
+
+    monkeypatch.setattr(jax.distributed, "initialize", join)
+    monkeypatch.setattr(running.glob, "glob", lambda pattern: list("0123"))
+    monkeypatch.setattr(running.os, "environ", settings)
+    with pytest.raises(LookupError) as joined:
+        run(*f"--coordinator {host}:1 --processes 2 --process-id 1 {options}".split())
+    assert joined.value.args == (expected,)

@@ -1,6 +1,7 @@
 """Fit a batch, piece by piece."""
 
 import contextlib
+import itertools
 import math
 import sys
 import threading
@@ -20,29 +21,52 @@ from nhfs_jax.cli.fit.programs import run_stored
 from nhfs_jax.cli.fit.results import Results
 from nhfs_jax.cli.runtime import interrupt_at_once
 from nhfs_jax.model.data import Data
+from nhfs_jax.numerics.dispatch import ahead
+from nhfs_jax.numerics.layout import Layout, layout_for
 from nhfs_jax.numerics.plans import FEW_SIGNALS
 
 _VALUES_IN_PIECE = 2**16  # about a second's work, so that the progress bar moves
+_VALUES_ON_ACCELERATOR = 2**24  # it takes tens of thousands of signals to fill one
 _SMALLEST_PIECE = 16  # below this, signals go one by one, which takes the least memory
 
 
+@contextlib.contextmanager
+def _raising_memory_error() -> Iterator[None]:
+    try:
+        yield
+    except jax.errors.JaxRuntimeError as error:
+        if "RESOURCE_EXHAUSTED" in str(error) or "Out of memory" in str(error):
+            raise MemoryError from error
+        raise
+
+
 @interrupt_at_once()
+@_raising_memory_error()
 def solve(batch: Batch, method: Method) -> Results:
     fits: np.ndarray = np.arange(len(batch))
     if method.shared:
         fits = fits.reshape(batch.signal_count, -1).T
-    pieces = [fits[rows] for rows in _pieces(len(fits), batch.length * fits[0].size)]
+    layout = layout_for(jax.local_devices()[0])
+    values = _VALUES_IN_PIECE if layout is Layout.CPU else _VALUES_ON_ACCELERATOR
+    pieces = [fits[rows] for rows in _pieces(len(fits), values // (batch.length * fits[0].size))]
     folder, first = _cache_folder(), batch.data(pieces[0])
     # A stored program starts sooner, but runs on one core. A robust one would compile two fits.
     store = folder if len(pieces) == 1 and not method.robust else None
+    if layout is Layout.FUSED and jax.default_backend() != "gpu":  # a callback cannot be stored
+        store = None
     with expecting_compilation(folder, _settings(first, method, store is not None)) as compiles:
         if compiles:
             later = "; later runs load it from the cache" if folder else ""
             print(f"note: compiling the fit, which can take a minute{later}", file=sys.stderr)
         with _progress_bar(batch, "compiling and fitting" if compiles else "fitting") as progress:
             found: list[Outcome] = []
-            for piece in pieces:
-                found.append(_solve_piece(batch.data(piece) if found else first, method, store))
+            data = itertools.chain([first], map(batch.data, pieces[1:]))
+            started = (_solve_piece(x, method, store) for x in data)
+            # An accelerator gets its next piece before the host waits for this one.
+            for piece, outcome in zip(
+                pieces, started if layout is Layout.CPU else ahead(started), strict=True
+            ):
+                found.append(jax.device_get(outcome))
                 progress.set_description_str("fitting", refresh=False)
                 progress.update(piece.size)
 
@@ -102,19 +126,11 @@ def _from_stored_program(data: Data, method: Method, folder: Path) -> Any:
 
 
 def _solve_piece(data: Data, method: Method, store: Path | None) -> Outcome:
-    try:
-        if store:
-            return jax.device_get(_from_stored_program(data, method, store))
-        return jax.device_get(method.outcome(data))
-    except jax.errors.JaxRuntimeError as error:
-        if "RESOURCE_EXHAUSTED" in str(error) or "Out of memory" in str(error):
-            raise MemoryError from error
-        raise
+    return _from_stored_program(data, method, store) if store else method.outcome(data)
 
 
-def _pieces(count: int, length: int) -> list[np.ndarray]:
+def _pieces(count: int, size: int) -> list[np.ndarray]:
     """Pieces of about equal size, since a small remainder would compile a second program."""
-    size = _VALUES_IN_PIECE // length
     if size < _SMALLEST_PIECE:
         size = 1
     return np.array_split(np.arange(count), math.ceil(count / size))

@@ -26,6 +26,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--coordinator", metavar="HOST:PORT", help="where process 0 listens")
     group.add_argument("--processes", type=int, metavar="N", help="how many there are")
     group.add_argument("--process-id", type=int, metavar="I", help="this one, from 0 to N - 1")
+    group.add_argument(
+        "--gpus",
+        type=int,
+        nargs="+",
+        metavar="G",
+        help="this one's GPUs, numbered on its machine; by default processes whose coordinator is "
+        "on the loopback address share them out, and any other takes all",
+    )
 
 
 def run(args: argparse.Namespace) -> int:

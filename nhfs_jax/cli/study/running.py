@@ -2,6 +2,8 @@
 
 import argparse
 import contextlib
+import glob
+import os
 import signal
 import sys
 import threading
@@ -58,9 +60,11 @@ def _join_processes(args: argparse.Namespace) -> None:
         raise InputError(
             "give all of --coordinator, --processes and --process-id, or only --distributed"
         )
+    if args.gpus and (min(args.gpus) < 0 or not (args.distributed or all(given))):
+        raise InputError("--gpus takes numbers from 0, and needs --coordinator or --distributed")
     if args.distributed:
         try:
-            jax.distributed.initialize()
+            jax.distributed.initialize(local_device_ids=args.gpus)
         except ValueError as error:
             raise InputError(
                 f"--distributed found no cluster ({error}); give --coordinator, --processes and "
@@ -78,9 +82,23 @@ def _join_processes(args: argparse.Namespace) -> None:
             args.coordinator,
             args.processes,
             args.process_id,
+            args.gpus or (_share_of_gpus(args.processes, args.process_id) if is_local else None),
             cluster_detection_method="deactivate",
             coordinator_bind_address=args.coordinator if is_local else None,
         )
+
+
+def _share_of_gpus(processes: int, index: int) -> list[int] | None:
+    """For processes on one machine, each of which would otherwise claim every GPU's memory.
+
+    None if the user has shared them out already, or if there are too few to share.
+    """
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    count = len(glob.glob("/dev/nvidia[0-9]*") if visible is None else visible.split(","))
+    if "JAX_LOCAL_DEVICE_IDS" in os.environ or count < processes:
+        return None
+    each = count // processes  # a study's processes take equal shares of a batch
+    return list(range(index * each, (index + 1) * each))
 
 
 def _make_folder(path: Path) -> bytes:
