@@ -15,6 +15,8 @@ jax.config.update("jax_traceback_in_locations_limit", 0)
 jax.config.update("jax_disable_most_optimizations", True)
 gc.set_threshold(100_000)
 os.environ["PYTHONWARNINGS"] = "error::DeprecationWarning"  # for the processes that tests start
+# Each worker would otherwise take three quarters of a GPU's memory.
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 
 def pytest_collection_modifyitems(items):
@@ -44,6 +46,13 @@ def _quick_compilation(request, monkeypatch):
     monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", str(int(quick)))
     yield
     jax.config.update("jax_disable_most_optimizations", True)  # for fixtures of a wider scope
+
+
+@pytest.fixture
+def cpu():
+    """For what only a CPU does. The test's arrays lie there, whatever else the machine has."""
+    with jax.default_device(jax.devices("cpu")[0]):
+        yield
 
 
 @pytest.fixture

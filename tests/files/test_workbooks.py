@@ -5,11 +5,12 @@ import sys
 import zipfile
 
 import numpy as np
-import openpyxl
 import pytest
 
 from nhfs_jax import files
 from nhfs_jax.files import limits
+
+openpyxl = pytest.importorskip("openpyxl")
 
 Y = [1.234, -0.25, 0.1 + 2**-40, 987, 1e-7]
 ROWS = [["t", "y"], *([k / 4, y] for k, y in enumerate(Y))]

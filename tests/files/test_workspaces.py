@@ -4,7 +4,6 @@ import io
 import struct
 import sys
 
-import h5py
 import numpy as np
 import pytest
 import scipy.sparse
@@ -18,6 +17,8 @@ from nhfs_jax.files.text.options import TextOptions
 from nhfs_jax.files.workspace.coefficients import coefficient_arrays
 from nhfs_jax.files.workspace.samples import workspace_table
 from nhfs_jax.files.workspace.tree import Variable, Workspace
+
+h5py = pytest.importorskip("h5py")
 
 N = np.arange(40)
 Y, Z = np.cos(N), np.sin(2 * N)

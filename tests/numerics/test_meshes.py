@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -52,7 +53,8 @@ sharded = jax.device_put(truth, jax.NamedSharding(mesh, spec))
 
 
 def run(program):
-    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    command, settings = [sys.executable, "-c", program], os.environ | {"JAX_PLATFORMS": "cpu"}
+    result = subprocess.run(command, capture_output=True, text=True, env=settings)
     assert result.returncode == 0, result.stderr
 
 

@@ -38,13 +38,13 @@ def test_without_programs_of_our_own_jax_is_asked_for_room(held, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits the mappings")
-def test_dropping_a_program_gives_its_mappings_back(held):
+def test_dropping_a_program_gives_its_mappings_back(held, cpu):
     def kernel(x):
         for k in range(40):
             x = jax.lax.fori_loop(0, x[0, 0].astype(int), lambda _, x, k=k: x * k + x**k, x)
         return x
 
-    run_tiled(kernel, (3,), np.zeros((3, 2)))
+    run_tiled(kernel, (3,), jax.numpy.zeros((3, 2)))
     before = programs._spare_mappings()
     held.clear()
     assert programs._spare_mappings() > before + 40
