@@ -9,25 +9,27 @@ import io
 import warnings
 from collections.abc import Callable
 
-import bicfit
-import hlsvdpropy
 import jax
 import matplotlib.pyplot as plt
 import numpy as np
 
 from experiments import cases, phosphorus
 from experiments.phosphorus import FREQUENCY, LENGTH, STEP
-from experiments.report import IMAGES, table
+from experiments.report import IMAGES, has_peer, table
 
 NOISE = (5, 10, 15, 20, 25, 30)
 BICFIT_DRAWS = 40  # each takes it seconds
 
 
 def by_hlsvd(x: np.ndarray) -> np.ndarray:
+    import hlsvdpropy
+
     return np.asarray(hlsvdpropy.hlsvd(x, len(FREQUENCY), STEP)[2])
 
 
 def by_bicfit(x: np.ndarray) -> np.ndarray:
+    import bicfit
+
     # Its optimiser does best with times and values of order 1.
     times, values = np.arange(LENGTH) / LENGTH, x / abs(x).max()
     fit = bicfit.fit_complex_exponential(times, values, len(FREQUENCY), bicfit.NoOffset())
@@ -53,8 +55,10 @@ def compare(noise: float, count: int) -> dict[str, tuple[float, float]]:
     """Each method's hits and error over the bound."""
     data = phosphorus.noisy(np.random.default_rng(noise), count, noise)
     found, bound = {"nhfs_jax": phosphorus.estimated(data)}, phosphorus.bound(data, noise)
-    found["hlsvdpropy"] = by_peer(by_hlsvd, np.array(data.values))
-    found["bicfit"] = by_peer(by_bicfit, np.array(data.values)[:BICFIT_DRAWS])
+    if has_peer("hlsvdpropy"):
+        found["hlsvdpropy"] = by_peer(by_hlsvd, np.array(data.values))
+    if has_peer("bicfit"):
+        found["bicfit"] = by_peer(by_bicfit, np.array(data.values)[:BICFIT_DRAWS])
     return {name: cases.hits_and_ratio(x - FREQUENCY, bound[: len(x)]) for name, x in found.items()}
 
 

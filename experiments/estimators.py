@@ -9,15 +9,13 @@ import io
 import warnings
 from collections.abc import Callable
 
-import hlsvdpropy
 import jax
 import matplotlib.pyplot as plt
-import nafflib
 import numpy as np
 
 import nhfs_jax as nhfs
 from experiments import cases
-from experiments.report import IMAGES, table
+from experiments.report import IMAGES, has_peer, table
 from nhfs_jax.model.families import SAMPLED, SAMPLED_CLUSTER, Family
 
 SIZE, TERMS = SAMPLED.length, SAMPLED.terms
@@ -34,11 +32,15 @@ def esprit(x: np.ndarray) -> np.ndarray:
 
 
 def hlsvd(x: np.ndarray) -> np.ndarray:
+    import hlsvdpropy
+
     # The step is in milliseconds and the frequencies in kilohertz, so the units cancel.
     return np.asarray(hlsvdpropy.hlsvd(x, 2 * TERMS, 1 / SIZE)[2])
 
 
 def naff(x: np.ndarray) -> np.ndarray:
+    import nafflib
+
     return np.abs(nafflib.harmonics(x, num_harmonics=TERMS, window_order=1)[1]) * SIZE
 
 
@@ -60,7 +62,10 @@ def compare(family: Family, noise: float, count: int) -> dict[str, tuple[float, 
     data = cases.samples(truth, SIZE, noise, rng)
     bound = nhfs.standard_errors(truth, data, noise).frequency
     errors = {"nhfs_jax": cases.frequency_errors(nhfs.estimate(data, TERMS, TERMS), truth)}
-    for name, peer in {"ESPRIT": esprit, "hlsvdpropy": hlsvd, "nafflib": naff}.items():
+    peers = {
+        name: x for name, x in {"hlsvdpropy": hlsvd, "nafflib": naff}.items() if has_peer(name)
+    }
+    for name, peer in {"ESPRIT": esprit, **peers}.items():
         errors[name] = by_peer(peer, np.array(data.values)) - np.asarray(truth.frequency)
     return {name: cases.hits_and_ratio(e, bound) for name, e in errors.items()}
 

@@ -1,9 +1,12 @@
 """Timing and table printing for the experiments."""
 
 import argparse
+import functools
+import importlib
 import importlib.metadata
 import pathlib
 import platform
+import sys
 import time
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -43,8 +46,19 @@ def choose_device(parser: argparse.ArgumentParser) -> tuple[argparse.Namespace, 
     return options, getattr(np, options.dtype)
 
 
-def print_machine(*packages: str) -> None:
+@functools.cache
+def has_peer(module: str) -> bool:
+    """A benchmark goes on without a peer that cannot be imported, and says so."""
+    try:
+        importlib.import_module(module)
+    except ImportError as error:
+        print(f"Going on without {module}: {error}", file=sys.stderr)
+        return False
+    return True
+
+
+def print_machine(*peers: str) -> None:
     device = jax.devices()[0]
-    names = ("jax", "jaxlib", "numpy", *packages)
+    names = ("jax", "jaxlib", "numpy", *filter(has_peer, peers))
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in names)
     print(f"{device.platform} ({device.device_kind}), {platform.machine()}; {versions}")

@@ -8,17 +8,14 @@ from time import sleep
 from types import ModuleType
 from typing import Any, NamedTuple
 
-import baryrat
-import hlsvdpropy
 import jax
-import nafflib
 import numpy as np
 import scipy.interpolate
 
 import nhfs_jax as nhfs
 from experiments import cases
 from experiments.commits import package_at
-from experiments.report import choose_device, print_machine, seconds, table
+from experiments.report import choose_device, has_peer, print_machine, seconds, table
 from nhfs_jax.model.families import (
     DAMPED_COMPLEX,
     EXACT_SPREAD,
@@ -32,6 +29,8 @@ PEER_SIGNALS = 200
 ROUNDS = 5  # every contender runs once in each round, so a slow spell hits them all alike
 PAUSE = 0.25  # seconds; the threads of the contender before go on spinning for a while
 LONG = 10  # seconds; such a run averages over the spells by itself, and is not repeated
+MODULES = {"exact": "baryrat", "record": "nafflib"}  # of the peers, by their keys
+MODULES |= dict.fromkeys(["spread", "cluster", "damped"], "hlsvdpropy")
 
 
 class Work(NamedTuple):
@@ -64,6 +63,8 @@ def modified(values: np.ndarray) -> np.ndarray:
 
 
 def by_baryrat(values: np.ndarray) -> Any:
+    import baryrat
+
     return baryrat.aaa(N**2, modified(values), tol=1e-13).polres()
 
 
@@ -73,7 +74,15 @@ def by_scipy(values: np.ndarray) -> Any:
 
 
 def by_hlsvd(values: np.ndarray) -> Any:
+    import hlsvdpropy
+
     return hlsvdpropy.hlsvd(values, 4 if np.iscomplexobj(values) else 8, 1 / len(values))
+
+
+def by_naff(values: np.ndarray) -> Any:
+    import nafflib
+
+    return nafflib.harmonics(values, num_harmonics=60)
 
 
 def peers(inputs: Inputs) -> dict[str, Work]:
@@ -86,7 +95,6 @@ def peers(inputs: Inputs) -> dict[str, Work]:
         truth = EXACT_SPREAD.draw(np.random.default_rng(0), PEER_SIGNALS)
         exact = np.asarray(truth.coefficients(N, 1.0))
     reference = functools.partial(nhfs.reference.reconstruct, indices=N, period=1.0)
-    harmonics = functools.partial(nafflib.harmonics, num_harmonics=60)
     hlsvd = "`hlsvdpropy.hlsvd(x, 8, step)`"
     return {
         "exact": loop("`baryrat.aaa(...).polres()`", "exact", by_baryrat, exact),
@@ -94,7 +102,7 @@ def peers(inputs: Inputs) -> dict[str, Work]:
         "reference": loop("`nhfs.reference`", "exact", reference, exact),
         "spread": loop(f"{hlsvd}, spread", "spread", by_hlsvd, inputs.spread),
         "cluster": loop(f"{hlsvd}, cluster", "cluster", by_hlsvd, inputs.cluster),
-        "record": loop("`nafflib.harmonics(x, 60)`", "record", harmonics, inputs.record),
+        "record": loop("`nafflib.harmonics(x, 60)`", "record", by_naff, inputs.record),
         "damped": loop("`hlsvdpropy.hlsvd(x, 4, step)`", "damped", by_hlsvd, inputs.damped),
     }
 
@@ -166,19 +174,21 @@ def main() -> None:
     parser.add_argument("--beside", metavar="COMMIT", help="also time the package at this commit")
     parser.add_argument("--only", metavar="PATTERN", default="", help="time the work so named")
     options, dtype = choose_device(parser)
-    print_machine("baryrat", "hlsvdpropy", "nafflib", "scipy")
-
     inputs = Inputs.draw(options.signals, dtype)
     others, ours = peers(inputs), [*main_work(nhfs, inputs), *further_work(inputs)]
     then = list(main_work(package_at(options.beside), inputs)) if options.beside else []
     ours, then = ([x for x in works if re.search(options.only, x.name)] for works in (ours, then))
     others = {name: x for name, x in others.items() if x.peer in {work.peer for work in ours}}
+    modules = {name: MODULES.get(name, "scipy") for name in others}
+    others = {name: x for name, x in others.items() if has_peer(modules[name])}
+    print_machine(*sorted(set(modules.values())))
     by_name = sorted([*ours, *then], key=lambda work: [x.name for x in ours].index(work.name))
     best, compiling = measure([*others.values(), *by_name])
 
     def row(work: Work) -> list[str]:
-        each, peer = best[work] / work.signals, others[work.peer]
-        return [work.name, f"{each * 1e6:,.1f}", f"{best[peer] / peer.signals / each:.1f}×"]
+        each, peer = best[work] / work.signals, others.get(work.peer)
+        ratio = f"{best[peer] / peer.signals / each:.1f}×" if peer else "no peer"
+        return [work.name, f"{each * 1e6:,.1f}", ratio]
 
     heading = ["µs a signal", "Against the peer", "Compiling, s"]
     table(["A loop over", *heading[:2]], map(row, others.values()))

@@ -6,13 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import nifty_ls
 import numpy as np
-from astropy.timeseries import LombScargle
 
 import nhfs_jax as nhfs
 from experiments import uneven
-from experiments.report import choose_device, print_machine, seconds, table
+from experiments.report import choose_device, has_peer, print_machine, seconds, table
 from experiments.speed import PEER_SIGNALS, Work, measure
 from nhfs_jax.model.families import UNEVEN, Family
 
@@ -20,12 +18,16 @@ GRID = np.arange(1, 5 * uneven.BAND[1] + 1) / 5  # astropy's default of five poi
 
 
 def by_astropy(t: np.ndarray, y: np.ndarray, sigma: np.ndarray, **settings: str) -> np.ndarray:
+    from astropy.timeseries import LombScargle
+
     return LombScargle(t, y, sigma).power(
         GRID, method="fast", assume_regular_frequency=True, method_kwds=settings
     )
 
 
 def by_nifty(t: np.ndarray, y: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    import nifty_ls
+
     return nifty_ls.lombscargle(t, y, sigma, GRID[0], GRID[-1], len(GRID), nthreads=1).power
 
 
@@ -47,16 +49,14 @@ def batch(rng: np.random.Generator, count: int, dtype: type) -> None:
     def ours() -> nhfs.Fit:
         return nhfs.estimate(nhfs.Series(values, times, sigma=sigma), band=uneven.BAND)
 
-    works = [
-        peer("astropy's fast Lomb–Scargle, a periodogram for each term", by_astropy, data),
-        peer(
-            'the same with `algorithm="fasper"`',
-            functools.partial(by_astropy, algorithm="fasper"),
-            data,
-        ),
-        peer("nifty-ls, likewise", by_nifty, data),
-        Work("`estimate`, the whole fit", "", ours, count),
+    fasper = functools.partial(by_astropy, algorithm="fasper")
+    peers = [
+        ("astropy", "astropy's fast Lomb–Scargle, a periodogram for each term", by_astropy),
+        ("astropy", 'the same with `algorithm="fasper"`', fasper),
+        ("nifty_ls", "nifty-ls, likewise", by_nifty),
     ]
+    works = [peer(name, function, data) for module, name, function in peers if has_peer(module)]
+    works.append(Work("`estimate`, the whole fit", "", ours, count))
     best = measure(works)[0]
     each = [best[work] / work.signals for work in works]
     rows = zip(works, each, strict=True)
@@ -83,7 +83,7 @@ def main() -> None:
     parser.add_argument("--series", type=int, default=1000)
     parser.add_argument("--lengths", type=int, nargs="*", default=[10_000, 100_000])
     options, dtype = choose_device(parser)
-    print_machine("astropy", "nifty-ls")
+    print_machine("astropy", "nifty_ls")
     rng = np.random.default_rng(0)
     batch(rng, options.series, dtype)
     heading = "Values, and cycles in the band", "Terms found", "ms", "Working MB"
