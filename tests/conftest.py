@@ -51,7 +51,8 @@ def _quick_compilation(request, monkeypatch):
 @pytest.fixture
 def cpu():
     """For what only a CPU does. The test's arrays lie there, whatever else the machine has."""
-    with jax.default_device(jax.devices("cpu")[0]):
+    # Naming the device that is the default already would only compile each program anew.
+    with jax.default_device(None if jax.default_backend() == "cpu" else jax.devices("cpu")[0]):
         yield
 
 

@@ -8,9 +8,11 @@ import dataclasses
 import functools
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from . import triangle
+from .bundles import Bundle, bundle, least, summed
 from .roots import barycentric_zeros
 from .thread import (
     Number,
@@ -21,9 +23,7 @@ from .thread import (
     if_any,
     largest,
     loop,
-    smallest,
     sqrt,
-    total,
     where,
 )
 
@@ -31,7 +31,7 @@ NODES_AT_ONCE = triangle.ROWS_AT_ONCE // 2
 
 
 class _Point(NamedTuple):
-    """A node and the data there."""
+    """A node and the data there. The support is one, with a bundle in each field."""
 
     position: Number
     correction: Number  # what rounding took from the position
@@ -48,8 +48,16 @@ class _Node(NamedTuple):
         high = self.point.position - self.finite * other.position
         return high + (self.point.correction - self.finite * other.correction)
 
-    def rises(self, part: int, support: list[_Point]) -> list[Number]:
-        return [self.point.values[part] - other.values[part] for other in support]
+    def rises(self, support: _Point) -> list[Bundle]:
+        """Of each part, weighted."""
+        parts = zip(self.weights, self.point.values, support.values, strict=True)
+        return [weight * (value - heights) for weight, value, heights in parts]
+
+    def cauchy(self, support: _Point) -> tuple[Bundle, Number]:
+        """A row of the Cauchy matrix times the node's distance from the support, and that."""
+        gaps = self.gap(support)
+        distance = least(abs(gaps))
+        return distance / (gaps + float(np.finfo(distance.dtype).tiny)), distance
 
 
 class _Rational(NamedTuple):
@@ -78,13 +86,15 @@ class ModifiedAAA:
         def growing(r: _Rational) -> Number:
             return (r.misfit > tolerance) & (r.degree < max_degree)
 
-        def grown(support: list[_Point], r: _Rational) -> _Rational:
+        def grown(points: list[_Point], r: _Rational) -> _Rational:
+            support = jax.tree.map(bundle, *points)
             weights = data.weights_for(support)
-            new = _Rational(weights, r.degree + 1, *data.errors(support, weights))
+            new = _Rational(weights, r.degree + 1, *data.errors(support, bundle(*weights)))
             return choose(growing(r), new, r)
 
-        support = [data.errors([], [])[1]]
-        r = _Rational([zero + 1], zero, *data.errors(support, []))  # type (-1, 0) is just zero
+        support = [data.errors()[1]]
+        # The function of type (-1, 0) is just zero.
+        r = _Rational([zero + 1], zero, *data.errors(jax.tree.map(bundle, *support)))
         for _ in range(self.capacity):
             support = [*support, r.worst]
             r = r._replace(weights=[*r.weights, zero])
@@ -113,55 +123,46 @@ class _Data:
         values = [self.values(part * self.nodes + i) for part in range(2)]
         return _Node(_Point(position, correction, values), finite, weights, spacing)
 
-    def cauchy(self, node: _Node, support: list[_Point]) -> tuple[list[Number], Number]:
-        """A row of the Cauchy matrix times the node's distance from the support, and that."""
-        gaps, tiny = [node.gap(point) for point in support], float(np.finfo(self.zero.dtype).tiny)
-        distance = smallest(*map(abs, gaps))
-        return [distance / (gap + tiny) for gap in gaps], distance
-
-    def weights_for(self, support: list[_Point]) -> list[Number]:
+    def weights_for(self, support: _Point) -> list[Number]:
         """By one step of inverse iteration on the R of the Loewner matrix."""
 
-        def loewner(node: _Node) -> list[list[Number]]:
-            cauchy = self.cauchy(node, support)[0]
-            return [
-                [
-                    weight * rise * c
-                    for rise, c in zip(node.rises(part, support), cauchy, strict=True)
-                ]
-                for part, weight in enumerate(node.weights)
-            ]
+        def loewner(node: _Node) -> list[Bundle]:
+            cauchy = node.cauchy(support)[0]
+            return [rise * cauchy for rise in node.rises(support)]
 
         def add_nodes(turn: Any, r: triangle.Triangle) -> triangle.Triangle:
             nodes = [self.node(NODES_AT_ONCE * turn + k) for k in range(NODES_AT_ONCE)]
             return triangle.with_rows(r, [row for node in nodes for row in loewner(node)])
 
         zero = self.zero
-        r = loop(self.nodes // NODES_AT_ONCE, add_nodes, triangle.empty(len(support), zero))
+        r = loop(
+            self.nodes // NODES_AT_ONCE, add_nodes, triangle.empty(len(support.position), zero)
+        )
         # A column with no new part at all, as periodic terms leave, is a solution by itself.
         right = [where(row[0] < 2 * triangle.least_pivot(zero), zero + 1, zero) for row in r[:-1]]
         weights = triangle.solve(r, [*right, zero + 1])
         scale = 1 / largest(*map(abs, weights))
         return [weight * scale for weight in weights]
 
-    def errors(self, support: list[_Point], weights: list[Number]) -> tuple[Number, _Point]:
+    def errors(
+        self, support: _Point | None = None, weights: Bundle = None
+    ) -> tuple[Number, _Point]:
         """The sum of the squared errors |r - y|, and the free node with the largest."""
         zero, eps = self.zero, float(np.finfo(self.zero.dtype).eps)
 
         def visit(i: Any, state: tuple) -> tuple:
             misfit, highest, worst = state
             node = self.node(i)
-            cauchy, distance = self.cauchy(node, support) if support else ([], zero + 1)
-            parts = [w * c for w, c in zip(weights, cauchy, strict=False)]
-            misses = [
-                weight * (dot(parts, node.rises(k, support)) if parts else node.point.values[k])
-                for k, weight in enumerate(node.weights)
-            ]
-            error = dot(misses, misses)
-            if parts:  # less its rounding: at a pole on a node, it is 0 / 0
-                bound = total(map(abs, parts))
-                excess = sqrt(error) - self.rounding * bound
-                error = where(excess > 0, excess / (abs(total(parts)) + eps * bound), zero)
+            cauchy, distance = (None, zero + 1) if support is None else node.cauchy(support)
+            if support is None or weights is None:
+                misses = [w * y for w, y in zip(node.weights, node.point.values, strict=True)]
+                error = dot(misses, misses)
+            else:  # less its rounding: at a pole on a node, it is 0 / 0
+                terms = weights * cauchy
+                misses = [summed(terms * rise) for rise in node.rises(support)]
+                bound = summed(abs(terms))
+                excess = sqrt(dot(misses, misses)) - self.rounding * bound
+                error = where(excess > 0, excess / (abs(summed(terms)) + eps * bound), zero)
                 error = error * error
             is_worst = (distance * node.spacing > 0) & (error > highest)
             point = _Point(zero + node.point.position, zero + node.point.correction, node.point[2])

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from .bundles import Bundle, bundle
 from .thread import Number, Reader, largest, loop, smallest, where
 from .triangle import ROWS_AT_ONCE
 
-Row = tuple[list[Number], list[Number], Any]  # the functions, their derivatives, and a carry
+Row = tuple[Bundle, Bundle, Any]  # the functions, their derivatives, and a carry
 
 
 class Columns(abc.ABC):
@@ -36,22 +37,20 @@ class SampleColumns(Columns):
         self, places: list[Number], live: list[Number], is_odd: Number, abscissa: Reader, rows: int
     ) -> None:
         first, half_step = abscissa(0), (abscissa(1) - abscissa(0)) * 0.5
-        self.carry, self._turns = [], []
+        phasors, turns = [], []
         for s, share in zip(places, live, strict=True):
             sign = where(s < 0, 0 * s + 1, 0 * s - 1)  # of a function's second derivative
             cos, sin = (share * part for part in _cos_sin(s * first, sign))
-            self.carry.append((where(is_odd, sin, cos), where(is_odd, cos, sign * sin)))
+            phasors.append((where(is_odd, sin, cos), where(is_odd, cos, sign * sin)))
             # A step's cosine less 1, and its sine. A slow tone has no digits in the cosine itself.
             cos, sin = _cos_sin(s * half_step, sign)
-            self._turns.append((2 * sign * sin * sin, 2 * sin * cos, 2 * sign * sin * cos))
+            turns.append((2 * sign * sin * sin, 2 * sin * cos, 2 * sign * sin * cos))
+        self.carry, self._turns = _by_field(phasors), _by_field(turns)
 
     def row(self, abscissa: Number, scale: Number, carry: Any) -> Row:
-        turned = [
-            (value + (bend * value + sin * slope), slope + (bend * slope + back * value))
-            for (value, slope), (bend, sin, back) in zip(carry, self._turns, strict=True)
-        ]
-        lever = scale * abscissa
-        return [value * scale for value, _ in carry], [slope * lever for _, slope in carry], turned
+        (value, slope), (bend, sin, back) = carry, self._turns
+        turned = value + (bend * value + sin * slope), slope + (bend * slope + back * value)
+        return value * scale, slope * (scale * abscissa), turned
 
 
 class CoefficientColumns(Columns):
@@ -73,21 +72,23 @@ class CoefficientColumns(Columns):
 
         tiny = float(np.finfo(zero.dtype).eps) ** 2  # so that 0 / 0 comes out as 1
         nearest = loop(rows // ROWS_AT_ONCE, nearer, [zero + abscissa(0)] * len(places))
-        self._terms = []
+        terms = []
         for s, m, share in zip(places, nearest, live, strict=True):
             # C = root² + rest, so that C - n² has factors that keep their digits.
             root, rest = largest(s, zero), tiny + smallest(s, zero) * abs(s)
             numerator = share * ((root - m) * (root + m) + rest)
-            self._terms.append((root, rest, m, numerator, 2 * share * abs(s)))
+            terms.append((root, rest, m, numerator, 2 * share * abs(s)))
+        self._terms = _by_field(terms)
 
     def row(self, abscissa: Number, scale: Number, carry: Any) -> Row:
-        n, functions, slopes = abscissa, [], []
-        for root, rest, m, numerator, rise in self._terms:
-            inverse = 1 / ((root - n) * (root + n) + rest)
-            scaled = inverse * scale
-            functions.append(numerator * scaled)
-            slopes.append((m - n) * (m + n) * inverse * scaled * rise)
-        return functions, slopes, carry
+        n, (root, rest, m, numerator, rise) = abscissa, self._terms
+        inverse = 1 / ((root - n) * (root + n) + rest)
+        scaled = inverse * scale
+        return numerator * scaled, (m - n) * (m + n) * inverse * scaled * rise, carry
+
+
+def _by_field(terms: list) -> tuple[Bundle, ...]:
+    return tuple(bundle(*field) for field in zip(*terms, strict=True))
 
 
 def _cos_sin(x: Number, sign: Number) -> tuple[Number, Number]:

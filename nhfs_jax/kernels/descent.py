@@ -21,6 +21,7 @@ import numpy as np
 from ..numerics.damping import Damping
 from ..numerics.stopping import GAUSS_NEWTON_STEPS, RETREAT, is_hopeless, is_merged, is_stalled
 from . import triangle
+from .bundles import bundle
 from .columns import Columns
 from .thread import (
     Number,
@@ -160,7 +161,7 @@ class Descend:
                     at = block * rows + i
                     functions, slopes, carry = columns.row(table(i), table(rows + at), carry)
                     constant = [zero + table(3 * rows + at)] if self.has_offset else []
-                    new.append([*constant, *functions, *slopes, target(at)])
+                    new.append(bundle(*constant, functions, slopes, target(at)))
                 return triangle.with_rows(r, new), carry
 
             is_odd, misfit, jacobian = state
@@ -170,9 +171,9 @@ class Descend:
             r = loop(rows // ROWS_AT_ONCE, add_rows, start)[0]
             weights = triangle.least_squares(r, first)[self.has_offset :]
             free = map(_is_free, places, *slots()[1:3])
-            factors = [where(x, a, zero) for x, a in zip(free, weights, strict=True)]
+            factors = bundle(*(where(x, a, zero) for x, a in zip(free, weights, strict=True)))
             lower = [
-                [*[zero] * j, *(x * a for x, a in zip(row, factors[j:], strict=False)), row[-1]]
+                bundle(*[zero] * j, row[:-1] * factors[j:], row[-1])
                 for j, row in enumerate(r[first:-1])
             ]
             left = [row[-1] for row in r[first:]]
@@ -186,7 +187,9 @@ def _damped_step(r: Triangle, level: Number) -> tuple[list[Number], Damping]:
     count, zero = len(r) - 1, 0 * r[0][0]
     columns = [[r[i][j - i] for i in range(j + 1)] for j in range(count)]
     scale = [dot(column, column) for column in columns]
-    rows = [[*[zero] * j, sqrt(level * x), *[zero] * (count - j)] for j, x in enumerate(scale)]
+    rows = [
+        bundle(*[zero] * j, sqrt(level * x), *[zero] * (count - j)) for j, x in enumerate(scale)
+    ]
     step = triangle.least_squares(triangle.with_rows(r, rows), count)
     slope = dot([dot(column, [row[-1] for row in r]) for column in columns], step)
     length = dot(scale, [x * x for x in step])

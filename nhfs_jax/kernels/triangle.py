@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .bundles import Bundle, bundle
 from .thread import Number, dot, rsqrt
 
-Triangle = list[list[Number]]  # each row of R, from its diagonal on
+Triangle = list[Bundle]  # each row of R, from its diagonal on
 ROWS_AT_ONCE = 4  # more save square roots, and cost registers
 
 
@@ -16,23 +17,20 @@ def least_pivot(like: Number) -> float:
 
 
 def empty(columns: int, zero: Number) -> Triangle:
-    return [[zero + least_pivot(zero)] + [zero] * (columns - 1 - j) for j in range(columns)]
+    line = bundle(zero + least_pivot(zero), *[zero] * (columns - 1))
+    return [line[: columns - j] for j in range(columns)]
 
 
-def with_rows(r: Triangle, rows: Sequence[Sequence[Number]]) -> Triangle:
+def with_rows(r: Triangle, rows: Sequence[Bundle]) -> Triangle:
     """The R of `r` with these rows below it, by one Householder reflection for each column."""
-    columns, new = [list(column) for column in zip(*rows, strict=True)], []
-    for j, (pivot, *rest) in enumerate(r):
-        own = columns[j]
-        square = dot(own, own, pivot * pivot)
-        inverse = rsqrt(square)
-        row = [square * inverse]
-        share = 1 / (pivot + row[0]) if rest else None
-        for k, old in enumerate(rest, j + 1):
-            row.append(dot(own, columns[k], pivot * old) * inverse)
-            step = (old + row[-1]) * share
-            columns[k] = [x - step * v for x, v in zip(columns[k], own, strict=True)]
-        new.append(row)
+    new = []
+    for line in r:
+        column = [row[0] for row in rows]
+        products = dot(rows, column, line * line[0])
+        new.append(products * rsqrt(products[0]))
+        sums = line + new[-1]
+        step = sums[1:] * (1 / sums[0])
+        rows = [row[1:] - step * x for row, x in zip(rows, column, strict=True)]
     return new
 
 

@@ -6,9 +6,8 @@ narrowest that holds its terms. Each width, by rows or in closed form, is a stag
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -22,7 +21,6 @@ from ..numerics.packing import switch_on_tiles
 from ..numerics.scheduling import sparingly
 from ..numerics.stopping import GAUSS_NEWTON_STEPS, RETREAT, is_hopeless, is_merged, is_stalled
 from .group import Group
-from .leap import leap
 from .outlook import History, Outlook, Solution, assess
 from .terms import Shape, Terms
 
@@ -38,7 +36,7 @@ class Limits(NamedTuple):
     max_steps: Array | int
     patience: Array | float = 0.0  # its next step would gain less than this, in χ²
     goal: Array | float = float("inf")  # that step shows that its misfit will not come down to this
-    bar: Array | None = None  # the misfit of a new best fit, which a `leap` must reach
+    bar: Array | None = None  # the misfit that a leap must reach, to count as the first step
 
 
 class Descent(NamedTuple):
@@ -76,7 +74,7 @@ class Descent(NamedTuple):
 
     def stage(self, domain: Domain) -> Array:
         filled = self.best.terms.size + int(domain.has_offset)
-        width = sum((filled > x).astype(np.int32) for x in _widths(self.best.terms.cycles)[:-1])
+        width = sum((filled > x).astype(np.int32) for x in widths_for(self.best.terms.cycles)[:-1])
         return 2 * width + (self.by_rows & _uses_closed_form(domain, self.trial)).astype(np.int32)
 
 
@@ -89,7 +87,7 @@ def _uses_closed_form(domain: Domain, like: Array) -> bool:
     return domain.has_closed_form and pays and not tracing_fused()
 
 
-def _widths(cycles: Array) -> list[int]:
+def widths_for(cycles: Array) -> list[int]:
     """One signal alone gains too little from narrow steps to pay for compiling them."""
     slots, lanes = cycles.shape
     return [x for x in _WIDTHS if 3 * x < 2 * slots and (lanes > 1 or x > 16)] + [slots]
@@ -100,7 +98,7 @@ def branches(domain: Domain, descent: Descent, stage: Array) -> list[Index]:
     if tracing_for_cpu():
         return [stage]
     stride = 1 if _uses_closed_form(domain, descent.trial) else 2
-    return list(range(0, 2 * len(_widths(descent.best.terms.cycles)), stride))
+    return list(range(0, 2 * len(widths_for(descent.best.terms.cycles)), stride))
 
 
 def go_on(
@@ -134,46 +132,6 @@ def go_on(
     return descent, made
 
 
-def leap_and_step(
-    group: Group,
-    descent: Descent,
-    stage: int,
-    filled: Index,
-    limits: Limits,
-    newton: bool,
-    opening: bool,
-) -> tuple[Descent, Array]:
-    """`go_on` in the fused layout: one step, from the end of a kernel's descent if that holds.
-
-    The `opening` is for spread tones, and so judges in closed form.
-    """
-    assert descent.may_leap is not None and limits.bar is not None
-    best, width = descent.best, _widths(descent.trial)[stage // 2]
-    begun = jnp.isfinite(best.misfit)
-    bar = jnp.where(begun, best.misfit, limits.bar)
-    wanted = descent.running & (descent.stage(group.domain) == stage) & (positions(bar) < filled)
-    wanted &= descent.may_leap & ~(begun & best.polished)
-    allowed = jnp.where(wanted, limits.max_steps + 1 - descent.steps, 0)
-    found = leap(group, descent.terms, width, allowed, limits.patience, limits.goal, bar)
-
-    there = descent._replace(
-        trial=found.cycles,
-        damping=jax.tree.map(jnp.zeros_like, descent.damping),
-        steps=descent.steps + jnp.minimum(found.steps, allowed) - 1,
-    )
-    there = choose(found.promising, there, descent)
-    outlook = _at_width(width, not opening, newton, group, there.terms, there.history(limits))
-    outlook = outlook._replace(reliable=outlook.reliable & ~(descent.by_rows & opening))
-    # As if the kernel's steps had been taken here.
-    before = jnp.where(found.promising, jnp.maximum(found.before, outlook.misfit), best.misfit)
-    best = best._replace(misfit=before, polished=best.polished & ~found.promising)
-    stepped = step(group.domain, there._replace(best=best), outlook, limits)
-    # Where only the closed form has failed, the leap is judged again by rows.
-    again = descent._replace(may_leap=~outlook.reliable)
-    stepped = choose(found.promising & ~found.holds(group, outlook, bar), again, stepped)
-    return stepped, stepped.steps - descent.steps
-
-
 def look(
     group: Group,
     descent: Descent,
@@ -189,21 +147,23 @@ def look(
     if whole:
         return assess(*given, by_rows, newton)
 
-    def at_width(width: int, by_rows: Array | bool, *tiles: Any) -> Outlook:
-        sparing = {} if width == widths[0] else {"filled": filled}
-        return _at_width(width, by_rows, newton, *tiles, **sparing)
+    def at_width(
+        width: int, by_rows: Array | bool, group: Group, terms: Terms, history: History
+    ) -> Outlook:
+        few = None if width == widths[0] else filled
+        return look_at_width(width, by_rows, newton, group, terms, history, few)
 
     # A CPU compiles each width once. An accelerator would wait at every branch within it.
     routes, index = (
         ([by_rows], stage // 2) if by_rows is True or tracing_for_cpu() else ([False, True], stage)
     )
-    widths = _widths(descent.terms.cycles)
+    widths = widths_for(descent.terms.cycles)
     return switch_on_tiles(
         index, [functools.partial(at_width, x, y) for x in widths for y in routes], *given
     )
 
 
-def _at_width(
+def look_at_width(
     width: int,
     by_rows: Array | bool,
     newton: bool,

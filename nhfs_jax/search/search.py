@@ -20,6 +20,7 @@ from jax import Array
 
 from ..least_squares import descent
 from ..least_squares.descent import Descent, Limits
+from ..least_squares.leap import leap_and_step
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
 from ..numerics.control import Index
@@ -121,7 +122,7 @@ class Search:
             limits = functools.partial(self._limits, criterion, state)
             given = criterion.group, state.descent, stage, filled
             if tracing_fused():
-                going, made = descent.leap_and_step(
+                going, made = leap_and_step(
                     *given, limits(state.descent.best), self.under_noise, opening
                 )
             else:

@@ -66,7 +66,7 @@ def test_rows_that_stream_past_give_the_r_of_all(rng):
         expected = np.linalg.qr(own, "r")
         for j, row in enumerate(r):
             signed = expected[j, j:] * np.sign(expected[j, j])
-            np.testing.assert_allclose(np.array(row)[:, lane], signed, atol=1e-13)
+            np.testing.assert_allclose(row[:, lane], signed, atol=1e-13)
         weights = np.array(triangle.least_squares(r, 4))[:, lane]
         np.testing.assert_allclose(weights, np.linalg.lstsq(own[:, :4], own[:, 4])[0])
 

@@ -37,6 +37,17 @@ def _fused_layout(monkeypatch):
 
 
 @pytest.fixture
+def defaults():
+    """JAX's own settings, which the example needs. The others then share its program."""
+    with (
+        jax.enable_x64(False),
+        jax.numpy_dtype_promotion("standard"),
+        jax.numpy_rank_promotion("allow"),
+    ):
+        yield
+
+
+@pytest.fixture
 def launches(monkeypatch, cpu):
     """The bodies that have run, which only a CPU shows."""
     bodies, honest = [], launch.on_host
@@ -93,19 +104,14 @@ def test_reconstruct_is_right_whatever_a_kernel_returns(rubbish, rng):
     assert cases.EXACT_CASES[0].score(rng, COUNT) == (1, 0)
 
 
-def test_the_example_batch(monkeypatch, launches):
+def test_the_example_batch(monkeypatch, launches, defaults):
     monkeypatch.setattr(sys, "argv", ["batch.py", "200"])
     example = pathlib.Path(__file__).parents[2] / "examples" / "batch.py"
-    with (
-        jax.enable_x64(False),
-        jax.numpy_dtype_promotion("standard"),
-        jax.numpy_rank_promotion("allow"),
-    ):
-        assert runpy.run_path(str(example))["right"].mean() > 0.97
+    assert runpy.run_path(str(example))["right"].mean() > 0.97
     assert launches
 
 
-def test_noisy_data_and_their_neighbours(rng):
+def test_noisy_data_and_their_neighbours(rng, defaults):
     truth, data, allowed = spread_and_clustered(rng, 48)
     fit = nhfs.estimate(data)
     assert np.all(abs(cases.frequency_errors(fit, truth)) < allowed, axis=1).mean() >= 0.98
@@ -118,7 +124,7 @@ def test_noisy_data_and_their_neighbours(rng):
         np.testing.assert_array_equal(found[::2], np.asarray(expected)[order[::2]])
 
 
-def test_estimate_is_as_right_whatever_a_kernel_returns(rubbish, rng):
+def test_estimate_is_as_right_whatever_a_kernel_returns(rubbish, rng, defaults):
     """Noise alone passes for a term in about one signal of these."""
     truth, data, allowed = spread_and_clustered(rng, 16)
     fit = nhfs.estimate(data)
@@ -129,8 +135,8 @@ def test_estimate_is_as_right_whatever_a_kernel_returns(rubbish, rng):
 
 def test_a_study_meets_the_bound(launches):
     truth = nhfs.Signal(*np.array([[1.0, 0.5], [7.3, 19.1], [0.4, 2.0]], np.float32))
-    data = cases.samples(truth, 128)
-    study = nhfs.monte_carlo(jax.random.key(0), truth, data, [0.1], 4 * COUNT, batch_size=COUNT)
+    data = cases.samples(truth, 64)
+    study = nhfs.monte_carlo(jax.random.key(0), truth, data, [0.1], 1024, batch_size=128)
     assert study.hit_rate[0] >= 0.98
     np.testing.assert_allclose(study.rmse.frequency, study.bound.frequency, rtol=0.1)
     assert launches
