@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import mpmath
 import numpy as np
 
 import nhfs_jax as nhfs
@@ -39,6 +38,7 @@ def samples(
 
 def correctly_rounded(setting: Any) -> nhfs.Coefficients:
     """The coefficients of one of the paper's settings, from 50 digits."""
+    import mpmath  # `experiments.device` must run without it
 
     def coefficient(n: int) -> complex:
         total = mpmath.mpc(0)
