@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Tests in one file share compiled programs, so each file stays with one worker.
 PYTEST := pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-all test-newest lint compilers reference
+.PHONY: demo test test-all test-newest lint compilers compilers-cuda compilers-tpu device reference
 
 demo: .venv/installed
 	$(BIN)/nhfs-jax demo
@@ -26,9 +26,22 @@ lint: .venv/installed
 reference: .venv/installed
 	$(BIN)/python .ci/reference.py
 
-compilers: .venvs/cuda/installed .venvs/tpu/installed
+device: .venv/installed
+	$(BIN)/python -m experiments.device --quick
+
+compilers: compilers-cuda compilers-tpu
+
+compilers-cuda: .venvs/cuda/installed
+	.venvs/cuda/bin/python -m experiments.kernels
 	.venvs/cuda/bin/python -m experiments.compilers cuda
-	.venvs/tpu/bin/python -m experiments.compilers tpu
+
+# Not every machine is offered the TPU's library. Wherever it is, a failure counts.
+compilers-tpu: .venv/installed
+	@if $(BIN)/pip index versions libtpu >/dev/null 2>&1; then \
+		$(MAKE) .venvs/tpu/installed && .venvs/tpu/bin/python -m experiments.compilers tpu; \
+	else \
+		echo "NOT CHECKED: nothing was compiled for a TPU, as pip is offered no libtpu here"; \
+	fi
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -36,8 +49,9 @@ compilers: .venvs/cuda/installed .venvs/tpu/installed
 	touch $@
 
 NEEDS_newest := ".[test]"
-NEEDS_cuda := . jax-cuda13-plugin jax-cuda13-pjrt nvidia-cuda-nvcc nvidia-nvvm
-NEEDS_tpu := . "jax[tpu]"
+# These extras keep JAX to the newest release for which the plugin is out.
+NEEDS_cuda := . "jax[cuda13-local]>=0.10" nvidia-cuda-nvcc nvidia-cuda-nvdisasm nvidia-nvvm
+NEEDS_tpu := . "jax[tpu]>=0.10"
 
 .venvs/%/installed: pyproject.toml
 	$(NEWEST_PYTHON) -m venv $(@D)

@@ -8,6 +8,7 @@ import argparse
 import importlib.util
 import os
 import pathlib
+import re
 import shutil
 import signal
 import subprocess
@@ -24,9 +25,25 @@ PRECISIONS = {"cuda": ("float32", "float64"), "tpu": ("float32",)}
 # The smaller batch still fills a pool of four tiles, and the TPU compiles it over twice as fast.
 SIGNALS, FEWER_SIGNALS = 4096, 512
 # Precision and batch change little but constants, so by default only these get both and the larger.
-IN_FULL = "reconstruct, coefficients", "estimate, samples", "a gradient, samples"
-# These are parts of others: of `without_outliers`, and of a gradient and a study's step.
-COVERED = "estimate, masked samples", "refine, coefficients", "refine, samples"
+IN_FULL = "reconstruct, coefficients", "estimate, samples", "the gradient of refine, samples"
+# These are parts of others: of `without_outliers`, of a gradient, or of a study's step. Each verb's
+# gradient is taken for at least one kind of data.
+COVERED = (
+    "estimate, masked samples",
+    "estimate, coefficients",
+    "reconstruct, samples",
+    "refine, coefficients",
+    "refine, samples",
+    "the gradient of estimate, samples",
+    "the gradient of reconstruct, coefficients",
+    "the gradient of standard_errors, coefficients",
+)
+# The fused layout takes up to three times as long, so by default only these get it too.
+FUSED = (
+    ("estimate, samples", "float32", FEWER_SIGNALS),
+    ("reconstruct, coefficients", "float64", SIGNALS),
+    ("the gradient of reconstruct, samples", "float32", SIGNALS),
+)
 # The published figures of the H100 SXM, in the fields of XLA's GpuTargetConfigProto.
 H100 = """
 platform_name: "CUDA"
@@ -56,12 +73,15 @@ def environment(platform: str) -> dict[str, str]:
             "TPU_LOG_DIR": "disabled",
             "ALLOW_MULTIPLE_LIBTPU_LOAD": "1",
         }
-    wheels = importlib.util.find_spec("nvidia").submodule_search_locations[0]
-    toolkit = pathlib.Path(wheels) / "cu13"  # holds ptxas and libdevice
     return {
         "JAX_SKIP_CUDA_CONSTRAINTS_CHECK": "1",
-        "XLA_FLAGS": f"--xla_gpu_autotune_level=0 --xla_gpu_cuda_data_dir={toolkit}",
+        "XLA_FLAGS": f"--xla_gpu_autotune_level=0 --xla_gpu_cuda_data_dir={cuda_toolkit()}",
     }
+
+
+def cuda_toolkit() -> pathlib.Path:
+    """It holds ptxas and libdevice."""
+    return pathlib.Path(importlib.util.find_spec("nvidia").submodule_search_locations[0]) / "cu13"
 
 
 def without_network() -> list[str]:
@@ -86,20 +106,41 @@ def absent_device(platform: str) -> Any:
     return device
 
 
+def on_absent_device(platform: str) -> Any:
+    import jax
+
+    return jax.NamedSharding(jax.sharding.Mesh([absent_device(platform)], ("device",)), jax.P())
+
+
 def compile_one(platform: str, precision: str, name: str, count: int) -> None:
     import jax
 
     jax.config.update("jax_enable_x64", precision == "float64")
-    mesh = jax.sharding.Mesh([absent_device(platform)], ("device",))
+    there = on_absent_device(platform)
     function, arguments = PROGRAMS[name](precision, count)
-    there = jax.NamedSharding(mesh, jax.P())
     shapes = jax.tree.map(
         lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=there), arguments
     )
     start = time.perf_counter()
     compiled = jax.jit(function).lower(*shapes).compile()
     memory = compiled.memory_analysis().temp_size_in_bytes
-    print(f"{time.perf_counter() - start:.0f} {memory / count / 1e3:.1f}")
+    count = max(len(x) for x in jax.tree.leaves(shapes) if x.ndim)  # a program may have its own
+    print(f"{count} {time.perf_counter() - start:.0f} {memory / count / 1e3:.1f}")
+
+
+def jobs_for(platform: str, only: str, in_full: bool) -> list[tuple[str, str, int, str]]:
+    """The name, the precision, the number of signals and the layout of each; the slowest first."""
+    each = [(name, precision) for precision in PRECISIONS[platform] for name in PROGRAMS]
+    if in_full:
+        plain = [(name, precision, SIGNALS) for name, precision in each]
+        fused = [x for x in plain if re.search(r"(reconstruct|estimate), (coeff|samples)", x[0])]
+    else:
+        plain, fused = [(*x, SIGNALS) for x in each if x[0] in IN_FULL], list(FUSED)
+        rest = (x for x in PROGRAMS if x not in IN_FULL and (only or x not in COVERED))
+        plain += [(name, "float32", FEWER_SIGNALS) for name in rest]
+    jobs = [(*x, "fused") for x in fused if platform == "cuda"]
+    jobs += [(*x, "accelerator") for x in plain]
+    return sorted((x for x in jobs if only in x[0]), key=lambda x: not re.search("est|with", x[0]))
 
 
 def main() -> None:
@@ -116,23 +157,19 @@ def main() -> None:
     command = [*without_network(), sys.executable, "-W", "error::DeprecationWarning"]
     command += ["-m", "experiments.compilers", options.platform, "--one"]
     settings = os.environ | environment(options.platform) | {"JAX_PLATFORMS": "cpu"}
-    names = [name for name in PROGRAMS if options.only in name]
-    failed = []
+    jobs, failed = jobs_for(options.platform, options.only, options.all), []
 
-    def row(job: tuple[str, str]) -> list[str]:
-        count = str(SIGNALS if options.all or job[1] in IN_FULL else FEWER_SIGNALS)
-        done = subprocess.run([*command, *job, count], env=settings, capture_output=True, text=True)
+    def row(job: tuple[str, str, int, str]) -> list[str]:
+        name, precision, count, layout = job
+        own, arguments = settings | {"NHFS_JAX_LAYOUT": layout}, [precision, name, str(count)]
+        done = subprocess.run([*command, *arguments], env=own, capture_output=True, text=True)
         if not done.returncode:
-            return [job[1], job[0], count, *done.stdout.split()[-2:]]
-        failed.append(f"{job[1]} in {job[0]}, status {done.returncode}:\n{done.stderr[-3000:]}")
-        return [job[1], job[0], count, "failed", ""]
+            return [name, layout, precision, *done.stdout.split()[-3:]]
+        failed.append(f"{job}, status {done.returncode}:\n{done.stderr[-3000:]}")
+        return [name, layout, precision, str(count), "failed", ""]
 
     with ThreadPoolExecutor(min(usable_cores(), 4)) as pool:
-        jobs = [(precision, name) for precision in PRECISIONS[options.platform] for name in names]
-        jobs = [x for x in jobs if options.all or x[0] == "float32" or x[1] in IN_FULL]
-        jobs = [x for x in jobs if options.all or options.only or x[1] not in COVERED]
-        jobs.sort(key=lambda x: not x[1].startswith(("estimate", "without")))  # the slowest first
-        heading = "Precision", "Signals", "Compiling, s", "Working kB a signal"
+        heading = "Layout", "Precision", "Signals", "Compiling, s", "Working kB a signal"
         table([f"For {options.platform}", *heading], pool.map(row, jobs))
     if failed or not jobs:
         raise SystemExit("\n".join(failed) or f"no program's name holds {options.only!r}")

@@ -1,8 +1,8 @@
 """What the accelerator's program executes, counted on the CPU. These are counts, not timings.
 
-An operation is one launch. A round trip is a branch, or a test of a loop whose length is not known
-beforehand; a GPU sends each to the host and waits. Bytes are those of operands and results, where a
-slice or a gather reads, and an update in place writes, only its part.
+An operation is one launch, and so is a fused kernel. A round trip is a branch, or a test of a loop
+whose length is not known beforehand; a GPU sends each to the host and waits. Bytes are those of
+operands and results, where a slice or a gather reads, and an update in place writes, only its part.
 """
 
 import argparse
@@ -117,10 +117,10 @@ def count(compiled: Any, data: Any) -> tuple[int, int, int]:
     return operations, trips, moved
 
 
-def work(signals: int) -> Iterator[tuple[str, Any, Any]]:
-    rng, indices = np.random.default_rng(0), range(1, 41)
+def work(signals: int, seed: int, dtype: Any = np.float32) -> Iterator[tuple[str, Any, Any]]:
+    rng, indices = np.random.default_rng(seed), range(1, 41)
     exact, sampled, cluster = (
-        family.draw(rng, signals, np.float32)
+        family.draw(rng, signals, dtype)
         for family in (families.EXACT_SPREAD, families.SAMPLED, families.NOISY_CLUSTER)
     )
     yield "`reconstruct`, exact spread", nhfs.reconstruct, cases.coefficients(exact, indices)
@@ -129,22 +129,28 @@ def work(signals: int) -> Iterator[tuple[str, Any, Any]]:
     yield "`estimate`, noisy cluster, σ = 0.01", nhfs.estimate, noisy
 
 
+def row(draws: tuple[tuple[str, Any, Any], ...]) -> list[str]:
+    """The worst of each count."""
+    name, verb, first = draws[0]
+    compiled = jax.jit(verb).lower(first).compile()
+    operations, trips, moved = np.max([count(compiled, data) for *_, data in draws], axis=0)
+    return [name, f"{operations:,}", f"{trips:,}", f"{moved / len(first.values) / 1e6:.2f}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--layout", choices=["fused", "accelerator"], default="fused")
     parser.add_argument("--signals", type=int, default=4096)
+    parser.add_argument("--draws", type=int, default=3)
     parser.add_argument("--only", default="", help="the work whose name holds this text")
     options = parser.parse_args()
-    os.environ["NHFS_JAX_LAYOUT"] = "accelerator"
+    os.environ["NHFS_JAX_LAYOUT"] = options.layout
     jax.config.update("jax_platforms", "cpu")
     print_machine()
+    works = zip(*(work(options.signals, seed) for seed in range(options.draws)), strict=True)
     table(
         ["Work", "Operations", "Round trips", "MB moved a signal"],
-        (
-            (name, f"{operations:,}", f"{trips:,}", f"{moved / options.signals / 1e6:.1f}")
-            for name, verb, data in work(options.signals)
-            if options.only in name
-            for operations, trips, moved in [count(jax.jit(verb).lower(data).compile(), data)]
-        ),
+        (row(draws) for draws in works if options.only in draws[0][0]),
     )
 
 

@@ -50,13 +50,15 @@ def from_signal(
     return function, (tones(precision, (count,)), kind(precision, (count,)))
 
 
-def gradient(kind: Callable[..., Any], precision: str, count: int) -> Program:
-    """Every verb has the same rule, so this and the next take the one that compiles soonest."""
+def gradient(work: Callable[..., Program], *which: Any) -> Program:
+    """That of the frequencies which a verb gives, in its data."""
+    function, arguments = work(*which)
 
-    def total(signal: nhfs.Signal, data: Any) -> jax.Array:
-        return nhfs.refine(signal, data).signal.frequency.sum()
+    def total(*arguments: Any) -> jax.Array:
+        found = function(*arguments)
+        return getattr(found, "signal", found).frequency.sum()
 
-    return from_signal(jax.grad(total, argnums=1), kind, precision, count)
+    return jax.grad(total, argnums=len(arguments) - 1), arguments
 
 
 def study_step(kind: Callable[..., Any], precision: str, count: int) -> Program:
@@ -78,14 +80,18 @@ _WORK = {
     "estimate": functools.partial(verb, nhfs.estimate),
     "refine": functools.partial(from_signal, nhfs.refine),
     "standard_errors": functools.partial(from_signal, nhfs.standard_errors),
-    "a gradient": gradient,
-    "a study's step": study_step,
 }
+_WORK |= {f"the gradient of {x}": functools.partial(gradient, work) for x, work in _WORK.items()}
+_WORK["a study's step"] = study_step
 PROGRAMS: dict[str, Callable[[str, int], Program]] = {
     f"{name}, {kind.__name__}": functools.partial(work, kind)
     for name, work in _WORK.items()
     for kind in (coefficients, samples)
 }
+# A size at which a TPU's compiler has crashed.
+PROGRAMS["the gradient of reconstruct, samples"] = lambda precision, count: gradient(
+    lambda: (nhfs.reconstruct, (nhfs.Samples(np.zeros((8192, 96), precision), 1.0),))
+)
 PROGRAMS["estimate, masked samples"] = functools.partial(
     verb, nhfs.estimate, functools.partial(samples, mask=True)
 )

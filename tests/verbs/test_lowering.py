@@ -8,11 +8,12 @@ import pytest
 import nhfs_jax as nhfs
 from experiments.programs import PROGRAMS
 
-QUICK = "a gradient, coefficients", "estimate, masked samples"
+QUICK = "the gradient of refine, coefficients", "estimate, masked samples"
+NAMES = [x for x in PROGRAMS if "gradient of standard_errors" not in x]  # that is zeros
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(x, marks=[] if x in QUICK else pytest.mark.slow) for x in PROGRAMS]
+    "name", [pytest.param(x, marks=[] if x in QUICK else pytest.mark.slow) for x in NAMES]
 )
 def test_float32_lowers_without_custom_calls_or_wide_floats_and_with_the_annotated_shapes(
     name, monkeypatch, shapes
