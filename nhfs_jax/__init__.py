@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Each public name and its module. They load on first use, so the command's help needs no JAX.
 _HOMES = {
