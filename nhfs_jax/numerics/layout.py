@@ -10,9 +10,8 @@ from typing import Any
 import jax
 
 _VARIABLE = "NHFS_JAX_LAYOUT"
-# Of JAX, for compiling the fused kernels, by a card's compute capability: Hopper, and the A100.
-_FIRST_RELEASE_FOR = {"9.0": (0, 10), "8.0": (0, 11, 2)}
-_FIRST_UNTRIED_RELEASE = (0, 13)
+# Where the fused kernels have been compiled: for Hopper, and by JAX before this release.
+_KNOWN_CAPABILITY, _FIRST_UNTRIED_RELEASE = "9.0", (0, 13)
 
 
 class Layout(enum.Enum):
@@ -57,8 +56,8 @@ def forced_layout() -> Layout | None:
 
 def compiles_kernels(device: Any) -> bool:
     """Whether this card and this JAX are known to. A failure could abort the process."""
-    first = _FIRST_RELEASE_FOR.get(getattr(device, "compute_capability", ""))
-    return first is not None and first <= jax.__version_info__ < _FIRST_UNTRIED_RELEASE
+    is_known = getattr(device, "compute_capability", None) == _KNOWN_CAPABILITY
+    return is_known and jax.__version_info__ < _FIRST_UNTRIED_RELEASE
 
 
 def layout_for(device: Any) -> Layout:
