@@ -112,6 +112,7 @@ class Descend:
             ends = is_hopeless(misfit, gain, pace, limit.goal)
             ends |= is_stalled(pace, limit.patience * misfit)
             ends |= is_merged(_least_gap(state.trial) < self.merging, misfit, state.misfit)
+            # Once it has settled, only a descent that has reached its goal goes on.
             ends = where(settled, misfit - limit.goal, where(ends, zero + 1, zero)) > 0
             ends |= gain <= limit.rounding + eps**0.7 * misfit
 
@@ -124,7 +125,9 @@ class Descend:
             onward = _State(moved, state.trial, misfit, state.misfit, damping, steps, running)
             back = state._replace(
                 trial=[s + RETREAT * (t - s) for s, t in zip(state.best, state.trial, strict=True)],
-                damping=Damping(damping.level, RETREAT * state.damping[1], state.damping[2]),
+                damping=state.damping._replace(
+                    level=damping.level, promised=RETREAT * state.damping.promised
+                ),
                 steps=state.steps + 1,
                 running=where(state.misfit < np.inf, state.running, zero),
             )

@@ -23,7 +23,8 @@ from .sums import running_count
 
 DONE = -1
 _MOST_STAGES = 16
-_SPARING_LANES, _REDONE_LANES = 16, 32
+_SPARING_LANES = 16
+_REDONE_LANES, _REDONE_TILES = 32, 128  # the fewest of the one, and the most of the other
 _WORTH_A_WIDER_TILE = 2  # more signals than fill so many narrow ones
 _AGEING = 4  # rounds of waiting, after which a stage's signals count twice
 
@@ -141,7 +142,7 @@ def sparingly(function: Callable[..., Any], filled: Index, *tiles: Any) -> Any:
 def redone(lanes: Array, function: Callable[..., Any], tiles: tuple, results: Any) -> Any:
     """`results`, with those of `function(*tiles)` in a few `lanes`. Only they are worked on."""
     count = len(lanes)
-    size, (queue, waiting) = min(count, _REDONE_LANES), _queue(lanes)
+    size, (queue, waiting) = min(count, max(_REDONE_LANES, count // _REDONE_TILES)), _queue(lanes)
 
     def redo(index: Array, results: Any) -> Any:
         members = lax.dynamic_slice_in_dim(queue, index * size, size)

@@ -13,7 +13,7 @@ from ..kernels.aaa import NODES_AT_ONCE, ModifiedAAA
 from ..numerics.lanes import along, divide, epsilon, flat_rows, pick, resized, stacked
 from ..numerics.launch import launch
 from ..numerics.pairs import Complex
-from ..numerics.sums import contract, count_along, max_along, sum_along, total
+from ..numerics.sums import contract, count_along, max_along, min_along, sum_along, total
 from .aaa import Data, Rational
 
 _LEEWAY = 4  # on the squared tolerance, as the two round differently
@@ -59,7 +59,7 @@ def _judged(data: Data, support: Array, weights: Array, degree: Array) -> tuple[
     high, low, heights = (pick(x, support) for x in (data.high, data.low, data.values))
     gap = (data.high[None] - high[:, None]) + (data.low[None] - low[:, None])
     gap = jnp.where(used[:, None], jnp.where(data.finite[None], gap, 1), np.inf)
-    distance = -max_along(-jnp.abs(gap))
+    distance = min_along(jnp.abs(gap))
     cauchy = divide(distance[None], gap)
 
     # The Loewner matrix is y · Cauchy - Cauchy · heights, and is never formed.
