@@ -19,7 +19,7 @@ from typing import Any
 
 from experiments.programs import PROGRAMS
 from experiments.report import table
-from nhfs_jax.numerics.cores import usable_cores
+from nhfs_jax.backend.cores import usable_cores
 
 PRECISIONS = {"cuda": ("float32", "float64"), "tpu": ("float32",)}
 # The smaller batch still fills a pool of four tiles, and the TPU compiles it over twice as fast.

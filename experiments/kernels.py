@@ -24,12 +24,12 @@ import numpy as np
 
 from experiments import compilers, counts
 from experiments.report import table
+from nhfs_jax.backend import launch
 from nhfs_jax.kernels import thread
 from nhfs_jax.kernels.aaa import NODES_AT_ONCE, ModifiedAAA
 from nhfs_jax.kernels.columns import SampleColumns
 from nhfs_jax.kernels.descent import Descend
 from nhfs_jax.kernels.triangle import ROWS_AT_ONCE
-from nhfs_jax.numerics import launch
 
 SIGNALS = 1024
 MOST_INSTRUCTIONS = 600_000  # a signal, in float32

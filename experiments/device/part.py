@@ -19,8 +19,8 @@ import numpy as np
 from experiments.device.plan import READY, Part
 from experiments.device.works import JUDGED, WORKS, Task
 from experiments.report import seconds
+from nhfs_jax.backend.layout import layout_for
 from nhfs_jax.files import write_atomically
-from nhfs_jax.numerics.layout import layout_for
 
 _TIMED_SECONDS, _MOST_REPEATS = 1.0, 10
 

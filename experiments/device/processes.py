@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from experiments.device.plan import READY, Part
-from nhfs_jax.numerics.cores import usable_cores
+from nhfs_jax.backend.cores import usable_cores
 
 COMMAND = [sys.executable, "-m", "experiments.device.part"]
 _COMPILING_SHARE = 0.65  # of the time; the rest is for the timings

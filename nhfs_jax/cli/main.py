@@ -80,7 +80,7 @@ def _run(argv: Sequence[str] | None) -> int:
     from nhfs_jax.files import InputError
 
     configure_jax()
-    from nhfs_jax.numerics.layout import forced_layout
+    from nhfs_jax.backend.layout import forced_layout
 
     try:
         forced_layout()

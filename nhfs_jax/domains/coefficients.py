@@ -12,8 +12,9 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from ..numerics.control import Index
-from ..numerics.lanes import along, computed_once, divide, pick, stacked
+from ..backend.control import Index
+from ..backend.lanes import along, divide, pick, stacked
+from ..backend.workarounds import computed_once
 from ..numerics.pairs import Complex
 from ..numerics.sums import count_along, sum_along, total
 from ..numerics.trig import cos_sin_pi, sinc

@@ -12,7 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..numerics.lanes import computed_once, epsilon, stacked
+from ..backend.lanes import epsilon, stacked
+from ..backend.workarounds import computed_once
 from ..numerics.pairs import Complex
 from ..numerics.trig import cos_sin_pi
 from .dirichlet import SERIES_REACH

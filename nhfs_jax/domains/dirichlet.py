@@ -16,7 +16,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ..numerics.lanes import computed_once, stacked
+from ..backend.lanes import stacked
+from ..backend.workarounds import computed_once
 from ..numerics.trig import cos_sin_pi
 
 SERIES_REACH = 1 / 64  # of u/N; within it angle addition would lose the digits of p

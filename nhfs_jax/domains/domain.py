@@ -18,7 +18,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
-from ..numerics.control import Index
+from ..backend.control import Index
 from ..numerics.pairs import Complex
 from ..numerics.sums import contract
 

@@ -13,8 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..numerics.control import Index
-from ..numerics.lanes import computed_once, epsilon, pick, stacked
+from ..backend.control import Index
+from ..backend.lanes import epsilon, pick, stacked
+from ..backend.workarounds import computed_once
 from ..numerics.pairs import Complex
 from ..numerics.sums import count_along, sum_along
 from ..numerics.trig import cos_sin_pi

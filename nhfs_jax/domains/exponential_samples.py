@@ -16,7 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..numerics.lanes import computed_once, divide, resized, stacked
+from ..backend.lanes import divide, resized, stacked
+from ..backend.workarounds import computed_once
 from ..numerics.pairs import Complex
 from ..numerics.sums import sum_along
 from ..numerics.trig import cos_sin_pi

@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from ..numerics.control import Index
-from ..numerics.lanes import computed_once, divide, positions, resized, stacked
+from ..backend.control import Index
+from ..backend.lanes import divide, positions, resized, stacked
+from ..backend.workarounds import computed_once
 from ..numerics.pairs import Complex
 from ..numerics.sums import contract, sum_along
 from ..numerics.trig import harmonics, waves

@@ -14,8 +14,9 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from ..numerics.control import Index, if_any
-from ..numerics.lanes import computed_once, divide, epsilon, stacked
+from ..backend.control import Index, if_any
+from ..backend.lanes import divide, epsilon, stacked
+from ..backend.workarounds import computed_once
 from ..numerics.pairs import Complex
 from ..numerics.sums import contract, max_along, min_along, sum_along
 from ..numerics.trig import cos_sin_pi, waves

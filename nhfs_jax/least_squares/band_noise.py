@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend.lanes import divide, stacked
+from ..backend.workarounds import computed_once
 from ..domains.domain import NEAR_EDGE, Domain
 from ..model.signal import Signal
-from ..numerics.lanes import computed_once, divide, stacked
 from ..numerics.sums import max_along, min_along, sum_along, total
 from .problem import Observations, Span, prepare
 from .result import from_signal, residual_of

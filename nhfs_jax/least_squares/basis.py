@@ -15,8 +15,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from ..numerics.control import Index, cond, loop
-from ..numerics.lanes import epsilon, stacked
+from ..backend.control import Index, cond, loop
+from ..backend.lanes import epsilon, stacked
 from ..numerics.linalg import Factor, diagonal, factorise
 from ..numerics.sums import contract, sum_along
 from .problem import Problem

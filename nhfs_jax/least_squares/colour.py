@@ -16,9 +16,10 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from ..backend.control import loop
+from ..backend.lanes import choose, pick
+from ..backend.workarounds import computed_once
 from ..domains.domain import NEAR_EDGE, Domain
-from ..numerics.control import loop
-from ..numerics.lanes import choose, computed_once, pick
 from ..numerics.sums import count_along, sum_along
 from .group import Group
 from .terms import Terms

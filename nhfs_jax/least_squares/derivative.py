@@ -25,12 +25,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..backend.control import varying, varying_like
+from ..backend.lanes import divide, resized
+from ..backend.tiling import run_tiled
 from ..model.arrays import is_traced
 from ..model.fit import Fit, Status
 from ..model.signal import Signal
-from ..numerics.control import varying, varying_like
-from ..numerics.lanes import divide, resized
-from ..numerics.tiling import run_tiled
 from .basis import Basis
 from .given import Given, holding
 from .group import Group, side_by_side

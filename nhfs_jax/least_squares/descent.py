@@ -12,13 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend.control import Index, while_worthwhile
+from ..backend.lanes import choose, epsilon, positions, resized
+from ..backend.layout import tracing_for_cpu, tracing_fused
+from ..backend.packing import switch_on_tiles
+from ..backend.scheduling import sparingly
+from ..backend.workarounds import computed_once
 from ..domains.domain import Domain
-from ..numerics.control import Index, while_worthwhile
 from ..numerics.damping import Damping
-from ..numerics.lanes import choose, computed_once, epsilon, positions, resized
-from ..numerics.layout import tracing_for_cpu, tracing_fused
-from ..numerics.packing import switch_on_tiles
-from ..numerics.scheduling import sparingly
 from ..numerics.stopping import GAUSS_NEWTON_STEPS, RETREAT, is_hopeless, is_merged, is_stalled
 from .group import Group
 from .outlook import History, Outlook, Solution, assess

@@ -7,10 +7,10 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Int
 
+from ..backend.lanes import epsilon
 from ..domains.domain import Domain
 from ..model.signal import Signal
 from ..model.weights import Kind, is_kind
-from ..numerics.lanes import epsilon
 from ..numerics.sums import argmax_rows, count_along
 from .basis import Basis
 from .group import Group

@@ -17,8 +17,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..backend.lanes import divide
+from ..backend.workarounds import computed_once
 from ..domains.domain import Domain
-from ..numerics.lanes import computed_once, divide
 from ..numerics.sums import sum_along, total
 from .basis import Basis
 from .problem import Problem

@@ -12,13 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend.control import Index
+from ..backend.lanes import choose, flat_rows, positions, stacked
+from ..backend.launch import launch
 from ..kernels import MOST_TERMS
 from ..kernels import descent as kernel
 from ..kernels.columns import CoefficientColumns, SampleColumns
 from ..kernels.triangle import ROWS_AT_ONCE
-from ..numerics.control import Index
-from ..numerics.lanes import choose, flat_rows, positions, stacked
-from ..numerics.launch import launch
 from ..numerics.sums import count_along
 from .descent import Descent, Limits, look_at_width, step, widths_for
 from .group import Group

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float
 
+from ..backend.lanes import choose, divide, epsilon, resized, stacked
+from ..backend.workarounds import computed_once
 from ..numerics.damping import Damping
-from ..numerics.lanes import choose, computed_once, divide, epsilon, resized, stacked
 from ..numerics.linalg import add_to_diagonal, diagonal, factorise
 from ..numerics.sums import contract, max_along, min_along, sum_along
 from .basis import Basis

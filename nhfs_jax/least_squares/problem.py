@@ -8,10 +8,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Inexact
 
+from ..backend.lanes import epsilon, stacked
+from ..backend.workarounds import power_of_two
 from ..domains.domain import Domain
 from ..domains.series import Points, SeriesDomain
-from ..numerics.lanes import epsilon, power_of_two, stacked
 from ..numerics.sums import max_along, sum_along, total
+
+# Of the data's size. Below it lies the rounding of numbers that were printed or held in float32.
+PRINTED_ROUNDING = 1e-12
 
 
 class Observations(NamedTuple):
@@ -98,6 +102,11 @@ class Problem:
         """Other values in the units and the layout of the target. The map is linear."""
         numbers = jnp.where(self.valid[None], self.domain.numbers(values, mask), 0)
         return self.domain.rows(numbers * (1 / self.scale)[None])
+
+
+def least_noise(size: Array, exact: Array) -> Array:
+    """The least misfit that says something about the noise."""
+    return jnp.maximum(exact, PRINTED_ROUNDING * size)
 
 
 def prepare(

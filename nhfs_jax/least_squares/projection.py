@@ -15,8 +15,9 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from ..numerics.control import loop
-from ..numerics.lanes import along, computed_once, divide, epsilon
+from ..backend.control import loop
+from ..backend.lanes import along, divide, epsilon
+from ..backend.workarounds import computed_once
 from ..numerics.linalg import Factor, add_to_diagonal
 from ..numerics.sums import contract, total
 from .basis import Basis

@@ -7,11 +7,12 @@ import operator
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..backend.lanes import epsilon, stacked
+from ..backend.workarounds import computed_once
 from ..model.doubts import Causes, Doubt, as_mask
 from ..model.fit import Fit, status_of
 from ..model.signal import Signal
 from ..model.weights import Kind, from_weights, is_hyperbolic, is_kind, to_weights
-from ..numerics.lanes import computed_once, epsilon, stacked
 from ..numerics.sums import count_along, max_along, total
 from .basis import Basis
 from .group import Group

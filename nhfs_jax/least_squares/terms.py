@@ -21,8 +21,9 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
+from ..backend.lanes import along, epsilon, positions, resized, stacked
+from ..backend.workarounds import computed_once
 from ..domains.domain import Domain
-from ..numerics.lanes import along, computed_once, epsilon, positions, resized, stacked
 from ..numerics.sums import count_along, min_along, sum_along
 
 MERGING = 0.2  # cycles within which two terms that the data cannot tell apart count as merged

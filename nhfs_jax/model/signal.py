@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Complex, Float, Inexact, Int
 
+from ..backend.control import varying, varying_like
 from ..domains.coefficients import CoefficientDomain
 from ..domains.exponential_coefficients import ExponentialCoefficients
-from ..numerics.control import varying, varying_like
 from ..numerics.trig import cos_sin_pi, product_error
 from .arrays import as_indices, as_numbers, checked, is_traced, on_device, positive, real_dtype
 from .tree import Tree

@@ -6,7 +6,7 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from ..numerics.lanes import epsilon
+from ..backend.lanes import epsilon
 from ..numerics.trig import cos_sin_pi
 
 

@@ -1,1 +1,1 @@
-"""Array kernels with the batch on the last axis. Nothing here knows of signals."""
+"""Sums, factorisations, roots and sines, in each lane of a tile."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .lanes import divide
+from ..backend.lanes import divide
 from .sums import sum_along
 
 

@@ -9,8 +9,8 @@ import optax
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
+from ..backend.lanes import choose, epsilon, positions
 from .damping import Damping
-from .lanes import choose, epsilon, positions
 from .linalg import add_to_diagonal, diagonal, factorise
 
 

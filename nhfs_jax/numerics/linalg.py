@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from .control import Index, steps
-from .lanes import along, at, computed_once, epsilon
+from ..backend.control import Index, steps
+from ..backend.lanes import along, at, epsilon
+from ..backend.workarounds import computed_once
 from .sums import contract, sum_along
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from .control import Index, loop, steps, switch
-from .lanes import along, at, positions, put, resized
-from .layout import tracing_for_cpu
+from ..backend.control import Index, loop, steps, switch
+from ..backend.lanes import along, at, positions, put, resized
+from ..backend.layout import tracing_for_cpu
 from .sums import contract, sum_along, sum_in_runs
 
 _WIDTHS = 3

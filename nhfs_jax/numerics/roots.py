@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from .control import Index, steps, while_loop
-from .lanes import epsilon, positions, resized
+from ..backend.control import Index, steps, while_loop
+from ..backend.lanes import epsilon, positions, resized
 from .pairs import Complex
 from .sums import sum_along
 

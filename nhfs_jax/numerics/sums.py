@@ -1,57 +1,24 @@
-"""Sums, maxima and products of tiles, in the forms that compile to vector code.
-
-XLA's CPU backend fuses a reduction of up to 32 rows with what it reduces. But it hands a plain sum
-or maximum of a whole tile to a library, which first stores every summand and takes four times as
-long. It leaves alone a reduction whose operator it does not recognise, so ours are disguised.
-"""
+"""Sums, maxima and products of tiles, in the forms that compile to vector code."""
 
 import functools
 import math
-from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .lanes import computed_once, positions, resized
+from ..backend.lanes import positions
+from ..backend.workarounds import FOLDED_ROWS, FUSED_ROWS, computed_once, reduced
 
-_RUN = 64
-_FUSED_ROWS = 32
-_FOLDED_ROWS = 320  # longer reductions are worth the library
 _LONGEST_MAXIMUM = 2048  # rows; more are folded first, as the library is slow at maxima
 _FUSED_PRODUCTS = 2**12  # for each lane; more are worth a matrix product
 _FUSED_PRODUCTS_ALONE = 2**10  # a single lane fills no vector
 
 
-def _reduce(x: Array, axes: tuple[int, ...], join: Callable[..., Array], start: float) -> Array:
-    info = jnp.finfo(x.dtype)
-
-    def disguised(a: Array, b: Array) -> Array:
-        return join(a, lax.reduce_precision(b, info.nexp, info.nmant))
-
-    longest = max(axes, key=lambda axis: x.shape[axis])
-    rows = x.shape[longest]
-    if rows > _FOLDED_ROWS or not x.size:
-        return lax.reduce(x, np.array(start, x.dtype), join, axes)
-    for axis in axes:  # a loop within a loop is not vectorised, so add pairs outright
-        if axis != longest and x.shape[axis] == 2:
-            x = join(*(lax.slice_in_dim(x, k, k + 1, axis=axis) for k in (0, 1)))
-    folds = -(-rows // _FUSED_ROWS)
-    size = rows // next((k for k in range(folds, 4 * folds) if rows % k == 0), folds)
-    whole = rows - rows % size
-    parts = [lax.slice_in_dim(x, k, k + size, axis=longest) for k in range(0, whole, size)]
-    pieces = [functools.reduce(join, parts)]
-    if whole < rows:
-        pieces.append(lax.slice_in_dim(x, whole, rows, axis=longest))
-    return functools.reduce(
-        join, (lax.reduce(piece, np.array(start, x.dtype), disguised, axes) for piece in pieces)
-    )
-
-
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
 def _sum(x: Array, axes: tuple[int, ...]) -> Array:
-    return _reduce(x, axes, lax.add, 0)
+    return reduced(x, axes, lax.add, 0)
 
 
 @_sum.defjvp
@@ -66,10 +33,10 @@ _jitted_sum = jax.jit(_sum, static_argnums=1)
 def _max(x: Array, axis: int) -> Array:
     x = lax.stop_gradient(x)
     if axis == 0 and len(x) > _LONGEST_MAXIMUM:
-        run = len(x) // _FUSED_ROWS
-        runs = x[: run * _FUSED_ROWS].reshape(_FUSED_ROWS, run, *x.shape[1:])
-        x = lax.max(_reduce(runs, (0,), lax.max, -math.inf), x[-run:])
-    return _reduce(x, (axis,), lax.max, -math.inf)
+        run = len(x) // FUSED_ROWS
+        runs = x[: run * FUSED_ROWS].reshape(FUSED_ROWS, run, *x.shape[1:])
+        x = lax.max(reduced(runs, (0,), lax.max, -math.inf), x[-run:])
+    return reduced(x, (axis,), lax.max, -math.inf)
 
 
 def sum_along(x: Array, axis: int = 0) -> Array:
@@ -78,9 +45,9 @@ def sum_along(x: Array, axis: int = 0) -> Array:
 
 def sum_in_runs(x: Array) -> Array:
     """`sum_along`, for slices at a traced index, whose folding would not be vectorised."""
-    if len(x) > _FOLDED_ROWS:
+    if len(x) > FOLDED_ROWS:
         return sum_along(x)
-    size = -(-len(x) // -(-len(x) // _FUSED_ROWS))
+    size = -(-len(x) // -(-len(x) // FUSED_ROWS))
     return functools.reduce(lax.add, (sum_along(x[k : k + size]) for k in range(0, len(x), size)))
 
 
@@ -132,17 +99,3 @@ def _contract(formula: str, a: Array, b: Array) -> Array:
         return lax.broadcast_in_dim(x, [sizes[name] for name in order], sorted(places))
 
     return _sum(spread(a, first) * spread(b, second), tuple(map(order.index, summed)))
-
-
-def running_count(flags: Array) -> Array:
-    """`jnp.cumsum` of flags, by products with a triangle, which a CPU does ten times as fast."""
-    triangle = np.tri(_RUN, dtype=np.float32).T
-
-    def running_sum(x: Array) -> Array:
-        runs = resized(x, _RUN * -(-len(x) // _RUN)).reshape(-1, _RUN)
-        within = jnp.dot(runs, triangle, precision=lax.Precision.HIGHEST)
-        if len(runs) > 1:
-            within += (running_sum(within[:, -1]) - within[:, -1])[:, None]
-        return within.reshape(-1)[: len(x)]
-
-    return running_sum(flags.astype(np.float32)).astype(np.int32)

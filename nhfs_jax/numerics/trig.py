@@ -11,9 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .control import cond
-from .lanes import computed_once, epsilon
-from .layout import tracing_for_cpu
+from ..backend.control import cond
+from ..backend.lanes import epsilon
+from ..backend.layout import tracing_for_cpu
+from ..backend.workarounds import computed_once
 
 
 def _series(square: Array, first_power: int) -> Array:

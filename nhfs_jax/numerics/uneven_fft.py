@@ -13,8 +13,9 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from .lanes import computed_once, divide
-from .layout import tracing_for_cpu
+from ..backend.lanes import divide
+from ..backend.layout import tracing_for_cpu
+from ..backend.workarounds import computed_once
 from .pairs import Complex
 from .trig import cos_sin_pi
 

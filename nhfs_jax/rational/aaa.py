@@ -15,20 +15,10 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
+from ..backend.control import Index, while_loop
+from ..backend.lanes import at, choose, divide, epsilon, flat_rows, pick, positions, put, resized
+from ..backend.workarounds import computed_once
 from ..domains.domain import Nodes
-from ..numerics.control import Index, while_loop
-from ..numerics.lanes import (
-    at,
-    choose,
-    computed_once,
-    divide,
-    epsilon,
-    flat_rows,
-    pick,
-    positions,
-    put,
-    resized,
-)
 from ..numerics.pairs import Complex
 from ..numerics.qr import qr, solve
 from ..numerics.roots import barycentric_zeros

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend.lanes import along, divide, epsilon, flat_rows, pick, resized, stacked
+from ..backend.launch import launch
 from ..domains.domain import Nodes
 from ..kernels.aaa import NODES_AT_ONCE, ModifiedAAA
-from ..numerics.lanes import along, divide, epsilon, flat_rows, pick, resized, stacked
-from ..numerics.launch import launch
 from ..numerics.pairs import Complex
 from ..numerics.sums import contract, count_along, max_along, min_along, sum_along, total
 from .aaa import Data, Rational

@@ -16,13 +16,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend.control import Index
+from ..backend.lanes import epsilon
+from ..backend.packing import switch_on_tiles
+from ..backend.scheduling import DONE
 from ..least_squares import colour
 from ..least_squares.group import Group
 from ..least_squares.outlook import Solution
-from ..numerics.control import Index
-from ..numerics.lanes import epsilon
-from ..numerics.packing import switch_on_tiles
-from ..numerics.scheduling import DONE
 from ..numerics.sums import min_along
 from .criterion import Criterion
 from .search import STAGES, Search

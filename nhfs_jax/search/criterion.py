@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..backend.lanes import positions
 from ..least_squares import colour
 from ..least_squares.group import Group
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
-from ..numerics.lanes import positions
 from ..numerics.sums import sum_along
 from .lobes import Lobes
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..backend.control import if_any
+from ..backend.lanes import choose
+from ..backend.workarounds import computed_once
 from ..domains.domain import NEAR_EDGE
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import MERGING, Terms
-from ..numerics.control import if_any
-from ..numerics.lanes import choose, computed_once
 from ..numerics.sums import min_along
 from .criterion import Criterion
 

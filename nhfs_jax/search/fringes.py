@@ -9,14 +9,15 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..backend.control import if_any, loop, while_loop
+from ..backend.lanes import at, divide, pick, positions
+from ..backend.workarounds import computed_once
 from ..domains.domain import Domain
 from ..least_squares import colour
 from ..least_squares.basis import Basis
 from ..least_squares.outlook import Solution
 from ..least_squares.projection import best_weights
 from ..least_squares.terms import Terms
-from ..numerics.control import if_any, loop, while_loop
-from ..numerics.lanes import at, computed_once, divide, pick, positions
 from ..numerics.pairs import Complex
 from ..numerics.sums import argmax_rows, total
 from .criterion import Criterion

@@ -4,16 +4,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend.control import if_any
+from ..backend.lanes import positions
+from ..backend.workarounds import computed_once
 from ..least_squares import colour
 from ..least_squares.outlook import Solution
+from ..least_squares.problem import least_noise
 from ..least_squares.terms import Terms
-from ..numerics.control import if_any
-from ..numerics.lanes import computed_once, positions
 from ..numerics.sums import sum_along
 from .criterion import Criterion
 from .findings import Findings
 from .fringes import exchanged
-from .misfit_checks import audible
 from .moves import CROWDED, Proposal, parted
 from .peaks import clear_peaks, is_spiky
 from .tempering import tempered
@@ -69,7 +70,7 @@ def grow(criterion: Criterion, found: Findings, fit: Solution) -> tuple[Proposal
     promising |= flattened & (pays[0] | criterion.is_poor(fit))
     swamped = jnp.zeros_like(promising)
     if criterion.variance is None or criterion.loudness is not None:  # else the misfit tells
-        asked = ~jnp.any(pays, axis=0) & (fit.misfit > audible(group))
+        asked = ~jnp.any(pays, axis=0) & (fit.misfit > least_noise(group.size, group.exact))
         asked = computed_once(asked & found.is_like(criterion, fit))
         swamped = asked & if_any(asked, lambda: is_spiky(group, powers[0], fit.terms), asked)
     return Proposal(terms, promising | swamped), swamped

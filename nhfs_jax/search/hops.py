@@ -11,10 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend.lanes import along, pick, positions, stacked
+from ..backend.workarounds import computed_once
 from ..domains.domain import Domain
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
-from ..numerics.lanes import along, computed_once, pick, positions, stacked
 from ..numerics.sums import argmax_rows, count_along, min_along
 from .criterion import Criterion
 from .moves import Proposal

@@ -6,9 +6,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float
 
+from ..backend.lanes import divide, pick, stacked
+from ..backend.workarounds import computed_once
 from ..domains.series import SeriesDomain
 from ..least_squares.group import Group
-from ..numerics.lanes import computed_once, divide, pick, stacked
 from ..numerics.sums import argmax_rows, max_along
 from .peaks import are_summits, summits
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..backend.control import if_any
+from ..backend.lanes import choose, positions
+from ..backend.workarounds import computed_once
 from ..domains.domain import NEAR_EDGE, Domain
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import MERGING, Shape, Terms, precedes
-from ..numerics.control import if_any
-from ..numerics.lanes import choose, computed_once, positions
 from ..numerics.sums import argmax_rows, count_along, min_along
 from .criterion import Criterion
 

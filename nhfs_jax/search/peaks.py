@@ -8,11 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend.control import repeat
+from ..backend.lanes import along, divide, pick, positions, stacked
+from ..backend.workarounds import computed_once
 from ..domains.domain import Domain
 from ..least_squares.group import Group
 from ..least_squares.terms import Spot, Terms
-from ..numerics.control import repeat
-from ..numerics.lanes import along, computed_once, divide, pick, positions, stacked
 from ..numerics.sums import argmax_rows, max_along, min_along, sum_along
 
 _MOST_CANDIDATES = 1024

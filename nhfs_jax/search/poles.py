@@ -8,13 +8,14 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from ..backend.lanes import along, divide, positions
+from ..backend.layout import tracing_fused
+from ..backend.scheduling import redone
+from ..backend.workarounds import computed_once
 from ..domains.domain import Domain, Nodes, Stretch
 from ..least_squares.group import Group
 from ..least_squares.terms import Spot, Terms
-from ..numerics.lanes import along, computed_once, divide, positions
-from ..numerics.layout import tracing_fused
 from ..numerics.pairs import Complex
-from ..numerics.scheduling import redone
 from ..numerics.sums import count_along, min_along
 from ..rational.aaa import Rational, modified_aaa, poles
 from ..rational.fused import proposed_poles

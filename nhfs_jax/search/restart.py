@@ -3,11 +3,12 @@
 import jax.numpy as jnp
 from jax import Array
 
+from ..backend.lanes import divide
+from ..backend.workarounds import computed_once
 from ..domains.domain import NODES_BELOW, Domain
 from ..least_squares.basis import Basis
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
-from ..numerics.lanes import computed_once, divide
 from ..numerics.pairs import Complex
 from ..numerics.sums import count_along, min_along, sum_along
 from .criterion import Criterion

@@ -18,16 +18,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend.control import Index
+from ..backend.lanes import choose
+from ..backend.layout import tracing_fused
+from ..backend.packing import switch_on_tiles
+from ..backend.scheduling import DONE
+from ..backend.workarounds import computed_once
 from ..least_squares import descent
 from ..least_squares.descent import Descent, Limits
 from ..least_squares.leap import leap_and_step
 from ..least_squares.outlook import Solution
 from ..least_squares.terms import Terms
-from ..numerics.control import Index
-from ..numerics.lanes import choose, computed_once
-from ..numerics.layout import tracing_fused
-from ..numerics.packing import switch_on_tiles
-from ..numerics.scheduling import DONE
 from . import moves
 from .criterion import Criterion
 from .findings import Findings

@@ -11,16 +11,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..backend.control import if_any
+from ..backend.lanes import divide, stacked
+from ..backend.workarounds import computed_once
 from ..domains.series import SeriesDomain
 from ..least_squares.basis import Basis
 from ..least_squares.group import Group
+from ..least_squares.leverage import centred, leverage, unshrunk
+from ..least_squares.problem import least_noise
 from ..least_squares.projection import best_weights
 from ..least_squares.terms import Terms
-from ..numerics.control import if_any
-from ..numerics.lanes import computed_once, divide, stacked
 from ..numerics.sums import argmax_rows, max_along, sum_along, total
-from .leverage import centred, leverage, unshrunk
-from .misfit_checks import audible
 
 _POWERS = 4  # tried between 0 and 1
 _EVIDENCE = 2  # in χ², before the weights are changed at all
@@ -37,7 +38,7 @@ def tempered(group: Group, terms: Terms, residual: Array) -> tuple[Group, Array,
     logs = centred(jnp.log(points.weight), points.weight)
     squares = residual[0] ** 2 * unshrunk(*leverage(group, terms))
     power = _likeliest_power(domain.by_row(logs), squares, problem.count)
-    differs = computed_once((power > 0) & (misfit > audible(problem)))
+    differs = computed_once((power > 0) & (misfit > least_noise(problem.size, problem.exact)))
 
     def with_weights(weight: Array, target: Array) -> Group:
         changed = dataclasses.replace(problem, target=target, points=points._replace(weight=weight))

@@ -12,12 +12,12 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
+from ..backend.cores import usable_cores
+from ..backend.dispatch import ahead
+from ..backend.layout import Layout, forced_layout
+from ..backend.programs import kept
 from ..model.data import Data
 from ..model.fit import Fit
-from ..numerics.cores import usable_cores
-from ..numerics.dispatch import ahead
-from ..numerics.layout import Layout, forced_layout
-from ..numerics.programs import kept
 from .digest import digest
 from .noise import NoiseFunction, address, noisy_values, program_for
 from .plan import Plan, Solver, verb_digest

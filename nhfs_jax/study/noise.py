@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..numerics.programs import kept
+from ..backend.programs import kept
 
 __all__ = ["gaussian", "laplace", "uniform"]
 

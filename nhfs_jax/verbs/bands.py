@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend.lanes import divide
 from ..domains.series import MOST_CYCLES, SeriesDomain
 from ..model.arrays import as_numbers, is_traced
 from ..model.data import Coefficients, Data, Samples
@@ -16,7 +17,6 @@ from ..model.fit import Fit, Status, status_of
 from ..model.series import SPAN_ROUNDING, Series
 from ..model.signal import Signal
 from ..model.weights import Kind, is_hyperbolic, is_kind
-from ..numerics.lanes import divide
 from .arguments import Arrays, Model
 from .known import are_known
 

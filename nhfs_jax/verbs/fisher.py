@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..backend.lanes import along, divide, epsilon, stacked
+from ..backend.workarounds import computed_once
 from ..domains.domain import Domain
 from ..least_squares import colour
 from ..least_squares.basis import Basis
@@ -18,7 +20,6 @@ from ..least_squares.projection import restricted
 from ..least_squares.result import from_signal, to_signal
 from ..least_squares.terms import Shape, Terms
 from ..model.weights import Kind, is_kind
-from ..numerics.lanes import along, computed_once, divide, epsilon, stacked
 from ..numerics.linalg import Factor, factorise
 from ..numerics.sums import contract, count_along, max_along, sum_along, total
 from .arguments import usable_level, usable_signal

@@ -8,6 +8,9 @@ import numpy as np
 from jax import Array
 
 from .. import kernels
+from ..backend.control import Index
+from ..backend.lanes import epsilon
+from ..backend.scheduling import Staged
 from ..domains.domain import Domain
 from ..least_squares import descent
 from ..least_squares.derivative import least_squares_fit
@@ -21,9 +24,6 @@ from ..model.data import Data, Samples
 from ..model.doubts import Doubt
 from ..model.fit import Fit
 from ..model.series import Series
-from ..numerics.control import Index
-from ..numerics.lanes import epsilon
-from ..numerics.scheduling import Staged
 from ..search.criterion import Criterion
 from ..search.poles import Modified, pole_count, poles_for_a_term, rational_terms
 from ..search.search import Search

@@ -8,6 +8,9 @@ import numpy as np
 import optax
 from jax import Array
 
+from ..backend.control import Index
+from ..backend.lanes import choose, resized
+from ..backend.scheduling import DONE, Staged
 from ..domains.domain import Domain
 from ..least_squares import descent
 from ..least_squares.derivative import least_squares_fit
@@ -24,9 +27,6 @@ from ..model.doubts import Doubt
 from ..model.fit import Fit
 from ..model.signal import Signal
 from ..model.weights import Kind, is_hyperbolic, is_kind
-from ..numerics.control import Index
-from ..numerics.lanes import choose, resized
-from ..numerics.scheduling import DONE, Staged
 from .arguments import matched, usable_signal
 from .known import for_slots, hold_of_fixed
 

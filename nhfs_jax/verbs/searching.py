@@ -7,6 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from .. import kernels
+from ..backend.control import Index
+from ..backend.lanes import divide, positions, stacked
+from ..backend.scheduling import Staged
+from ..backend.workarounds import computed_once
+from ..checks.leverage import leverage_doubts
+from ..checks.misfit import misfit_doubts
+from ..checks.verdict import search_doubts
 from ..domains.domain import Domain
 from ..least_squares.band_noise import BandNoise
 from ..least_squares.basis import Basis
@@ -19,19 +26,13 @@ from ..least_squares.result import finished_signal, from_signal, misfit_from, re
 from ..least_squares.terms import Hold, Terms
 from ..model.doubts import Causes, Doubt
 from ..model.fit import Fit
-from ..numerics.control import Index
-from ..numerics.lanes import computed_once, divide, positions, stacked
-from ..numerics.scheduling import Staged
 from ..numerics.sums import count_along, total
 from ..search.coloured import ColouredSearch
 from ..search.criterion import Criterion, false_alarm_price
-from ..search.leverage import leverage_doubts
 from ..search.lobes import lobes_of
-from ..search.misfit_checks import misfit_doubts
 from ..search.restart import SPARE_TERMS
 from ..search.search import OPENING, URGENCY, Search
 from ..search.state import moves_in
-from ..search.verdict import search_doubts
 from .arguments import usable_level, usable_signal
 
 _FALSE_ALARM_RATE = {False: 0.003, True: 0.005}  # by whether terms decay, which weakens them

@@ -8,15 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend.control import varying_like, while_loop
+from ..backend.lanes import epsilon
+from ..checks.misfit import fits_an_end
+from ..least_squares.leverage import unshrunk
+from ..least_squares.problem import PRINTED_ROUNDING
 from ..model.arrays import constant, is_traced, positive, spread
 from ..model.data import Samples
 from ..model.fit import Fit, Status
 from ..model.series import Series
 from ..model.weights import is_hyperbolic
-from ..numerics.control import varying_like, while_loop
-from ..numerics.lanes import epsilon
-from ..search.leverage import unshrunk
-from ..search.misfit_checks import INAUDIBLE, fits_an_end
 from .bands import only
 from .request import Request
 
@@ -114,7 +115,7 @@ def _close_to(fit: Fit, kept: Samples | Series, given: Array, limit: Array) -> A
     largest = jnp.max(jnp.where(used, jnp.abs(kept.values), 0), axis=-1, keepdims=True)
     eps = epsilon(cycles)  # the rounding of a phase grows with the cycles
     blur = jnp.sum(jnp.minimum(jnp.abs(signal.amplitude), size) * cycles, axis=-1, keepdims=True)
-    least = INAUDIBLE**0.5 * size + eps * (largest + blur)
+    least = PRINTED_ROUNDING**0.5 * size + eps * (largest + blur)
     far = functools.reduce(jnp.maximum, distances) > limit[..., None] * jnp.maximum(
         deviation, least
     )

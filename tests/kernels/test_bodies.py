@@ -11,6 +11,7 @@ import scipy.optimize
 import nhfs_jax as nhfs
 from experiments import cases
 from nhfs_jax import Kind
+from nhfs_jax.backend import launch
 from nhfs_jax.kernels import thread, triangle
 from nhfs_jax.kernels.aaa import ModifiedAAA
 from nhfs_jax.kernels.columns import CoefficientColumns, SampleColumns
@@ -20,7 +21,6 @@ from nhfs_jax.least_squares.leap import leap
 from nhfs_jax.least_squares.problem import prepare
 from nhfs_jax.least_squares.terms import Terms
 from nhfs_jax.model.families import EXACT_CLUSTER, EXACT_SPREAD
-from nhfs_jax.numerics import launch
 from nhfs_jax.numerics.roots import MAX_SWEEPS
 from nhfs_jax.rational.fused import proposed_poles
 from nhfs_jax.verbs.arguments import arrays_of

@@ -4,9 +4,10 @@ import mpmath
 import numpy as np
 import pytest
 
-from nhfs_jax.numerics import lanes, linalg, qr, roots, sums, trig
-from nhfs_jax.numerics.lanes import power_of_two
-from nhfs_jax.numerics.layout import Layout, tracing_for
+from nhfs_jax.backend import lanes, workarounds
+from nhfs_jax.backend.layout import Layout, tracing_for
+from nhfs_jax.backend.workarounds import power_of_two
+from nhfs_jax.numerics import linalg, qr, roots, sums, trig
 
 
 @pytest.fixture(params=Layout, ids=lambda layout: layout.value)
@@ -33,7 +34,7 @@ def test_contract_is_einsum_in_each_lane(rows, rng):
 
 def test_running_count(rng):
     flags = rng.random(5000) < 0.3
-    np.testing.assert_array_equal(jax.jit(sums.running_count)(flags), np.cumsum(flags))
+    np.testing.assert_array_equal(jax.jit(workarounds.running_count)(flags), np.cumsum(flags))
 
 
 def test_qr_of_the_columns_in_use(layout, rng):

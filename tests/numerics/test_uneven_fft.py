@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from nhfs_jax.numerics.layout import Layout, tracing_for
+from nhfs_jax.backend.layout import Layout, tracing_for
 from nhfs_jax.numerics.pairs import Complex
 from nhfs_jax.numerics.uneven_fft import uneven_fft
 

@@ -14,7 +14,8 @@ import pytest
 
 import nhfs_jax
 
-FOLDERS = "numerics", "domains", "model", "rational", "least_squares", "search", "verbs"
+FOLDERS = "backend", "numerics", "domains", "model", "rational", "least_squares", "search"
+FOLDERS += "checks", "verbs"
 MODULES = [
     importlib.import_module(f"nhfs_jax.{folder}.{found.name}")
     for folder in FOLDERS

@@ -12,10 +12,10 @@ import pytest
 import nhfs_jax as nhfs
 from experiments import cases
 from nhfs_jax import Status
+from nhfs_jax.backend import launch
 from nhfs_jax.kernels.aaa import ModifiedAAA
 from nhfs_jax.kernels.descent import Descend
 from nhfs_jax.model.families import EXACT_SPREAD, SAMPLED, SAMPLED_CLUSTER, Family
-from nhfs_jax.numerics import launch
 
 pytestmark = pytest.mark.slow
 

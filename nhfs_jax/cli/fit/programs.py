@@ -14,8 +14,8 @@ from typing import Any
 import jax
 
 import nhfs_jax
+from nhfs_jax.backend.layout import forced_layout
 from nhfs_jax.files import write_atomically
-from nhfs_jax.numerics.layout import forced_layout
 
 _CHECKSUM_BYTES = 32
 

@@ -14,6 +14,9 @@ import numpy as np
 from tqdm import tqdm
 
 import nhfs_jax as nhfs
+from nhfs_jax.backend.dispatch import ahead
+from nhfs_jax.backend.layout import Layout, layout_for
+from nhfs_jax.backend.plans import FEW_SIGNALS
 from nhfs_jax.cli.fit.batch import Batch, SampleBatch
 from nhfs_jax.cli.fit.compiling import expecting_compilation
 from nhfs_jax.cli.fit.method import Method, Outcome
@@ -21,9 +24,6 @@ from nhfs_jax.cli.fit.programs import run_stored
 from nhfs_jax.cli.fit.results import Results
 from nhfs_jax.cli.runtime import interrupt_at_once
 from nhfs_jax.model.data import Data
-from nhfs_jax.numerics.dispatch import ahead
-from nhfs_jax.numerics.layout import Layout, layout_for
-from nhfs_jax.numerics.plans import FEW_SIGNALS
 
 _VALUES_IN_PIECE = 2**16  # about a second's work, so that the progress bar moves
 _VALUES_ON_ACCELERATOR = 2**24  # it takes tens of thousands of signals to fill one

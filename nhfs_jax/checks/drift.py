@@ -8,12 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend.control import if_any
+from ..backend.lanes import pick
+from ..backend.workarounds import computed_once
 from ..least_squares.outlook import Solution
-from ..numerics.control import if_any
-from ..numerics.lanes import computed_once, pick
 from ..numerics.sums import argmax_rows, sum_along
 from ..numerics.trig import cos_sin_pi
-from .criterion import Criterion
+from ..search.criterion import Criterion
 
 _CLOSE, _REACH = 1.45, 8  # cycles: to a neighbour, and from the strongest of the terms
 _TIMES = (np.arange(16) + 0.5) / 16 - 0.5

@@ -13,17 +13,16 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
+from ..backend.control import if_any
+from ..backend.lanes import along, divide, flat_rows, resized, stacked
+from ..backend.workarounds import computed_once
 from ..least_squares.group import Group
-from ..least_squares.problem import Problem
+from ..least_squares.problem import Problem, least_noise
 from ..least_squares.terms import Terms
 from ..model.doubts import Causes, Doubt
-from ..numerics.control import if_any
-from ..numerics.lanes import along, computed_once, divide, flat_rows, resized, stacked
 from ..numerics.sums import max_along, sum_along
 from ..numerics.trig import harmonics
 
-# Of the data's size. Below it lies the rounding of numbers that were printed or held in float32.
-INAUDIBLE = 1e-12
 _LEAST_FREEDOM = 16
 _LAGS = 4
 _COLOUR_LIMIT = 20  # of χ² with a degree of freedom for each lag
@@ -35,13 +34,8 @@ _STEEPEST = 0.5  # the fall in the log of an undamped term from one sample to th
 Sequence = Float[Array, "parts entries lanes"]
 
 
-def audible(data: Group | Problem) -> Array:
-    """The least misfit that says something about the noise."""
-    return jnp.maximum(data.exact, INAUDIBLE * data.size)
-
-
 def tells_of_noise(problem: Problem, misfit: Array, freedom: Array) -> Array:
-    return (misfit > audible(problem)) & (freedom >= _LEAST_FREEDOM)
+    return (misfit > least_noise(problem.size, problem.exact)) & (freedom >= _LEAST_FREEDOM)
 
 
 def misfit_doubts(

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from nhfs_jax.numerics import tiling
-from nhfs_jax.numerics.scheduling import DONE, Staged, redone, sparingly
-from nhfs_jax.numerics.tiling import run_tiled
+from nhfs_jax.backend import tiling
+from nhfs_jax.backend.scheduling import DONE, Staged, redone, sparingly
+from nhfs_jax.backend.tiling import run_tiled
 
 
 def kernel(rows, shift):

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from nhfs_jax.numerics import cores
+from nhfs_jax.backend import cores
 from nhfs_jax.study import batches
 
 

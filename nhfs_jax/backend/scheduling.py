@@ -16,10 +16,10 @@ import numpy as np
 from jax import Array, lax
 
 from .control import Index, loop, varying, while_loop
-from .lanes import choose, computed_once, positions
+from .lanes import choose, positions
 from .layout import tracing_for_cpu, tracing_fused
 from .packing import Packing
-from .sums import running_count
+from .workarounds import computed_once, opaque, running_count
 
 DONE = -1
 _MOST_STAGES = 16
@@ -189,7 +189,7 @@ def in_pool(
     def start(rows: Any) -> Any:
         fixed, state = kernel.start(*as_lanes(rows))
         for stage in kernel.opening if tracing_fused() else ():
-            state = lax.optimization_barrier(state)  # or XLA works out a blank one's next steps
+            state = opaque(state)  # or XLA works out a blank one's next steps
             state = kernel.serve(np.int32(stage), fixed, state)
         packings[:] = _Pooled(Packing.of(fixed)), _Pooled(Packing.of(state))
         return packings[0].pack(fixed), packings[1].pack(state), varying(state.stage) - DONE

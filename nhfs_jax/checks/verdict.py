@@ -6,9 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..model.doubts import Causes, Doubt
-from .criterion import Criterion
+from ..search.criterion import Criterion
+from ..search.state import State
 from .drift import drifts
-from .state import State
 
 
 def search_doubts(

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import nhfs_jax as nhfs
-from nhfs_jax.numerics import lowering, tiling
-from nhfs_jax.numerics.layout import Layout, layout_for
+from nhfs_jax.backend import lowering, tiling
+from nhfs_jax.backend.layout import Layout, layout_for
 
 VALUES = np.zeros((4, 8), np.float32)
 

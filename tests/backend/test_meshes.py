@@ -6,9 +6,9 @@ import pytest
 
 PROGRAM = """
 import jax, jax.numpy as jnp, numpy as np
-from nhfs_jax.numerics.control import loop
-from nhfs_jax.numerics.lanes import at
-from nhfs_jax.numerics.tiling import run_tiled
+from nhfs_jax.backend.control import loop
+from nhfs_jax.backend.lanes import at
+from nhfs_jax.backend.tiling import run_tiled
 jax.config.update("jax_num_cpu_devices", 2)
 mesh, spec = jax.make_mesh((2,), ("signals",)), jax.P("signals")
 values = np.arange(300, dtype=np.float32).reshape(100, 3)

@@ -5,8 +5,8 @@ import jax
 import numpy as np
 import pytest
 
-from nhfs_jax.numerics import programs
-from nhfs_jax.numerics.tiling import run_tiled
+from nhfs_jax.backend import programs
+from nhfs_jax.backend.tiling import run_tiled
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """A plain call on the CPU: chunks of one fixed shape, shared among the cores."""
 
-import functools
 import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -13,14 +12,7 @@ from .jobs import Job, padded, rebatch
 from .layout import Layout
 from .plans import Plan
 from .programs import kept
-
-_WIDEST_VECTORS = {"xla_cpu_prefer_vector_width": 512}  # where the CPU has them
-# Tiles keep every core busy, and one short signal has nothing that is worth another thread.
-_ONE_THREAD = {
-    "xla_cpu_multi_thread_eigen": False,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-}
-_NO_LIBRARY = {"xla_cpu_experimental_ynn_fusion_type": ""}  # it has threads of its own
+from .workarounds import cpu_options
 
 
 def on_threads(job: Job, batch: tuple[int, ...], arrays: Any, device: Any) -> Any:
@@ -75,19 +67,8 @@ def _chunk_program(job: Job, plan: Plan, structure: Any, shapes: tuple, *where: 
     chunk = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*x) for x in shapes])
     with jax.default_device(where[0]):
         lowered = jax.jit(run).lower(chunk, jax.ShapeDtypeStruct((), np.int32))
-        wanted: Any = _WIDEST_VECTORS | (_ONE_THREAD if plan.tiny or plan.wide > 1 else {})
-        wanted |= _NO_LIBRARY if plan.tiny else {}
-        return lowered.compile(dict(x for x in wanted.items() if _is_known(x))), outputs[0]
-
-
-@functools.cache
-def _is_known(option: tuple[str, Any]) -> bool:
-    """XLA's options come and go between releases."""
-    try:
-        jax.jit(lambda: 0).lower().compile(dict([option]))
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
+        # Tiles keep every core busy, and one short signal has nothing worth another thread.
+        return lowered.compile(cpu_options(plan.tiny or plan.wide > 1, plan.tiny)), outputs[0]
 
 
 def _aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

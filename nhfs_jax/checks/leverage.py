@@ -8,36 +8,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..domains.series import SeriesDomain
+from ..backend.control import if_any
+from ..backend.lanes import divide
+from ..backend.workarounds import computed_once
 from ..least_squares.basis import Basis
-from ..least_squares.group import Group
+from ..least_squares.leverage import centred, leverage, unshrunk
 from ..least_squares.outlook import Solution
-from ..least_squares.terms import Terms
 from ..model.doubts import Causes, Doubt
-from ..numerics.control import if_any
-from ..numerics.lanes import computed_once, divide
 from ..numerics.sums import max_along, min_along, sum_along, total
-from .criterion import Criterion
-from .misfit_checks import tells_of_noise
+from ..search.criterion import Criterion
+from .misfit import tells_of_noise
 
 _WEAK = 4  # prices of a term
 _EXCESS_LIMIT = 2.6  # in deviations of a correlation
 _INSTEAD_LIMIT = 1.75  # the same in place of a term that barely pays for itself
 _LARGEST_SHARE = 0.3  # of the misfit in one value; more is an outlier, and not scatter
 _LEAST_SPREAD = 0.1  # of the logs of weights that differ
-
-
-def unshrunk(share: Array, parameters: Array) -> Array:
-    """A value's misfit if it were left out over its own, for its `share` of all the weight."""
-    return 1 + parameters * share
-
-
-def leverage(group: Group, terms: Terms) -> tuple[Array, Array]:
-    """Each row's share of the weight, and the parameters that each channel has fitted."""
-    domain = group.domain
-    assert isinstance(domain, SeriesDomain)
-    share = domain.by_row(domain.points.weight**2)
-    return share, group.spread((2 + terms.per_slot) * terms.size + 1).astype(share.dtype)[None]
 
 
 def leverage_doubts(criterion: Criterion, fit: Solution, residual: Array, flaws: Causes) -> Causes:
@@ -53,13 +39,6 @@ def leverage_doubts(criterion: Criterion, fit: Solution, residual: Array, flaws:
     excess, alone, instead = map(group.any, (excess, alone, telling & instead))
     spiked = flaws.get(Doubt.OUTLIERS, np.False_) | alone | (stray & ~excess)
     return {**flaws, Doubt.OUTLIERS: spiked, Doubt.EXTRA_SCATTER: (excess | instead) & ~spiked}
-
-
-def centred(x: Array, weight: Array) -> Array:
-    """Less its mean over the values that have a weight, and 0 at the others."""
-    seen, x = weight > 0, computed_once(jnp.where(weight > 0, x, 0))
-    mean = divide(sum_along(x), sum_along(jnp.sign(weight)))
-    return computed_once(jnp.where(seen, x - mean[None], 0))
 
 
 def _correlation(share: Array, sizes: Array) -> Array:

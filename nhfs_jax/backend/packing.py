@@ -6,29 +6,18 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from .control import Index, switch
-from .lanes import computed_once
 from .layout import tracing_for_cpu
+from .workarounds import computed_once, concatenated, opaque
 
 Tables = dict[str, Array]  # each shaped (numbers, lanes)
-_FUSED_PARTS = 8
 
 
 def _stored(dtype: Any) -> Any:
     return np.dtype(np.int32) if dtype == np.bool_ else dtype
-
-
-def _joined(parts: list[Array]) -> Array:
-    """XLA fuses a concatenation of few parts with their computation, which saves launches."""
-    if tracing_for_cpu() or len(parts) <= _FUSED_PARTS:
-        return jnp.concatenate(parts)
-    starts = range(0, len(parts), _FUSED_PARTS)
-    groups = [jnp.concatenate(parts[k : k + _FUSED_PARTS]) for k in starts]
-    return _joined(lax.optimization_barrier(groups))  # or they are merged into one again
 
 
 class Packing(NamedTuple):
@@ -47,7 +36,7 @@ class Packing(NamedTuple):
         for leaf, shape in zip(leaves, self.shapes, strict=True):
             flat = leaf.reshape(math.prod(shape), leaf.shape[-1])
             parts.setdefault(str(leaf.dtype), []).append(flat)
-        return {name: _joined(x) for name, x in parts.items()}
+        return {name: concatenated(x) for name, x in parts.items()}
 
     def unpack(self, tables: Tables) -> Any:
         taken, leaves = dict.fromkeys(tables, 0), []
@@ -69,7 +58,7 @@ def switch_on_tiles(index: Index, branches: Sequence[Callable[..., Any]], *tiles
     tables = packings[0].pack(tiles)
 
     def packed(branch: Callable[..., Any]) -> Tables:
-        result = branch(*packings[0].unpack(lax.optimization_barrier(tables)))
+        result = branch(*packings[0].unpack(opaque(tables)))
         packings.append(Packing.of(result))
         return packings[-1].pack(result)
 

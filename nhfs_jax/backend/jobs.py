@@ -12,6 +12,7 @@ from .layout import Layout, tracing_for
 from .plans import Plan, plan_for
 from .programs import make_room
 from .scheduling import Staged, as_lanes, as_rows, in_pool, over_tiles
+from .workarounds import opaque
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Job:
         with jax.enable_x64(is_wide), tracing_for(plan.layout, plan.tiny):
             rows = varying(padded(rows, len(first), self.length, jnp))
             if plan.layout is not Layout.CPU:  # XLA would fold constant options, lane by lane
-                rows = jax.lax.optimization_barrier(rows)
+                rows = opaque(rows)
             if plan.lanes and isinstance(kernel, Staged):
                 drain = plan.layout is Layout.CPU
                 return in_pool(kernel, rows, plan.wide, plan.lanes, tiles, drain)

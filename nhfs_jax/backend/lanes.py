@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .control import Carry, Index, varying_like, while_loop
-from .layout import tracing_for_cpu, tracing_tiny_tile
+from .control import Carry, Index
+from .workarounds import computed_once
 
 
 def at(tree: Any, index: Index, axis: int = 0) -> Any:
@@ -89,39 +89,6 @@ def divide(numerator: Array | float, denominator: Array) -> Array:
     return jnp.where(zero, 0, numerator / jnp.where(zero, 1, denominator))
 
 
-def computed_once(tree: Carry) -> Carry:
-    """The same values, stored.
-
-    XLA's CPU backend would fuse their computation into every use, which repeats it and often keeps
-    that use from becoming vector code. It drops `optimization_barrier` before it fuses, but it
-    cannot fuse across a loop, even one that never runs.
-    """
-    return _stored(tree) if tracing_for_cpu() and not tracing_tiny_tile() else tree
-
-
-@jax.custom_jvp
-def _stored(tree: Carry) -> Carry:
-    leaves, structure = jax.tree.flatten(tree)
-    return jax.tree.unflatten(structure, _through_idle_loop(*leaves))
-
-
-_stored.defjvp(lambda primals, tangents: (_stored(*primals), *tangents))
-
-
-@jax.jit
-def _through_idle_loop(*arrays: Array) -> list[Array]:
-    with varying_like(arrays):
-        start = lax.optimization_barrier(np.False_), list(arrays)
-        return while_loop(lambda x: x[0], lax.optimization_barrier, start)[1]
-
-
 def epsilon(x: Array) -> float:
     """The spacing of the numbers of `x`'s dtype at 1."""
     return float(jnp.finfo(x.dtype).eps)
-
-
-def power_of_two(exponent: Array, dtype: Any) -> Array:
-    """Put together from its bits. `jnp.ldexp` becomes CUDA's `pow`, which is inexact."""
-    info = jnp.finfo(dtype)
-    biased = (exponent + (1 - info.minexp)).astype(f"int{info.bits}")
-    return lax.bitcast_convert_type(biased * (1 << info.nmant), dtype)
