@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 import nhfs_jax as nhfs
 from nhfs_jax.files import write_atomically
-from nhfs_jax.plots import as_bytes
 from nhfs_jax.plots.study import draw_hit_rate
+from nhfs_jax.plots.style import as_bytes
 from nhfs_jax.reference.examples import SETTINGS, Setting
 
 TERMS = 6

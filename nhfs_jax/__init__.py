@@ -1,7 +1,10 @@
 """Recover sums of cosines from Fourier coefficients or samples, thousands at a time."""
 
+import functools
 import importlib
 from typing import TYPE_CHECKING, Any
+
+from .conveniences import ATTACHED
 
 __version__ = "0.3.0"
 
@@ -18,13 +21,13 @@ _HOMES = {
     "reconstruct": "verbs.reconstruct",
     "refine": "verbs.refine",
     "estimate": "verbs.estimate",
-    "StandardErrors": "verbs.standard_errors",
+    "StandardErrors": "model.errors",
     "standard_errors": "verbs.standard_errors",
     "without_outliers": "verbs.without_outliers",
     "levenberg_marquardt": "numerics.levenberg_marquardt",
     "monte_carlo": "study.engine",
     "Study": "study.result",
-    "plot": "plots",
+    "plot": "plots.library",
 }
 __all__ = [*_HOMES, "reference"]
 
@@ -33,21 +36,30 @@ if TYPE_CHECKING:
     from .model.data import Coefficients as Coefficients
     from .model.data import Samples as Samples
     from .model.doubts import Doubt as Doubt
+    from .model.errors import StandardErrors as StandardErrors
     from .model.fit import Fit as Fit
     from .model.fit import Status as Status
     from .model.series import Series as Series
     from .model.signal import Kind as Kind
     from .model.signal import Signal as Signal
     from .numerics.levenberg_marquardt import levenberg_marquardt as levenberg_marquardt
-    from .plots import plot as plot
+    from .plots.library import plot as plot
     from .study.engine import monte_carlo as monte_carlo
     from .study.result import Study as Study
     from .verbs.estimate import estimate as estimate
     from .verbs.reconstruct import reconstruct as reconstruct
     from .verbs.refine import refine as refine
-    from .verbs.standard_errors import StandardErrors as StandardErrors
     from .verbs.standard_errors import standard_errors as standard_errors
     from .verbs.without_outliers import without_outliers as without_outliers
+
+
+def _call(module: str, name: str, *arguments: Any) -> Any:
+    return getattr(importlib.import_module(f".{module}", __name__), name)(*arguments)
+
+
+ATTACHED["Fit.table"] = functools.partial(_call, "report.columns", "columns_of")
+ATTACHED["Fit.__str__"] = functools.partial(_call, "report.printing", "printed")
+ATTACHED["Study.plot"] = functools.partial(_call, "plots.library", "plot_study")
 
 
 def __getattr__(name: str) -> Any:

@@ -7,6 +7,10 @@ import numpy as np
 import pytest
 from jax.experimental.compilation_cache import compilation_cache
 
+from nhfs_jax.backend import tiling
+from nhfs_jax.backend.in_numpy import calls
+
+JIT_IS_DISABLED = calls.jit_is_disabled
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
@@ -46,6 +50,22 @@ def _quick_compilation(request, monkeypatch):
     monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", str(int(quick)))
     yield
     jax.config.update("jax_disable_most_optimizations", True)  # for fixtures of a wider scope
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _plain_calls():
+    """NumPy evaluates them, as with `jit` disabled. What a test itself puts in `jit` is compiled."""
+    with pytest.MonkeyPatch.context() as patch:
+        for module in (calls, tiling):
+            patch.setattr(module, "jit_is_disabled", lambda: True)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _compiled_if_marked(request, monkeypatch):
+    if any(map(request.node.get_closest_marker, ("compiled", "optimised"))):
+        for module in (calls, tiling):
+            monkeypatch.setattr(module, "jit_is_disabled", JIT_IS_DISABLED)
 
 
 @pytest.fixture

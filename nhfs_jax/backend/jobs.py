@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from .control import Index, varying
-from .layout import Layout, tracing_for
+from .layout import Layout, tracing_for, tracing_for_cpu
 from .plans import Plan, plan_for
 from .programs import make_room
 from .scheduling import Staged, as_lanes, as_rows, in_pool, over_tiles
@@ -43,11 +43,10 @@ class Job:
         is_wide = jnp.finfo(first.dtype).bits == 64
         with jax.enable_x64(is_wide), tracing_for(plan.layout, plan.tiny):
             rows = varying(padded(rows, len(first), self.length, jnp))
-            if plan.layout is not Layout.CPU:  # XLA would fold constant options, lane by lane
+            if not tracing_for_cpu():  # XLA would fold constant options, lane by lane
                 rows = opaque(rows)
             if plan.lanes and isinstance(kernel, Staged):
-                drain = plan.layout is Layout.CPU
-                return in_pool(kernel, rows, plan.wide, plan.lanes, tiles, drain)
+                return in_pool(kernel, rows, plan.wide, plan.lanes, tiles, tracing_for_cpu())
             return over_tiles(lambda x: as_rows(kernel(*as_lanes(x))), plan.wide, rows, tiles)
 
 

@@ -18,6 +18,7 @@ class Layout(enum.Enum):
     CPU = "cpu"
     ACCELERATOR = "accelerator"
     FUSED = "fused"
+    NUMPY = "numpy"
 
 
 _TRACED = contextvars.ContextVar("layout", default=(Layout.ACCELERATOR, False))
@@ -34,7 +35,11 @@ def tracing_for(layout: Layout, tiny: bool = False) -> Iterator[None]:
 
 
 def tracing_for_cpu() -> bool:
-    return _TRACED.get()[0] is Layout.CPU
+    return _TRACED.get()[0] in (Layout.CPU, Layout.NUMPY)
+
+
+def tracing_for_numpy() -> bool:
+    return _TRACED.get()[0] is Layout.NUMPY
 
 
 def tracing_fused() -> bool:

@@ -15,6 +15,7 @@ _CPU_TILES_IN_CHUNK = 16
 _CPU_TILES_IN_POOL = 176  # so that the slowest signals, which end up alone, cost little
 _CPU_TINY_BYTES = 2 * 1024
 FEW_SIGNALS = 4  # so few signals are quicker one by one than in a mostly empty tile
+_NUMPY_LANES = 32
 
 _ACCELERATOR_CHUNK_BYTES = 32 * 1024**2
 _ACCELERATOR_TILES_IN_POOL = 4  # more launch more, and fewer drag finished signals along
@@ -54,6 +55,9 @@ def plan_for(layout: Layout, count: int, signal_bytes: int, staged: bool, alike:
         return Plan(layout, chunk, chunk, (many,) if staged and many < chunk else ())
     if count <= FEW_SIGNALS or signal_bytes > _CPU_LONGEST_IN_TILE:
         return Plan(layout, 1, 1, (), tiny=signal_bytes <= _CPU_TINY_BYTES)
+    if layout is Layout.NUMPY:
+        lanes = _NUMPY_LANES
+        return Plan(layout, lanes * _CPU_TILES_IN_CHUNK, lanes, (lanes,) if staged else ())
     fitting = (x for x in _CPU_LANES if x * signal_bytes <= _CPU_TILE_BYTES)
     lanes = max(fitting, default=_CPU_LANES[0])
     if staged and not alike:

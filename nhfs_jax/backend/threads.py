@@ -1,6 +1,9 @@
 """A plain call on the CPU: chunks of one fixed shape, shared among the cores."""
 
+import contextlib
+import contextvars
 import math
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -8,26 +11,43 @@ import jax
 import numpy as np
 
 from .cores import usable_cores
+from .in_numpy.calls import evaluator
 from .jobs import Job, padded, rebatch
 from .layout import Layout
 from .plans import Plan
 from .programs import kept
 from .workarounds import cpu_options
 
+_STORE: contextvars.ContextVar[Any] = contextvars.ContextVar("store", default=None)
+
+
+@contextlib.contextmanager
+def stored_with(store: Callable[..., Any] | None) -> Iterator[None]:
+    """Compile `store(name, function, *like)` in place of each function, which it need not trace."""
+    token = _STORE.set(store)
+    try:
+        yield
+    finally:
+        _STORE.reset(token)
+
 
 def on_threads(job: Job, batch: tuple[int, ...], arrays: Any, device: Any) -> Any:
     count, x64 = math.prod(batch), jax.dtypes.canonicalize_dtype(float) == np.float64
-    plan = job.plan(count, Layout.CPU)
+    assert job.layout is not None
+    plan = job.plan(count, job.layout)
     rows = jax.tree.map(lambda x: np.asarray(x).reshape(count, *x.shape[len(batch) :]), arrays)
     first = padded(jax.tree.map(lambda x: x[:1], rows) if batch else rows, 1, job.length, np)
     leaves, structure = jax.tree.flatten(first)
     shapes = tuple(((plan.chunk, *x.shape[1:]), x.dtype) for x in leaves)
     program, outputs = kept(_chunk_program, job, plan, structure, shapes, device, x64)
     if not batch:
-        return program(first, np.int32(1))
+        result = program(first, np.int32(1))
+        return _on(device, result) if plan.layout is Layout.NUMPY else result
 
-    results = jax.tree.map(lambda x: _aligned_empty((count, *x.shape[1:]), x.dtype), outputs)
-    cores, tiles = usable_cores(), max(1, -(-count // plan.wide))
+    own = slice(int(plan.chunk > 1), None)
+    results = jax.tree.map(lambda x: _aligned_empty((count, *x.shape[own]), x.dtype), outputs)
+    cores = 1 if plan.layout is Layout.NUMPY else usable_cores()  # NumPy holds Python's lock
+    tiles = max(1, -(-count // plan.wide))
     turns = -(-tiles * plan.wide // (plan.chunk * cores))
     size = plan.wide * -(-tiles // (turns * cores))
 
@@ -47,8 +67,12 @@ def on_threads(job: Job, batch: tuple[int, ...], arrays: Any, device: Any) -> An
     else:
         with ThreadPoolExecutor(cores) as pool:
             list(pool.map(run, range(0, count, size)))  # an interrupt cancels the waiting chunks
+    return _on(device, rebatch(results, (count,), batch))
+
+
+def _on(device: Any, results: Any) -> Any:
     with jax.default_device(device):
-        return jax.device_put(rebatch(results, (count,), batch), may_alias=True)
+        return jax.device_put(results, may_alias=True)
 
 
 def _chunk_program(job: Job, plan: Plan, structure: Any, shapes: tuple, *where: Any) -> Any:
@@ -57,18 +81,22 @@ def _chunk_program(job: Job, plan: Plan, structure: Any, shapes: tuple, *where: 
     The number of tiles to run is an argument. One signal's result comes without a batch axis, so
     that it can go to the caller as it is.
     """
-    outputs = []
 
     def run(rows: Any, tiles: jax.Array) -> Any:
         results = job.chunk(plan, rows, tiles)
-        outputs.append(jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), results))
         return rebatch(results, (1,), ()) if plan.chunk == 1 else results
 
     chunk = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*x) for x in shapes])
-    with jax.default_device(where[0]):
-        lowered = jax.jit(run).lower(chunk, jax.ShapeDtypeStruct((), np.int32))
+    like, (device, x64) = (chunk, jax.ShapeDtypeStruct((), np.int32)), where
+    if plan.layout is Layout.NUMPY:
+        return evaluator(run, *like)
+    with jax.default_device(device):
+        store = _STORE.get()
+        function = store(f"{job} {plan} {structure} {shapes} {x64}", run, *like) if store else run
+        lowered = jax.jit(function).lower(*like)
         # Tiles keep every core busy, and one short signal has nothing worth another thread.
-        return lowered.compile(cpu_options(plan.tiny or plan.wide > 1, plan.tiny)), outputs[0]
+        options = cpu_options(one_thread=plan.tiny or plan.wide > 1, no_library=plan.tiny)
+        return lowered.compile(options), lowered.out_info
 
 
 def _aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

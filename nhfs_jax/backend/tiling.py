@@ -3,6 +3,7 @@
 A kernel is a hashable function of arrays with the lanes on their last axis, in and out.
 """
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable
@@ -14,6 +15,8 @@ import numpy as np
 from jax import Array
 
 from .control import varying_like
+from .in_numpy.calls import can_evaluate, jit_is_disabled
+from .in_numpy.rules import UnknownOperation
 from .jobs import Job, padded, rebatch
 from .layout import Layout, forced_layout, layout_for
 from .lowering import by_platform
@@ -39,17 +42,26 @@ def run_tiled(
     length = first.shape[-1] if length is None else length
     values = math.prod(first.shape[len(batch) : -1]) * max(length, footprint)
     job = Job(kernel, length, max(1, values * first.dtype.itemsize)).laid_out(forced_layout())
-    return _run(job, batch, (series, *others))
+    arrays = series, *others
+    if not jit_is_disabled():
+        return _run(job, batch, arrays)
+    with jax.disable_jit(False):
+        if can_evaluate(arrays):
+            with contextlib.suppress(UnknownOperation):
+                return on_threads(job.laid_out(Layout.NUMPY), batch, arrays, _device_of(arrays))
+        return _run(job, batch, arrays)
+
+
+def _device_of(arrays: Any) -> Any:
+    devices = (d for x in jax.tree.leaves(arrays) if isinstance(x, Array) for d in x.devices())
+    return min(devices, key=lambda d: d.id, default=None) or jax.devices()[0]
 
 
 def _run(job: Job, batch: tuple[int, ...], arrays: Any) -> Any:
     leaves = jax.tree.leaves(arrays)
     if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
         return _mappable(job, batch)(arrays)
-    placed = [leaf for leaf in leaves if isinstance(leaf, Array)]
-    device = min(
-        (d for x in placed for d in x.devices()), key=lambda d: d.id, default=jax.devices()[0]
-    )
+    placed, device = [leaf for leaf in leaves if isinstance(leaf, Array)], _device_of(leaves)
     job = job.laid_out(layout_for(device))
     if job.layout is Layout.CPU and all(leaf.is_fully_addressable for leaf in placed):
         return on_threads(job, batch, arrays, device)

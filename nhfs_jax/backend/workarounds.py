@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from .control import Carry, varying_like, while_loop
-from .layout import tracing_for_cpu, tracing_tiny_tile
+from .layout import tracing_for_cpu, tracing_for_numpy, tracing_tiny_tile
 
 FUSED_ROWS = 32  # the CPU fuses no longer reduction
 FOLDED_ROWS = 320  # longer reductions are worth its library
@@ -32,7 +32,8 @@ def computed_once(tree: Carry) -> Carry:
     that use from becoming vector code. It drops `optimization_barrier` before it fuses, but it
     cannot fuse across a loop, even one that never runs.
     """
-    return _stored(tree) if tracing_for_cpu() and not tracing_tiny_tile() else tree
+    pays = tracing_for_cpu() and not tracing_tiny_tile() and not tracing_for_numpy()
+    return _stored(tree) if pays else tree
 
 
 @jax.custom_jvp
@@ -107,6 +108,12 @@ def running_count(flags: Array) -> Array:
         return within.reshape(-1)[: len(x)]
 
     return running_sum(flags.astype(np.float32)).astype(np.int32)
+
+
+def binary_exponent(x: Array) -> Array:
+    """That of `jnp.frexp`, for a positive number: read from its bits, in a tenth of the steps."""
+    info = jnp.finfo(x.dtype)
+    return (lax.bitcast_convert_type(x, f"int{info.bits}") >> info.nmant) + info.minexp
 
 
 def power_of_two(exponent: Array, dtype: Any) -> Array:

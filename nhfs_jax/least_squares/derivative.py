@@ -84,7 +84,7 @@ def _least_squares_jvp(kernel: Any, primals: tuple, tangents: tuple) -> Any:
     # `jax.jvp` passes Python numbers through as they are.
     primals, changes = jax.tree.map(jnp.asarray, (primals, changes))
     fit = least_squares_fit(kernel, *primals)
-    with varying_like(fit):
+    with varying_like(fit), jax.disable_jit(False):
         change = _tangent_of_fit(kernel, fit, *varying((*primals, changes)))
     return _with_counts_as(fit.residual.dtype, fit), change
 

@@ -9,7 +9,7 @@ from jax import Array, lax
 from jaxtyping import Bool, Float, Inexact
 
 from ..backend.lanes import epsilon, stacked
-from ..backend.workarounds import power_of_two
+from ..backend.workarounds import binary_exponent, power_of_two
 from ..domains.domain import Domain
 from ..domains.series import Points, SeriesDomain
 from ..numerics.sums import max_along, sum_along, total
@@ -139,7 +139,7 @@ def prepare(
         valid, windows = jnp.reshape(valid, (channels, -1)), window.reshape(channels, -1)
         valid = jnp.tile(jnp.all(valid & (windows == windows[:1]), axis=0), channels)
 
-    exponent = jnp.frexp(jnp.where(valid, largest, 1))[1]
+    exponent = binary_exponent(jnp.where(valid & (largest > 0), largest, 0.5))
     scale = power_of_two(jnp.clip(exponent, info.minexp, info.maxexp - 2), dtype)
     numbers = jnp.where(valid[None], numbers, 0) * (1 / scale)[None]
     rows = domain.rows(numbers)

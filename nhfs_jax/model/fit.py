@@ -3,7 +3,7 @@
 import dataclasses
 import enum
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,12 +11,11 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
+from ..conveniences import ATTACHED
 from .arrays import is_traced
 from .doubts import Doubt
+from .errors import StandardErrors
 from .signal import Signal
-
-if TYPE_CHECKING:
-    from ..verbs.standard_errors import StandardErrors
 
 
 class Status(enum.IntEnum):
@@ -168,7 +167,7 @@ class Fit:
             raise TypeError("this Fit is of one signal, so there is no batch to iterate over")
         return map(self.__getitem__, range(self.batch_shape[0]))
 
-    def table(self, errors: "StandardErrors | None" = None) -> dict[str, np.ndarray]:
+    def table(self, errors: StandardErrors | None = None) -> dict[str, np.ndarray]:
         """Named columns with a row for each term, for `pandas.DataFrame`.
 
         A signal without terms has one row, in which `term` is 0 and the term's numbers are NaN.
@@ -176,15 +175,11 @@ class Fit:
         Args:
             errors: the fit's `standard_errors`, which add a column for each parameter.
         """
-        from ..report.columns import columns_of
-
-        return columns_of(self, errors)
+        return ATTACHED["Fit.table"](self, errors)
 
     def __str__(self) -> str:
         """A table of the terms, with the remedy for each doubt. A large batch is abridged."""
-        from ..report.printing import printed
-
-        return printed(self)
+        return ATTACHED["Fit.__str__"](self)
 
 
 def _index_part(part: Any) -> Any:

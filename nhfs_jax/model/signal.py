@@ -1,16 +1,15 @@
 """A sum of terms: its values and its Fourier coefficients."""
 
-import functools
 import math
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jaxtyping import Complex, Float, Inexact, Int
 
 from ..backend.control import varying, varying_like
+from ..backend.in_numpy.calls import jit
 from ..domains.coefficients import CoefficientDomain
 from ..domains.exponential_coefficients import ExponentialCoefficients
 from ..numerics.trig import cos_sin_pi, product_error
@@ -122,7 +121,7 @@ class Signal(Tree):
 
     def at_own_times(self, t: Array) -> Array:
         """The values for times shaped (*batch, length): each signal's at its own."""
-        return _values(self, t, True)
+        return _values(self, t, own_times=True)
 
     def coefficients(self, indices: Any, period: Any) -> Complex[Array, "..."]:
         """c_n = (1/P) ∫ f(t) exp(-2πi n t/P) dt over (0, P), shaped (*batch, *indices.shape).
@@ -133,7 +132,7 @@ class Signal(Tree):
         period = on_device("period", period, period.shape, self.amplitude.dtype)
         general = self.damped or self.is_complex
         find = _from_exponentials if general else _coefficients
-        values = find(self, period, tuple(indices.ravel().tolist()))
+        values = find(self, period, indices=tuple(indices.ravel().tolist()))
         return values.reshape(values.shape[:-1] + indices.shape)
 
     def __repr__(self) -> str:
@@ -152,8 +151,8 @@ def _terms(signal: Signal, batch: tuple[int, ...]) -> list[Array]:
     ]
 
 
-@functools.partial(jax.jit, static_argnums=2)
-def _values(signal: Signal, t: Array, own_times: bool = False) -> Array:
+@jit
+def _values(signal: Signal, t: Array, *, own_times: bool = False) -> Array:
     batch = signal.offset.shape
     shape = t.shape if own_times else batch + t.shape
     t = t.reshape(math.prod(batch), shape[-1]) if own_times else t.reshape(1, t.size)
@@ -180,8 +179,8 @@ def _values(signal: Signal, t: Array, own_times: bool = False) -> Array:
     return (values + signal.offset.reshape(-1, 1)).reshape(shape)
 
 
-@functools.partial(jax.jit, static_argnums=2)
-def _coefficients(signal: Signal, period: Array, indices: tuple[int, ...]) -> Array:
+@jit
+def _coefficients(signal: Signal, period: Array, *, indices: tuple[int, ...]) -> Array:
     domain = CoefficientDomain(indices)
     batch = jnp.broadcast_shapes(signal.offset.shape, period.shape)
     offset, period = (jnp.broadcast_to(x, batch).reshape(1, -1) for x in (signal.offset, period))
@@ -205,8 +204,8 @@ def _coefficients(signal: Signal, period: Array, indices: tuple[int, ...]) -> Ar
     return lax.complex(*halves).T.reshape(*batch, len(domain.indices))
 
 
-@functools.partial(jax.jit, static_argnums=2)
-def _from_exponentials(signal: Signal, period: Array, indices: tuple[int, ...]) -> Array:
+@jit
+def _from_exponentials(signal: Signal, period: Array, *, indices: tuple[int, ...]) -> Array:
     """The coefficients of any signal: each term is the sum of two complex exponentials."""
     domain = ExponentialCoefficients(indices, is_complex=True, damped=True)
     batch = jnp.broadcast_shapes(signal.offset.shape, period.shape)

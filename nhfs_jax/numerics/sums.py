@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..backend.lanes import positions
+from ..backend.layout import tracing_for_numpy
 from ..backend.workarounds import FOLDED_ROWS, FUSED_ROWS, computed_once, reduced
 
 _LONGEST_MAXIMUM = 2048  # rows; more are folded first, as the library is slow at maxima
@@ -39,13 +40,17 @@ def _max(x: Array, axis: int) -> Array:
     return reduced(x, (axis,), lax.max, -math.inf)
 
 
+def _sum_over(x: Array, axes: tuple[int, ...]) -> Array:
+    return lax.reduce_sum(x, axes) if tracing_for_numpy() else _jitted_sum(x, axes)
+
+
 def sum_along(x: Array, axis: int = 0) -> Array:
-    return _jitted_sum(x, (axis,))
+    return _sum_over(x, (axis,))
 
 
 def sum_in_runs(x: Array) -> Array:
     """`sum_along`, for slices at a traced index, whose folding would not be vectorised."""
-    if len(x) > FOLDED_ROWS:
+    if len(x) > FOLDED_ROWS or tracing_for_numpy():
         return sum_along(x)
     size = -(-len(x) // -(-len(x) // FUSED_ROWS))
     return functools.reduce(lax.add, (sum_along(x[k : k + size]) for k in range(0, len(x), size)))
@@ -53,12 +58,12 @@ def sum_in_runs(x: Array) -> Array:
 
 def total(x: Array) -> Array:
     """The sum over every axis but the lanes."""
-    return _jitted_sum(x, tuple(range(x.ndim - 1)))
+    return _sum_over(x, tuple(range(x.ndim - 1)))
 
 
 def max_along(x: Array, axis: int = 0) -> Array:
     """It has no derivative."""
-    return _max(x, axis)
+    return lax.reduce_max(lax.stop_gradient(x), (axis,)) if tracing_for_numpy() else _max(x, axis)
 
 
 def min_along(x: Array, axis: int = 0) -> Array:
@@ -69,26 +74,31 @@ def count_along(flags: Array, axis: int = 0) -> Array:
     return computed_once(sum_along(flags.astype(np.float32), axis).astype(np.int32))
 
 
-@jax.jit
 def argmax_rows(x: Array) -> Array:
-    """The first row that holds each lane's maximum. `jnp.argmax` does not vectorise on the CPU."""
+    """The first row that holds each lane's maximum."""
+    return lax.argmax(x, 0, np.int32) if tracing_for_numpy() else _argmax(x)
+
+
+@jax.jit
+def _argmax(x: Array) -> Array:
+    """`jnp.argmax` does not vectorise on the CPU."""
     from_end = (len(x) - 1 - positions(x)).astype(x.dtype)
-    return len(x) - 1 - max_along(jnp.where(x == max_along(x)[None], from_end, 0)).astype(np.int32)
+    return len(x) - 1 - _max(jnp.where(x == _max(x, 0)[None], from_end, 0), 0).astype(np.int32)
 
 
 def contract(formula: str, a: Array, b: Array) -> Array:
     """`jnp.einsum` in each lane, in full precision. The formula leaves out the lanes."""
-    return computed_once(_contract(formula, a, b))
+    return computed_once(_contract(formula, tracing_for_numpy(), a, b))
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _contract(formula: str, a: Array, b: Array) -> Array:
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _contract(formula: str, in_numpy: bool, a: Array, b: Array) -> Array:
     first, second, result = (f"{x}L" for x in formula.replace("->", ",").split(","))
     sizes = dict(zip(first + second, a.shape + b.shape, strict=True))
     summed = [name for name in sizes if name not in result]
     limit = _FUSED_PRODUCTS if sizes["L"] > 1 else _FUSED_PRODUCTS_ALONE
     products = math.prod(sizes.values())
-    if products > limit * sizes["L"] and products > 2 * max(a.size, b.size):
+    if in_numpy or (products > limit * sizes["L"] and products > 2 * max(a.size, b.size)):
         return jnp.einsum(f"{first},{second}->{result}", a, b, precision=lax.Precision.HIGHEST)
 
     order = [*result[:-1], *summed, "L"]

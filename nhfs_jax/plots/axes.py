@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nhfs_jax.plots import own_style
+from nhfs_jax.plots.style import own_style
 from nhfs_jax.report.units import LONGEST_NAME, Units
 
 DATA, FIT, MISFIT = "#555555", "#d55e00", "#0072b2"

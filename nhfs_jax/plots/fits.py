@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import jax
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
@@ -65,7 +66,8 @@ def draw_coefficients(band: SubFigure, result: Result, given: Coefficients, unit
     if result.terms:
         names = ["amplitude", "frequency", "phase", "kind", *["decay"] * _decays(result)]
         terms: Any = {name: [getattr(term, name) for term in result.terms] for name in names}
-        fitted += np.asarray(Signal(**terms).coefficients(indices, result.span))
+        with jax.disable_jit():
+            fitted += np.asarray(Signal(**terms).coefficients(indices, result.span))
 
     for part, name, marker, line in ((np.real, "real", "o", "-"), (np.imag, "imaginary", "x", ":")):
         panels["whole"].plot(indices, part(data), marker, color=DATA, markersize=4, label=name)

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
+from nhfs_jax.backend.in_numpy.calls import jit
 from nhfs_jax.domains.in_time import bucket
 from nhfs_jax.numerics.pairs import Complex
 from nhfs_jax.numerics.uneven_fft import uneven_fft
@@ -18,7 +19,6 @@ from nhfs_jax.report.units import Units
 
 _POINTS_A_CYCLE = 3
 _MOST_LINE_POINTS = 4000
-_fourier_sums = jax.jit(uneven_fft, static_argnums=2)  # or each operation would be compiled alone
 
 
 def draw_uneven(band: SubFigure, result: Result, series: Any, units: Units) -> None:
@@ -69,6 +69,11 @@ def _draw_folded(axes: Axes, result: Result, t: np.ndarray, misfit: np.ndarray) 
         axes.plot(phase, values, ".", color=FIT, markersize=2)
 
 
+@jit
+def _fourier_sums(values: Complex, turns: Any, *, count: int) -> Complex:
+    return uneven_fft(values, turns, count)
+
+
 def _amplitudes(
     values: np.ndarray, t: np.ndarray, low: float, high: float, span: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -78,8 +83,10 @@ def _amplitudes(
     count, size = bucket(wanted), np.abs(values).max() or 1.0
     turned = values / size * np.exp(-2j * np.pi * (low + step * (count // 2)) * t)[:, None]
     turns = np.broadcast_to(step * t[:, None], values.shape)
-    with jax.enable_x64(True):  # over many cycles, the turns need every digit
-        sums = size * np.hypot(*_fourier_sums(Complex(turned.real, turned.imag), turns, count))
+    with jax.enable_x64(True), jax.disable_jit():  # over many cycles, the turns need every digit
+        sums = size * np.hypot(
+            *_fourier_sums(Complex(turned.real, turned.imag), turns, count=count)
+        )
     run = 1 + count // _MOST_LINE_POINTS
     firsts = np.arange(0, wanted - run + 1, run)
     return low + step * firsts, np.maximum.reduceat(sums[:wanted], firsts)

@@ -17,9 +17,9 @@ from ..model.signal import Kind, Signal
 from ..model.weights import is_hyperbolic
 from ..verbs.arguments import matched
 from ..verbs.estimate import estimate
-from ..verbs.known import hold_of_known
 from ..verbs.reconstruct import reconstruct
-from ..verbs.standard_errors import errors_holding
+from ..verbs.request import Request
+from ..verbs.standard_errors import standard_errors
 from .digest import digest
 from .noise import NoiseFunction, gaussian, seed_of
 from .scoring import Target
@@ -39,10 +39,6 @@ def slots_for(terms: int) -> int:
 @functools.cache
 def _default_solver(terms: int, **model: Any) -> Solver:
     return functools.partial(estimate, max_terms=slots_for(terms), **model)
-
-
-def _settings_of(solver: Solver | None) -> dict[str, Any]:
-    return solver.keywords if isinstance(solver, functools.partial) else {}
 
 
 def verb_digest(solver: Solver) -> str | None:
@@ -84,9 +80,9 @@ class Plan:
     ) -> "Plan":
         if is_traced((key, signal, data, noise)):
             raise ValueError("monte_carlo runs its own loop: call it outside jit, vmap and grad")
-        settings = _PLAIN_MODEL | _settings_of(solver)
-        settings |= {name: x for name, x in model.items() if x is not None}
-        shared, offset = (switch(name, settings[name]) for name in ("shared", "offset"))
+        given = {name: x for name, x in model.items() if x is not None}
+        request = dataclasses.replace(Request.behind(solver), **given)
+        shared, offset = switch("shared", request.shared), switch("offset", request.offset)
         truth = _true_terms(signal, data, shared)
         data = data.with_values(
             np.broadcast_to(data.values, (*truth.offset.shape, data.values.shape[-1]))
@@ -177,7 +173,9 @@ class Plan:
                 f"{0.5 / np.max(data.step):g}, so a solver will find its alias. Shorten the step.",
                 stacklevel=3,
             )
-        if isinstance(data, Series) and verb_digest(self.solver) and self._has_no("band", "known"):
+        request = Request.behind(self.solver)
+        by_default = verb_digest(self.solver) and request.band is None and request.known is None
+        if isinstance(data, Series) and by_default:
             highest = np.max(data.default_band[1])
             if fastest > highest:
                 warnings.warn(
@@ -195,9 +193,6 @@ class Plan:
                 stacklevel=3,
             )
 
-    def _has_no(self, *settings: str) -> bool:
-        return all(_settings_of(self.solver).get(name) is None for name in settings)
-
     @functools.cached_property
     def _size(self) -> float:
         return float(np.max(np.abs(observed(self.data, self.data.values)))) or 1.0
@@ -212,10 +207,14 @@ class Plan:
     def _bound_per_noise(self) -> np.ndarray:
         if not self.terms:
             return self.unit
-        hold = hold_of_known(self.signal, _settings_of(self.solver).get("known"))
-        noise = self._large_noise
-        errors = errors_holding(
-            hold, self.signal, self.data, noise, bool(self.channels), self.offset
+        noise, known = self._large_noise, Request.behind(self.solver).known
+        errors = standard_errors(
+            self.signal,
+            self.data,
+            noise,
+            shared=bool(self.channels),
+            offset=self.offset,
+            known=known,
         )
         parts = errors.amplitude, errors.frequency, errors.phase, errors.decay
         return np.array(parts[: len(self.unit)], np.float64) / noise

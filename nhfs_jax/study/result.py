@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 import numpy as np
 
+from ..conveniences import ATTACHED
 from ..files import InputError, csv_bytes, write_atomically
 from ..model.doubts import Doubt
 from ..model.fit import PLAINEST_DOUBT, Status
@@ -190,9 +191,7 @@ class Study:
         Raises:
             ImportError: if matplotlib is not installed.
         """
-        from ..plots import plot_study
-
-        return plot_study(self)
+        return ATTACHED["Study.plot"](self)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `table()`."""

@@ -72,7 +72,7 @@ def _shared(domain: Domain) -> Domain:
     return domain.shared()
 
 
-def model_of(data: Data, arrays: Arrays, damped: Any, shared: Any, offset: Any) -> Model:
+def model_of(data: Data, arrays: Arrays, *, damped: Any, shared: Any, offset: Any) -> Model:
     domain, window = (
         data.domain(switch("damped", damped), switch("offset", offset)),
         arrays[1].window,
@@ -113,7 +113,7 @@ def matched(signal: Signal, data: Data, shared: Any, offset: Any) -> tuple[Signa
         ) from None
     _check_kinds(signal, data)
     arrays = _broadcast(data, batch, switch("shared", shared))
-    model = model_of(data, arrays, signal.damped, shared, offset)
+    model = model_of(data, arrays, damped=signal.damped, shared=shared, offset=offset)
 
     def slots(name: str, dtype: Any, common: bool) -> Any:
         array = spread(name, getattr(signal, name), (*batch, count), dtype)

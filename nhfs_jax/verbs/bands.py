@@ -1,6 +1,5 @@
 """The argument `band`, and the part of a fit that lies within it."""
 
-import functools
 from typing import Any
 
 import jax
@@ -8,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend.in_numpy.calls import jit
 from ..backend.lanes import divide
 from ..domains.series import MOST_CYCLES, SeriesDomain
 from ..model.arrays import as_numbers, is_traced
@@ -94,7 +94,7 @@ def only(signal: Signal, slots: Array) -> Signal:
     return by_slot(lambda x: jnp.where(slots, x, 0), signal)
 
 
-@functools.partial(jax.jit, static_argnames=("max_terms", "has_offset"))
+@jit
 def within_band(
     fit: Fit, data: Data, band: Array, known: Any, least: Any, *, max_terms: int, has_offset: bool
 ) -> Fit:

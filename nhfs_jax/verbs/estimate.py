@@ -8,6 +8,7 @@ from ..model.data import Data
 from ..model.fit import Fit
 from .bands import within_band
 from .request import Request
+from .task import Task
 
 
 def estimate(
@@ -52,17 +53,27 @@ def estimate(
         >>> print(fit.num_terms, f"{fit.signal.frequency[0]:.1f}")
         1 7.3
     """
-    model = damped, shared, offset, white
-    request = Request.checked(data, max_terms, num_terms, noise, *model, known, band)
-    fit = request.all_terms()
-    if request.band is None:
+    request = Request(
+        max_terms=max_terms,
+        num_terms=num_terms,
+        noise=noise,
+        damped=damped,
+        shared=shared,
+        offset=offset,
+        white=white,
+        known=known,
+        band=band,
+    )
+    task = Task.of(request, data)
+    fit = task.all_terms()
+    if task.band is None:
         return fit
     return within_band(
         fit,
         data,
-        np.array(request.band, fit.residual.dtype),
-        request.known and request.known.signal.frequency,
-        np.int32(request.num_terms or 0),
-        max_terms=request.max_terms,
-        has_offset=request.model.domain.has_offset,
+        np.array(task.band, fit.residual.dtype),
+        task.known and task.known.signal.frequency,
+        np.int32(task.num_terms or 0),
+        max_terms=task.max_terms,
+        has_offset=task.model.domain.has_offset,
     )

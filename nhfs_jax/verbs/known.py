@@ -4,7 +4,9 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
+from ..backend.in_numpy.calls import jit
 from ..least_squares.given import Given
 from ..least_squares.terms import Hold
 from ..model.arrays import as_numbers, checked, is_traced, not_negative, positive, spread
@@ -13,7 +15,7 @@ from ..model.weights import Kind
 from .arguments import Arrays, Model, as_first_channel
 
 
-def known_terms(known: Any, arrays: Arrays, model: Model, max_terms: int) -> Given | None:
+def known_terms(known: Any, arrays: Arrays, model: Model) -> Given | None:
     if known is None:
         return None
     domain, window = model.domain, arrays[1].window
@@ -22,8 +24,6 @@ def known_terms(known: Any, arrays: Arrays, model: Model, max_terms: int) -> Giv
     else:
         known = (not_negative if domain.damped else positive)("known", known)
     count = known.shape[-1] if known.ndim else 1
-    if count > max_terms:
-        raise ValueError(f"{count} known frequencies need max_terms >= {count}, not {max_terms}")
     if not count:
         return None
     shape = (*window.shape, count)
@@ -51,21 +51,16 @@ def blank_terms(shape: tuple[int, ...], arrays: Arrays, model: Model) -> Given:
 
 
 def hold_of_fixed(fixed: Any) -> Any:
-    if fixed is None:
-        return None
     fixed = as_numbers("fixed", fixed)
     if fixed.dtype != np.bool_ and fixed.size:
         raise ValueError(f"fixed must hold True or False for each slot, not {fixed.dtype}")
     return fixed.astype(np.int32) * np.int32(Hold.BOTH)
 
 
-def hold_of_known(signal: Signal, known: Any) -> Any:
-    """That with which `estimate` has fitted `signal`."""
-    if known is None:
-        return None
-    known = jnp.atleast_1d(jnp.asarray(known, signal.frequency.dtype))
-    known = jnp.broadcast_to(known, (*signal.frequency.shape[:-1], known.shape[-1]))
-    return are_known(signal, known).astype(np.int32) * np.int32(Hold.FREQUENCY)
+@jit
+def holding_known(hold: Array, signal: Signal, known: Array) -> Array:
+    """With that which `estimate` has given the known terms of `signal`."""
+    return jnp.maximum(hold, are_known(signal, known).astype(np.int32) * np.int32(Hold.FREQUENCY))
 
 
 def are_known(signal: Signal, known: Any) -> Any:

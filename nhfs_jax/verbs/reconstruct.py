@@ -80,7 +80,7 @@ def reconstruct(
             raise ValueError("reconstruct needs complete data: for masked samples use estimate")
         data = Samples(data.values, data.step)
     arrays = arrays_of(data)
-    model = model_of(data, arrays, damped, shared, offset)
+    model = model_of(data, arrays, damped=damped, shared=shared, offset=offset)
     kernel = _Reconstruct(*model, whole_number("max_terms", max_terms, 1))
     # Whether `tol` is given is an array, so that one program serves with and without it.
     given = np.broadcast_to(tol is not None, data.batch_shape)

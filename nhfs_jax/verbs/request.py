@@ -1,128 +1,36 @@
-"""The arguments of a search, checked, and the fit with all the terms that it takes.
+"""What is asked of a fit, whether by a verb's arguments, the command's flags or a study."""
 
-In evenly spaced data, a band takes two runs of one program with more slots. The first surveys all
-frequencies. The second holds what that has found outside the band, and searches within it.
-"""
-
-from typing import Any, NamedTuple
-
-import jax
-import jax.numpy as jnp
-import numpy as np
-
-from ..least_squares.band_noise import BandNoise, MeasureBand
-from ..least_squares.derivative import least_squares_fit, run_on_groups
-from ..least_squares.given import Given
-from ..least_squares.terms import Hold
-from ..model.arrays import constant, whole_number
-from ..model.data import Data
-from ..model.fit import Fit
-from ..model.series import Series
-from ..model.signal import Signal
-from .arguments import Arrays, Model, arrays_of, is_white, level_for, model_of
-from .bands import Band, are_outside, band_of, joined, over_band
-from .known import are_known, blank_terms, known_terms
-from .searching import Estimate, Options
-
-_LEAST_OUTSIDE = 40  # slots for the terms outside a band
-_EVERYWHERE = -np.inf, np.inf
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
 
 
-class Request(NamedTuple):
-    data: Data
-    arrays: Arrays
-    model: Model
-    max_terms: int
-    num_terms: int | None
-    noise: Any
-    white: bool
-    known: Given | None
-    band: Band | None
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Request:
+    """Each field is the verbs' argument of that name, as it was given."""
+
+    max_terms: Any = 8
+    num_terms: Any = None
+    noise: Any = None
+    tol: Any = None
+    damped: Any = False
+    shared: Any = False
+    offset: Any = True
+    white: Any = True
+    known: Any = None
+    band: Any = None
 
     @staticmethod
-    def checked(
-        data: Data,
-        max_terms: Any,
-        num_terms: Any = None,
-        noise: Any = None,
-        damped: Any = False,
-        shared: Any = False,
-        offset: Any = True,
-        white: Any = True,
-        known: Any = None,
-        band: Any = None,
-    ) -> "Request":
-        arrays, max_terms = arrays_of(data, shared), whole_number("max_terms", max_terms, 1)
-        model = model_of(data, arrays, damped, shared, offset).for_nearby_lengths()
-        known, band = known_terms(known, arrays, model, max_terms), band_of(band, data)
-        if num_terms is not None:
-            num_terms = whole_number("num_terms", num_terms, 0)
-            if num_terms > max_terms:
-                raise ValueError(
-                    f"num_terms={num_terms} needs max_terms >= {num_terms}, not {max_terms}"
-                )
-            if known is not None and num_terms < known.hold.shape[-1]:
-                raise ValueError(
-                    f"num_terms counts the {known.hold.shape[-1]} known frequencies too, so it "
-                    f"cannot be {num_terms}"
-                )
-        level, white = level_for("noise", noise, arrays), is_white(white, noise)
-        arrays, model = over_band(data, arrays, model, band)
-        return Request(data, arrays, model, max_terms, num_terms, level, white, known, band)
+    def behind(solver: Any) -> "Request":
+        """As far as a `functools.partial` shows it."""
+        given = solver.keywords if isinstance(solver, functools.partial) else {}
+        return Request(**{name: x for name, x in given.items() if name in _NAMES})
 
-    def all_terms(self) -> Fit:
-        """With those outside the band too."""
-        told = self.num_terms is not None
-        counts = (self.num_terms, self.num_terms) if told else (0, self.max_terms)
-        if self.band is None or isinstance(self.data, Series):
-            kernel = Estimate(*self.model, self.max_terms, self.white)
-            options = self._options(*counts, told)
-            return least_squares_fit(kernel, *self.arrays, options, self.known)
-        found = self.survey()
-        given = _given_with(self.known, found, np.array(self.band, found.frequency.dtype))
-        options = self._options(*counts, told, self.band_noise(found), False)
-        return least_squares_fit(self._wide_kernel, *self.arrays, options, given)
-
-    @property
-    def outside_slots(self) -> int:
-        return max(_LEAST_OUTSIDE, 2 * self.max_terms)
-
-    @property
-    def _wide_kernel(self) -> Estimate:
-        return Estimate(*self.model, self.max_terms + self.outside_slots, self.white)
-
-    def survey(self) -> Signal:
-        """The strongest terms at any frequency."""
-        (series, span), kernel = self.arrays, self._wide_kernel
-        shape, dtype = span.window.shape, span.window.dtype
-        everywhere = np.broadcast_to(np.array(_EVERYWHERE, dtype), (*shape, 2))
-        blank = blank_terms((*shape, kernel.max_terms), self.arrays, self.model)
-        given = _given_with(self.known, blank.signal, np.array(_EVERYWHERE, dtype))
-        most = self.outside_slots + given.hold.shape[-1] - kernel.max_terms
-        options = self._options(0, most, False, BandNoise.plain(shape, dtype), True)
-        arguments = constant((series, span._replace(band=everywhere), options, given))
-        return run_on_groups(kernel, *arguments).signal
-
-    def band_noise(self, signal: Signal) -> BandNoise:
-        return run_on_groups(MeasureBand(self.model.domain), *constant((*self.arrays, signal)))
-
-    def _options(
-        self, least: Any, most: Any, told: bool, noise: Any = None, surveys: bool | None = None
-    ) -> Options:
-        def each(x: Any) -> Any:
-            return None if x is None else np.broadcast_to(x, self.arrays[1].window.shape)
-
-        counts = each(np.int32(least)), each(np.int32(most))
-        return Options(self.noise, *counts, each(told), noise, each(surveys))
+    def keywords(self, verb: Callable[..., Any]) -> dict[str, Any]:
+        """The fields that `verb` takes."""
+        return {x: getattr(self, x) for x in inspect.signature(verb).parameters if x in _NAMES}
 
 
-@jax.jit
-def _given_with(known: Given | None, found: Signal, band: Any) -> Given:
-    """The known terms, and then those of `found`, held if they are outside the band."""
-    outside = are_outside(found, band)
-    if known is not None:
-        outside &= ~are_known(found, known.signal.frequency)
-    hold = outside.astype(np.int32) * np.int32(Hold.OUTSIDE)
-    if known is None:
-        return Given(found, hold)
-    return Given(joined(known.signal, found), jnp.concatenate([known.hold, hold], axis=-1))
+_NAMES = {field.name for field in dataclasses.fields(Request)}

@@ -48,7 +48,7 @@ class Options(NamedTuple):
     least: Any  # terms, besides those outside the band
     most: Any
     told: Any  # the user has set their number
-    band_noise: BandNoise | None
+    band_noise: BandNoise | None = None
     surveys: Any = None  # see `Group`
 
 

@@ -7,39 +7,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float
 
+from ..backend.in_numpy.calls import jit
 from ..least_squares.derivative import run_on_groups
 from ..model.arrays import constant
 from ..model.data import Data
+from ..model.errors import StandardErrors
 from ..model.series import Series
 from ..model.signal import Signal
 from .arguments import is_white, level_for, matched
 from .bands import are_outside, band_of, by_slot, joined, only, over_band
 from .fisher import Errors
-from .known import for_slots, hold_of_fixed
+from .known import for_slots, hold_of_fixed, holding_known, known_terms
 from .request import Request
-
-
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class StandardErrors:
-    """One standard deviation of each parameter, slot for slot.
-
-    It is infinite for a parameter that the data cannot determine, zero for one that is held or in
-    an empty slot, and NaN for a signal with invalid input. That of a complex offset is each part's.
-    """
-
-    amplitude: Float[Array, "*batch terms"]
-    frequency: Float[Array, "*batch terms"]
-    phase: Float[Array, "*batch terms"]
-    offset: Float[Array, "*batch"]
-    _decay: Float[Array, "*batch terms"] | None = None
-
-    @property
-    def decay(self) -> Float[Array, "*batch terms"]:
-        """Zeros unless the signal carries decays."""
-        return jnp.zeros_like(self.amplitude) if self._decay is None else self._decay
+from .task import Task
 
 
 def standard_errors(
@@ -51,6 +32,7 @@ def standard_errors(
     white: bool = True,
     fixed: Any = None,
     band: tuple[float, float] | None = None,
+    known: Any = None,
 ) -> StandardErrors:
     """The square roots of the diagonal of noise² (JᵀJ)⁻¹, the inverse Fisher information.
 
@@ -68,6 +50,7 @@ def standard_errors(
             the level of the misfit about its own frequency.
         fixed: True in the slots of `signal` whose frequency and decay were held.
         band: that of the fit. In evenly spaced data, what lies outside it then widens no error.
+        known: that of `estimate`. The frequencies of those slots were held, but not their decays.
 
     Example:
         >>> import numpy as np, nhfs_jax as nhfs
@@ -76,38 +59,33 @@ def standard_errors(
         >>> print(nhfs.standard_errors(signal, data, noise=0.1).amplitude.round(4))  # 0.1 √(2/128)
         [0.0125]
     """
-    return errors_holding(hold_of_fixed(fixed), signal, data, noise, shared, offset, white, band)
-
-
-def errors_holding(
-    hold: Any,
-    signal: Signal,
-    data: Data,
-    noise: Any = None,
-    shared: bool = False,
-    offset: bool = True,
-    white: bool = True,
-    band: Any = None,
-) -> StandardErrors:
-    """`standard_errors`, with a `Hold` for each slot: a known frequency leaves its decay free."""
     signal, arrays, model = matched(signal, data, shared, offset)
     level = level_for("noise", 0 if noise is None else noise, arrays)
     signal, arrays, level = constant((signal, arrays, level))
     white, band, slots = is_white(white, noise), band_of(band, data), signal.amplitude.shape[-1]
-    hold = for_slots(np.int32(0) if hold is None else hold, signal, model)
+    hold = for_slots(hold_of_fixed(False if fixed is None else fixed), signal, model)
+    if (given := known_terms(constant(known), arrays, model)) is not None:
+        hold = holding_known(hold, signal, given.signal.frequency)
     is_given = np.broadcast_to(noise is not None, level.shape)
     if isinstance(data, Series):
         if not white:
             arrays, model = over_band(data, arrays, model, band)
     elif band is not None:
         data = constant(data.with_values(arrays[0].values))
-        request = Request.checked(
-            data, max(slots, 1), None, noise, signal.damped, shared, offset, white, band=band
+        request = Request(
+            max_terms=max(slots, 1),
+            noise=noise,
+            damped=signal.damped,
+            shared=shared,
+            offset=offset,
+            white=white,
+            band=band,
         )
-        signal = _with_outside(signal, request)
-        hold = jnp.pad(hold, [(0, 0)] * level.ndim + [(0, request.outside_slots)])
+        task = Task.of(request, data)
+        signal = _with_outside(signal, task)
+        hold = jnp.pad(hold, [(0, 0)] * level.ndim + [(0, task.outside_slots)])
         if noise is None and white:
-            level, is_given, *_ = request.band_noise(signal)
+            level, is_given, *_ = task.band_noise(signal)
     kernel = Errors(*model, bool(offset), white)
     errors = StandardErrors(*run_on_groups(kernel, *arrays, signal, hold, level, is_given))
     if signal.amplitude.shape[-1] == slots:
@@ -115,12 +93,16 @@ def errors_holding(
     return jax.tree.map(lambda x: x[..., :slots] if x.ndim > level.ndim else x, errors)
 
 
-def _with_outside(signal: Signal, request: Request) -> Signal:
+def _with_outside(signal: Signal, task: Task) -> Signal:
     """With the terms outside the band that its residual holds."""
-    series, span = request.arrays
-    rest = series._replace(values=series.values - request.data.values_of(signal))
-    found = request._replace(arrays=(rest, span)).survey()
-    found = by_slot(lambda x: x[..., : request.outside_slots], found)
-    return joined(
-        signal, only(found, are_outside(found, np.array(request.band, span.window.dtype)))
-    )
+    series, span = task.arrays
+    rest = series._replace(values=series.values - task.data.values_of(signal))
+    found = dataclasses.replace(task, arrays=(rest, span)).survey()
+    band = np.array(task.band, span.window.dtype)
+    return _joined_outside(signal, found, band, slots=task.outside_slots)
+
+
+@jit
+def _joined_outside(signal: Signal, found: Signal, band: Array, *, slots: int) -> Signal:
+    found = by_slot(lambda x: x[..., :slots], found)
+    return joined(signal, only(found, are_outside(found, band)))

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from ..backend.control import varying_like, while_loop
+from ..backend.in_numpy.calls import jit
 from ..backend.lanes import epsilon
 from ..checks.misfit import fits_an_end
 from ..least_squares.leverage import unshrunk
@@ -20,6 +21,7 @@ from ..model.series import Series
 from ..model.weights import is_hyperbolic
 from .bands import only
 from .request import Request
+from .task import Task
 
 InTime = TypeVar("InTime", Samples, Series)
 _MOST_FITS = 6
@@ -64,12 +66,20 @@ def without_outliers(
     limit = spread("threshold", positive("threshold", threshold), data.batch_shape, dtype)
     given = np.True_ if data.mask is None else data.mask
     given = spread("mask", given, data.values.shape, np.bool_)
-    model = damped, shared, offset, white, constant(known), band
-    Request.checked(data, max_terms, None, None, *model)  # while its times may still be concrete
+    request = Request(
+        max_terms=max_terms,
+        damped=damped,
+        shared=shared,
+        offset=offset,
+        white=white,
+        known=constant(known),
+        band=band,
+    )
+    Task.of(request, data)  # while its times may still be concrete
 
     def revised(state: tuple[Any, Array, Any]) -> tuple[Any, Array, Any]:
         kept = steady.with_mask(state[1])
-        fit = Request.checked(kept, max_terms, None, None, *model).all_terms()
+        fit = Task.of(request, kept).all_terms()
         with jax.enable_x64(dtype == np.float64):  # or a median of float32 would be widened
             mask = _close_to(fit, kept, given, limit)
         return state[0] + 1, mask, jnp.any(mask != state[1])
@@ -87,7 +97,7 @@ def without_outliers(
     return data.with_mask(state[1])
 
 
-@jax.jit
+@jit
 def _close_to(fit: Fit, kept: Samples | Series, given: Array, limit: Array) -> Array:
     """The given values that lie within `limit` deviations of the fit."""
     signal, length, used = fit.signal, kept.values.shape[-1], jnp.asarray(kept.mask)

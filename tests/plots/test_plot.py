@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import nhfs_jax as nhfs
-from nhfs_jax.plots import as_bytes
 from nhfs_jax.plots.bands import tracks_figure
+from nhfs_jax.plots.style import as_bytes
 from nhfs_jax.report.result import Result, Term
 from nhfs_jax.report.units import Units
 

@@ -1,6 +1,7 @@
 """How to fit, as the options say."""
 
 import argparse
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,29 +14,20 @@ from nhfs_jax.cli.fit.even_batch import EvenBatch
 from nhfs_jax.cli.fit.uneven_batch import UnevenBatch
 from nhfs_jax.files import InputError, limits
 from nhfs_jax.model.data import Data
-from nhfs_jax.verbs.known import hold_of_known
 from nhfs_jax.verbs.request import Request
-from nhfs_jax.verbs.standard_errors import errors_holding
+from nhfs_jax.verbs.task import Task
 
 _DEFAULT_MAX_TERMS, _BESIDE_KNOWN = 8, 4
 Outcome = tuple[nhfs.Fit, nhfs.StandardErrors, Any]  # with the mask, if outliers were sought
 
 
-@dataclass(frozen=True)
-class Method:
-    max_terms: int
-    num_terms: int | None
-    noise: float | None
+@dataclass(frozen=True, kw_only=True)
+class Method(Request):
+    """With the verbs that are to serve it."""
+
     exact: bool
     refine: bool
-    tol: float | None
-    damped: bool
-    shared: bool
-    offset: bool
-    white: bool
     robust: bool
-    known: tuple[float, ...] | None
-    band: tuple[float, float] | None
     band_is_default: bool = False
 
     @classmethod
@@ -104,34 +96,28 @@ class Method:
         if isinstance(data, nhfs.Series):  # as long as any fit can be
             data = nhfs.Series(np.zeros(2, data.values.dtype), [0, batch.span])
         try:
-            Request.checked(data, self.max_terms, damped=self.damped, **{name: value})
+            Task.of(Request(max_terms=self.max_terms, damped=self.damped, **{name: value}), data)
         except ValueError as error:
             raise InputError(f"--{name}: {error}") from None
 
+    def _by(self, verb: Callable[..., Any], *arguments: Any) -> Any:
+        return verb(*arguments, **self.keywords(verb))
+
     def fit(self, data: Data) -> nhfs.Fit:
-        model = self.damped, self.shared, self.offset
-        if not self.exact:
-            arguments: Any = data, self.max_terms, self.num_terms, self.noise, *model, self.white
-            arguments += self.known, self.band
-            if self.band_is_default:  # nobody has asked to lose a term just beyond it
-                return Request.checked(*arguments).all_terms()
-            return nhfs.estimate(*arguments)
-        fit = nhfs.reconstruct(data, self.max_terms, self.tol, *model)
+        if self.band_is_default and not self.exact:  # nobody has asked to lose a term beyond it
+            return Task.of(self, data).all_terms()
+        fit = self._by(nhfs.reconstruct if self.exact else nhfs.estimate, data)
         if not self.refine:
             return fit
         # Refinement cannot see that terms are lacking, so the first failure stands.
-        refined = nhfs.refine(fit.signal, data, shared=self.shared, offset=self.offset)
+        refined = self._by(nhfs.refine, fit.signal, data)
         verdicts = (refined.status, fit.status), (refined.doubts, fit.doubts)
         status, doubts = (jnp.where(fit.doubts == 0, *pair) for pair in verdicts)
         return replace(refined, status=status, doubts=doubts)
 
     def outcome(self, data: Data) -> Outcome:
-        mask = None
-        model = {name: getattr(self, name) for name in ("shared", "offset", "white", "band")}
-        if self.robust and isinstance(data, nhfs.Samples | nhfs.Series):
-            terms = {"max_terms": self.max_terms, "damped": self.damped, "known": self.known}
-            data = nhfs.without_outliers(data, **terms, **model)  # type: ignore[arg-type, type-var]
-            mask = data.mask
+        if self.robust:
+            data = self._by(nhfs.without_outliers, data)
         fit = self.fit(data)
-        hold = hold_of_known(fit.signal, self.known)
-        return fit, errors_holding(hold, fit.signal, data, self.noise, **model), mask
+        errors = self._by(nhfs.standard_errors, fit.signal, data)
+        return fit, errors, data.mask if self.robust else None

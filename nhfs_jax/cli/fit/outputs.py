@@ -9,7 +9,7 @@ from nhfs_jax.cli.fit.export import as_csv, as_json
 from nhfs_jax.cli.fit.report import report
 from nhfs_jax.cli.fit.results import Results
 from nhfs_jax.files import InputError, write_together
-from nhfs_jax.plots import require_matplotlib
+from nhfs_jax.plots.style import require_matplotlib
 
 _TABLE_FORMATS = {".csv": "csv", ".json": "json", ".txt": "csv", "": "csv"}
 _PICTURE_FORMATS = {".png": "png", ".svg": "svg", ".pdf": "pdf"}

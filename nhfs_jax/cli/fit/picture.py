@@ -9,8 +9,9 @@ import numpy as np
 from nhfs_jax.cli.fit.batch import Batch, SampleBatch
 from nhfs_jax.cli.fit.results import Results
 from nhfs_jax.cli.fit.units import shown_units
-from nhfs_jax.plots import as_bytes, own_style, signal_of
 from nhfs_jax.plots.bands import MOST_SIGNALS, fits_figure, tracks_figure
+from nhfs_jax.plots.library import signal_of
+from nhfs_jax.plots.style import as_bytes, own_style
 
 
 def picture(results: Results, file_format: str) -> bytes:

@@ -1,12 +1,13 @@
 """Keep traced programs between runs.
 
-JAX's compilation cache is looked up only after tracing, which is half of a cached run on a small
-file. An exported program skips it.
+JAX's compilation cache is looked up only after tracing, which is half of a cached run. An exported
+program skips it.
 """
 
 import contextlib
 import functools
 import hashlib
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -34,18 +35,31 @@ def program_key(settings: str) -> str:
     return hashlib.sha256(f"{_code_version()} {forced_layout()} {settings}".encode()).hexdigest()
 
 
-def run_stored(
-    folder: Path, settings: str, function: Callable[..., list[jax.Array]], arrays: list[Any]
-) -> list[jax.Array]:
-    """`function(*arrays)`, traced once for each `settings` and shape of the arrays."""
-    shapes = [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays]
-    key = program_key(f"{settings} {shapes}")
-    path, stored = folder / f"traced-{key}", b""
+def traced_once(
+    folder: Path, settings: str, function: Callable[..., Any], *like: Any
+) -> Callable[..., Any]:
+    """`function` for arguments of these types, from an earlier run with the same `settings`."""
+    path, stored = folder / f"traced-{program_key(settings)}", b""
     with contextlib.suppress(OSError):
         stored = path.read_bytes()
-    program = stored[_CHECKSUM_BYTES:]
-    if hashlib.sha256(program).digest() != stored[:_CHECKSUM_BYTES]:
-        program = bytes(jax.export.export(jax.jit(function))(*shapes).serialize())
+    record = stored[_CHECKSUM_BYTES:]
+    if hashlib.sha256(record).digest() != stored[:_CHECKSUM_BYTES]:
+        record = _exported(function, like)
         with contextlib.suppress(OSError):
-            write_atomically(path, hashlib.sha256(program).digest() + program)
-    return jax.jit(jax.export.deserialize(bytearray(program)).call)(*arrays)
+            write_atomically(path, hashlib.sha256(record).digest() + record)
+    program, results = pickle.loads(record)  # the folder's entries are run as code in any case
+    call = jax.export.deserialize(program).call
+    return lambda *arguments: jax.tree.unflatten(results, call(*jax.tree.leaves(arguments)))
+
+
+def _exported(function: Callable[..., Any], like: Any) -> bytes:
+    """An export holds only plain lists, so the tree of its results goes beside it."""
+    (leaves, arguments), results = jax.tree.flatten(like), []
+
+    def on_leaves(*leaves: Any) -> list[Any]:
+        found, structure = jax.tree.flatten(function(*jax.tree.unflatten(arguments, leaves)))
+        results.append(structure)
+        return found
+
+    program = jax.export.export(jax.jit(on_leaves))(*leaves).serialize()
+    return pickle.dumps((program, results[0]))

@@ -1,6 +1,7 @@
 """Fit a batch, piece by piece."""
 
 import contextlib
+import functools
 import itertools
 import math
 import sys
@@ -13,20 +14,24 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-import nhfs_jax as nhfs
 from nhfs_jax.backend.dispatch import ahead
-from nhfs_jax.backend.layout import Layout, layout_for
+from nhfs_jax.backend.layout import Layout, forced_layout, layout_for
 from nhfs_jax.backend.plans import FEW_SIGNALS
+from nhfs_jax.backend.threads import stored_with
 from nhfs_jax.cli.fit.batch import Batch, SampleBatch
 from nhfs_jax.cli.fit.compiling import expecting_compilation
-from nhfs_jax.cli.fit.method import Method, Outcome
-from nhfs_jax.cli.fit.programs import run_stored
+from nhfs_jax.cli.fit.method import Method
+from nhfs_jax.cli.fit.programs import traced_once
 from nhfs_jax.cli.fit.results import Results
 from nhfs_jax.cli.runtime import interrupt_at_once
 from nhfs_jax.model.data import Data
+from nhfs_jax.verbs.task import Task
 
 _VALUES_IN_PIECE = 2**16  # about a second's work, so that the progress bar moves
 _VALUES_ON_ACCELERATOR = 2**24  # it takes tens of thousands of signals to fill one
+# NumPy takes about 10 µs for each value, and a fit costs it as much as a thousand more. So this
+# is a dozen seconds: half of a first compilation, though a stored program would be quicker.
+_MOST_WORK_IN_NUMPY, _WORK_FOR_A_FIT = 1.2e6, 1000
 _SMALLEST_PIECE = 16  # below this, signals go one by one, which takes the least memory
 
 
@@ -49,26 +54,17 @@ def solve(batch: Batch, method: Method) -> Results:
     layout = layout_for(jax.local_devices()[0])
     values = _VALUES_IN_PIECE if layout is Layout.CPU else _VALUES_ON_ACCELERATOR
     pieces = [fits[rows] for rows in _pieces(len(fits), values // (batch.length * fits[0].size))]
-    folder, first = _cache_folder(), batch.data(pieces[0])
-    # A stored program starts sooner, but runs on one core. A robust one would compile two fits.
-    store = folder if len(pieces) == 1 and not method.robust else None
-    if layout is Layout.FUSED and jax.default_backend() != "gpu":  # a callback cannot be stored
-        store = None
-    with expecting_compilation(folder, _settings(first, method, store is not None)) as compiles:
-        if compiles:
-            later = "; later runs load it from the cache" if folder else ""
-            print(f"note: compiling the fit, which can take a minute{later}", file=sys.stderr)
-        with _progress_bar(batch, "compiling and fitting" if compiles else "fitting") as progress:
-            found: list[Outcome] = []
-            data = itertools.chain([first], map(batch.data, pieces[1:]))
-            started = (_solve_piece(x, method, store) for x in data)
-            # An accelerator gets its next piece before the host waits for this one.
-            for piece, outcome in zip(
-                pieces, started if layout is Layout.CPU else ahead(started), strict=True
-            ):
-                found.append(jax.device_get(outcome))
-                progress.set_description_str("fitting", refresh=False)
-                progress.update(piece.size)
+    first, found = batch.data(pieces[0]), []
+    in_numpy = _work(batch, method) <= _MOST_WORK_IN_NUMPY and not forced_layout()
+    way = _without_compiling() if in_numpy else _compiled(first, method)
+    with way as task, _progress_bar(batch, task) as progress:
+        started = map(method.outcome, itertools.chain([first], map(batch.data, pieces[1:])))
+        # An accelerator gets its next piece before the host waits for this one.
+        outcomes = started if layout is Layout.CPU else ahead(started)
+        for piece, outcome in zip(pieces, outcomes, strict=True):
+            found.append(jax.device_get(outcome))
+            progress.set_description_str("fitting", refresh=False)
+            progress.update(piece.size)
 
     def in_order(*parts: np.ndarray) -> np.ndarray:
         return np.concatenate(parts).reshape(fits.size, *parts[0].shape[fits.ndim :])[
@@ -81,17 +77,44 @@ def solve(batch: Batch, method: Method) -> Results:
     return Results(batch, method, fit, errors)
 
 
+def _work(batch: Batch, method: Method) -> float:
+    """Roughly what NumPy has to do, in values of a plain fit."""
+    dearer = method.damped, not method.white, method.robust, method.band is not None
+    return len(batch) * (batch.length + _WORK_FOR_A_FIT) * method.max_terms / 8 * 2 ** sum(dearer)
+
+
+@contextlib.contextmanager
+def _without_compiling() -> Iterator[str]:
+    with jax.disable_jit():
+        yield "fitting"
+
+
+@contextlib.contextmanager
+def _compiled(data: Data, method: Method) -> Iterator[str]:
+    """For pieces like this one. It gives the name of the task."""
+    folder = _cache_folder()
+    with (
+        expecting_compilation(folder, _settings(data, method)) as compiles,
+        stored_with(functools.partial(traced_once, folder) if folder else None),
+    ):
+        if compiles:
+            later = "; later runs load it from the cache" if folder else ""
+            print(f"note: compiling the fit, which can take a minute{later}", file=sys.stderr)
+        yield "compiling and fitting" if compiles else "fitting"
+
+
 def _cache_folder() -> Path | None:
     folder = jax.config.values["jax_compilation_cache_dir"]
     is_used = folder and jax.config.values["jax_enable_compilation_cache"]
     return Path(folder) if is_used and Path(folder).is_dir() else None
 
 
-def _settings(data: Data, method: Method, is_stored: bool) -> str:
+def _settings(data: Data, method: Method) -> str:
     """What tells the program for this piece from others."""
-    count, *shape = data.values.shape
-    count = count if is_stored else min(count, FEW_SIGNALS + 1)  # more share one program
-    return f"{method} {jax.tree.structure(data)} {data.values.dtype} {count} {shape} {is_stored}"
+    count, *channels, _ = data.values.shape
+    domain = data.domain(method.damped, method.offset)
+    domain = domain if method.exact else Task.of(method, data).model.domain
+    return f"{method} {domain} {data.values.dtype} {count > FEW_SIGNALS} {channels}"
 
 
 @contextlib.contextmanager
@@ -111,22 +134,6 @@ def _progress_bar(batch: Batch, task: str) -> Iterator[Any]:
         finally:
             ended.set()
             clock.join()
-
-
-def _from_stored_program(data: Data, method: Method, folder: Path) -> Any:
-    arrays, structure = jax.tree.flatten(data)
-
-    def on_leaves(*leaves: jax.Array) -> list[jax.Array]:
-        return jax.tree.leaves(method.outcome(jax.tree.unflatten(structure, leaves)))
-
-    found = run_stored(folder, f"{method} {structure}", on_leaves, arrays)
-    end = 5 + method.damped  # of the signal's leaves
-    fit = nhfs.Fit(nhfs.Signal.unchecked(*found[:end]), *found[end : end + 4])
-    return fit, nhfs.StandardErrors(*found[end + 4 :]), None
-
-
-def _solve_piece(data: Data, method: Method, store: Path | None) -> Outcome:
-    return _from_stored_program(data, method, store) if store else method.outcome(data)
 
 
 def _pieces(count: int, size: int) -> list[np.ndarray]:

@@ -25,6 +25,7 @@ from nhfs_jax.study.plan import Solver, slots_for
 from nhfs_jax.verbs.estimate import estimate
 from nhfs_jax.verbs.reconstruct import reconstruct
 from nhfs_jax.verbs.request import Request
+from nhfs_jax.verbs.task import Task
 
 _TABLES = ["signal", "samples", "coefficients", "series", "solver"]
 _SETTINGS = ["noise", "trials", "seed", "distribution", "precision", "batch_size"]
@@ -171,7 +172,7 @@ def _solver(top: Section, signal: Signal, data: Data) -> Solver:
         model |= {x: table.values(x, NUMBER) for x in ("known", "band") if x in table}
         model |= {"max_terms": max_terms, "num_terms": count and int(count)}
         try:
-            Request.checked(data, **model)
+            Task.of(Request(**model), data)
         except ValueError as error:
             raise top.mistake("solver", f"cannot be used: {error}") from None
         return functools.partial(estimate, **model)

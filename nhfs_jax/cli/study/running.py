@@ -17,7 +17,7 @@ from tqdm import tqdm
 from nhfs_jax.cli.runtime import INTERRUPTED, say
 from nhfs_jax.cli.study.file import MOST_IN_BATCH, read_study
 from nhfs_jax.files import InputError, printable, write_atomically
-from nhfs_jax.plots import as_bytes, own_style
+from nhfs_jax.plots.style import as_bytes, own_style
 from nhfs_jax.study import processes
 from nhfs_jax.study.engine import monte_carlo
 from nhfs_jax.study.result import Study
