@@ -9,6 +9,7 @@ from jax.experimental.compilation_cache import compilation_cache
 
 from nhfs_jax.backend import tiling
 from nhfs_jax.backend.in_numpy import calls
+from nhfs_jax.backend.layout import forced_layout
 
 JIT_IS_DISABLED = calls.jit_is_disabled
 jax.config.update("jax_enable_x64", True)
@@ -54,10 +55,10 @@ def _quick_compilation(request, monkeypatch):
 
 @pytest.fixture(autouse=True, scope="session")
 def _plain_calls():
-    """NumPy evaluates them, as with `jit` disabled. What a test itself puts in `jit` is compiled."""
+    """NumPy evaluates them, as with `jit` disabled. A test's own `jit` or layout compiles."""
     with pytest.MonkeyPatch.context() as patch:
         for module in (calls, tiling):
-            patch.setattr(module, "jit_is_disabled", lambda: True)
+            patch.setattr(module, "jit_is_disabled", lambda: not forced_layout())
         yield
 
 

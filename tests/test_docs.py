@@ -9,10 +9,12 @@ import jax
 import pytest
 
 import nhfs_jax
+from nhfs_jax.cli import main
 
 ROOT = pathlib.Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(<!-- not run -->\n)?```python\n(.*?)```", re.DOTALL)
+BLOCK = re.compile(r"(<!-- not run -->\n)?```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
+NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]?\d+)?")
 
 
 @pytest.fixture(autouse=True)
@@ -21,19 +23,34 @@ def _default_promotion():
         yield
 
 
+def assert_reads_alike(printed, shown):
+    """But for spaces, and for the last digits, which differ between machines."""
+    assert NUMBER.sub(" ", printed).split() == NUMBER.sub(" ", shown).split()
+    found, expected = (list(map(float, NUMBER.findall(x))) for x in (printed, shown))
+    assert found == pytest.approx(expected, rel=1e-4)
+
+
 @pytest.mark.parametrize(
     "page",
     [PAGES[0], *(pytest.param(x, marks=pytest.mark.slow) for x in PAGES[1:])],
     ids=lambda page: page.name,
 )
-def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+def test_examples_print_what_is_shown_and_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text("utf-8"), {}
-    for skipped, code in BLOCK.findall(text):
+    for skipped, code, shown in BLOCK.findall(text):
         if not skipped:
             exec(compile(code, page.name, "exec"), names)
+            assert_reads_alike(capsys.readouterr().out, shown)
     for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text):
         assert (page.parent / target).exists(), target
+
+
+def test_the_readmes_command_prints_what_is_shown(capsys, monkeypatch):
+    monkeypatch.setattr(main, "configure_jax", lambda: None)
+    assert main.main(["fit", str(ROOT / "examples" / "recording.csv")]) == 0
+    shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)[1]
+    assert shown in capsys.readouterr().out
 
 
 def test_the_reference_is_that_of_the_docstrings():

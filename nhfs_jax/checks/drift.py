@@ -11,7 +11,7 @@ from jax import Array
 from ..backend.control import if_any
 from ..backend.lanes import pick
 from ..backend.workarounds import computed_once
-from ..least_squares.outlook import Solution
+from ..least_squares.local_model import Solution
 from ..numerics.sums import argmax_rows, sum_along
 from ..numerics.trig import cos_sin_pi
 from ..search.criterion import Criterion

@@ -13,7 +13,7 @@ from ..backend.lanes import divide
 from ..backend.workarounds import computed_once
 from ..least_squares.basis import Basis
 from ..least_squares.leverage import centred, leverage, unshrunk
-from ..least_squares.outlook import Solution
+from ..least_squares.local_model import Solution
 from ..model.doubts import Causes, Doubt
 from ..numerics.sums import max_along, min_along, sum_along, total
 from ..search.criterion import Criterion

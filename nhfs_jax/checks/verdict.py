@@ -30,8 +30,8 @@ def search_doubts(
         above_noise = misfit > group.exact + given.variance * allowed
 
     # A fit that is not allowed was clearly better: it had another count, or terms that merged.
-    spills, swamped = found.spills(last), jnp.asarray(state.needed) > given.most
-    more = (spills & found.overflowed) | swamped
+    spills, underfitted = found.spills(last), jnp.asarray(state.needed) > given.most
+    more = (spills & found.overflowed) | underfitted
     full = more & (count >= given.most)
     miscounted = told & (more | (spills & (found.merged == jnp.inf)))
     drifting = jnp.zeros_like(told)
@@ -43,9 +43,9 @@ def search_doubts(
         Doubt.MISFIT_LEFT: above_noise,
         Doubt.SLOTS_FULL: full & ~told,
         Doubt.WRONG_COUNT: miscounted & ~unconfirmed,
-        Doubt.DRIFT: drifting | ((spills | swamped) & ~full & ~miscounted & ~unconfirmed),
+        Doubt.DRIFT: drifting | ((spills | underfitted) & ~full & ~miscounted & ~unconfirmed),
         Doubt.NO_DATA_LEFT: unconfirmed,
         Doubt.NOT_SETTLED: ~best.converged | (state.exhausted & ~flawed),
         Doubt.UNRESOLVED: best.collapsed,
-        Doubt.RIVAL: ~(spills | swamped | flawed) & found.has_rival(last),
+        Doubt.RIVAL: ~(spills | underfitted | flawed) & found.has_rival(last),
     }

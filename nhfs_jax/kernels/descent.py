@@ -18,8 +18,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.damping import Damping
-from ..numerics.stopping import GAUSS_NEWTON_STEPS, RETREAT, is_hopeless, is_merged, is_stalled
+from ..numerics.damping import Damping, retreat
+from ..numerics.stopping import GAUSS_NEWTON_STEPS, is_hopeless, is_merged, is_stalled
 from . import triangle
 from .bundles import bundle
 from .columns import Columns
@@ -124,10 +124,8 @@ class Descend:
             steps = where(settled & (state.steps > 0), state.steps, steps)
             onward = _State(moved, state.trial, misfit, state.misfit, damping, steps, running)
             back = state._replace(
-                trial=[s + RETREAT * (t - s) for s, t in zip(state.best, state.trial, strict=True)],
-                damping=state.damping._replace(
-                    level=damping.level, promised=RETREAT * state.damping.promised
-                ),
+                trial=list(map(retreat, state.best, state.trial)),
+                damping=state.damping.retreated(damping.level),
                 steps=state.steps + 1,
                 running=where(state.misfit < np.inf, state.running, zero),
             )

@@ -19,10 +19,10 @@ from ..backend.packing import switch_on_tiles
 from ..backend.scheduling import sparingly
 from ..backend.workarounds import computed_once
 from ..domains.domain import Domain
-from ..numerics.damping import Damping
-from ..numerics.stopping import GAUSS_NEWTON_STEPS, RETREAT, is_hopeless, is_merged, is_stalled
+from ..numerics.damping import Damping, retreat
+from ..numerics.stopping import GAUSS_NEWTON_STEPS, is_hopeless, is_merged, is_stalled
 from .group import Group
-from .outlook import History, Outlook, Solution, assess
+from .local_model import History, LocalModel, Solution, assess
 from .terms import Shape, Terms
 
 _WIDTHS = 6, 13, 28, 60
@@ -119,8 +119,8 @@ def go_on(
     def turn(state: tuple[Descent, Array, Array]) -> tuple[Descent, Array, Array]:
         descent, lanes, made = state
         limits = limits_at(descent.best)
-        outlook = look(group, descent, stage, filled, limits, newton, False)
-        stepped = step(group.domain, descent, outlook, limits)
+        local = local_model(group, descent, stage, filled, limits, newton, False)
+        stepped = step(group.domain, descent, local, limits)
         descent = stepped if lanes.size == 1 else choose(lanes, stepped, descent)
         return descent, staying(descent), made + lanes.astype(np.int32)
 
@@ -133,7 +133,7 @@ def go_on(
     return descent, made
 
 
-def look(
+def local_model(
     group: Group,
     descent: Descent,
     stage: Index,
@@ -141,8 +141,8 @@ def look(
     limits: Limits,
     newton: bool,
     whole: bool,
-) -> Outlook:
-    """The outlook from the trial point. Only a `whole` one has the gradient and the curvature."""
+) -> LocalModel:
+    """The local model at the trial point. Only a `whole` one has the gradient and the curvature."""
     given = group, descent.terms, descent.history(limits)
     by_rows = stage % 2 == 1 if _uses_closed_form(group.domain, descent.trial) else True
     if whole:
@@ -150,9 +150,9 @@ def look(
 
     def at_width(
         width: int, by_rows: Array | bool, group: Group, terms: Terms, history: History
-    ) -> Outlook:
+    ) -> LocalModel:
         few = None if width == widths[0] else filled
-        return look_at_width(width, by_rows, newton, group, terms, history, few)
+        return model_at_width(width, by_rows, newton, group, terms, history, few)
 
     # A CPU compiles each width once. An accelerator would wait at every branch within it.
     routes, index = (
@@ -164,7 +164,7 @@ def look(
     )
 
 
-def look_at_width(
+def model_at_width(
     width: int,
     by_rows: Array | bool,
     newton: bool,
@@ -172,10 +172,10 @@ def look_at_width(
     terms: Terms,
     history: History,
     filled: Index | None = None,
-) -> Outlook:
+) -> LocalModel:
     """From the first `width` slots; `sparingly`, if only the `filled` lanes matter."""
 
-    def narrowed(group: Group, terms: Terms, history: History) -> Outlook:
+    def narrowed(group: Group, terms: Terms, history: History) -> LocalModel:
         found = assess(group, terms, history, by_rows, newton)
         return found._replace(gradient=None, curvature=None)
 
@@ -186,30 +186,29 @@ def look_at_width(
 
 
 def step(
-    domain: Domain, descent: Descent, outlook: Outlook, limits: Limits, update: Array | None = None
+    domain: Domain, descent: Descent, local: LocalModel, limits: Limits, update: Array | None = None
 ) -> Descent:
     """Judge the trial point and choose the next, unless another optimiser gives the `update`."""
-    outlook, best = computed_once(outlook), descent.best
-    here, is_last = outlook.here, best.polished & jnp.isfinite(best.misfit)
+    local, best = computed_once(local), descent.best
+    here, is_last = local.here, best.polished & jnp.isfinite(best.misfit)
     # The misfit of a polished fit is a forecast, too rough to judge one more step by.
-    improves = jnp.where(is_last, here.polished, outlook.misfit <= best.misfit + outlook.slack)
-    accepted = outlook.reliable & improves
-    pace = jnp.where(descent.steps >= GAUSS_NEWTON_STEPS, best.misfit - outlook.misfit, jnp.inf)
-    ends = outlook.settled | is_merged(here.collapsed, outlook.misfit, best.misfit)
-    ends |= is_hopeless(outlook.misfit, outlook.gain, pace, limits.goal)
-    ends |= is_stalled(pace, limits.patience * outlook.noise)
+    improves = jnp.where(is_last, here.polished, local.misfit <= best.misfit + local.slack)
+    accepted = local.reliable & improves
+    pace = jnp.where(descent.steps >= GAUSS_NEWTON_STEPS, best.misfit - local.misfit, jnp.inf)
+    ends = local.settled | is_merged(here.collapsed, local.misfit, best.misfit)
+    ends |= is_hopeless(local.misfit, local.gain, pace, limits.goal)
+    ends |= is_stalled(pace, limits.patience * local.noise)
     running = ~is_last & ~(accepted & ends)
     running &= (descent.steps < limits.max_steps) & (accepted | jnp.isfinite(best.misfit))
 
-    trial = descent.terms.moved(domain, outlook.step if update is None else update).parameters
-    damping = outlook.damping
+    trial = descent.terms.moved(domain, local.step if update is None else update).parameters
+    damping = local.damping
     if update is None:
-        retreat = best.terms.parameters + RETREAT * (descent.trial - best.terms.parameters)
-        trial = choose(accepted, trial, retreat)
-        before = descent.damping
-        damping = choose(
-            accepted, damping, Damping(damping.level, RETREAT * before.promised, before.stiffness)
+        back = (
+            retreat(best.terms.parameters, descent.trial),
+            descent.damping.retreated(damping.level),
         )
+        trial, damping = choose(accepted, (trial, damping), back)
     advanced = descent._replace(
         trial=trial,
         best=choose(accepted, here, best),
@@ -218,4 +217,4 @@ def step(
         running=running,
     )
     again = descent._replace(best=advanced.best, by_rows=jnp.ones_like(running))
-    return choose(outlook.reliable, advanced, again)
+    return choose(local.reliable, advanced, again)

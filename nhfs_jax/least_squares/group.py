@@ -131,7 +131,7 @@ class Group:
         problem = self.channels
         if self.variance is not None:
             variance = self.unfold(self.variance) + problem.rounding / problem.count
-            weight = divide(self._heard, variance)
+            weight = divide(self._is_active, variance)
             return self.summed(misfits, weight), weight
         least, share = self._least, self._share
         pooled = least * jnp.expm1(self.summed(jnp.log1p(misfits / problem.exact), share))
@@ -149,14 +149,14 @@ class Group:
         return self.summed(self.channels.share) / self.count
 
     @property
-    def _heard(self) -> Array:
+    def _is_active(self) -> Array:
         """1 for each channel, but 0 for a silent one, which says nothing about the terms."""
         size = self.channels.size
         return (size > 0).astype(size.dtype)
 
     @property
     def _share(self) -> Array:
-        count = self._heard * self.channels.count
+        count = self._is_active * self.channels.count
         return divide(count, self.spread(self.summed(count)))
 
     @property
@@ -164,9 +164,9 @@ class Group:
         return jnp.exp(self.summed(jnp.log(self.channels.exact), self._share))
 
     @property
-    def heard(self) -> Any:
+    def active(self) -> Any:
         """The number of channels that are not silent, or 1."""
-        return 1 if self.count == 1 else jnp.maximum(self.summed(self._heard), 1)
+        return 1 if self.count == 1 else jnp.maximum(self.summed(self._is_active), 1)
 
     @property
     def size(self) -> Array:
@@ -182,11 +182,11 @@ class Group:
     @property
     def per_term(self) -> Any:
         """The parameters of one term."""
-        return 2 * self.heard + 1 + int(self.domain.damped)
+        return 2 * self.active + 1 + int(self.domain.damped)
 
     def freedom(self, terms: Array | int) -> Array:
         """The degrees of freedom that a fit with so many terms leaves."""
         problem = self.channels
-        numbers = self.summed(problem.spare, None if self.count == 1 else self._heard)
+        numbers = self.summed(problem.spare, None if self.count == 1 else self._is_active)
         numbers += 0 if self.held is None else self.held
         return numbers - self.per_term * jnp.asarray(terms, numbers.dtype)

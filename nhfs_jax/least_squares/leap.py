@@ -20,9 +20,9 @@ from ..kernels import descent as kernel
 from ..kernels.columns import CoefficientColumns, SampleColumns
 from ..kernels.triangle import ROWS_AT_ONCE
 from ..numerics.sums import count_along
-from .descent import Descent, Limits, look_at_width, step, widths_for
+from .descent import Descent, Limits, model_at_width, step, widths_for
 from .group import Group
-from .outlook import Outlook
+from .local_model import LocalModel
 from .terms import MAX_STEP, MERGING, Terms
 
 _AGREEMENT = 0.01  # of the two misfits
@@ -35,11 +35,11 @@ class Leap(NamedTuple):
     before: Array  # the misfit one step earlier
     promising: Array  # by the kernel's own account
 
-    def holds(self, group: Group, outlook: Outlook, bar: Array) -> Array:
-        """For the shared code's outlook from its end."""
-        apart = jnp.abs(outlook.misfit - self.misfit)
-        agrees = apart <= _AGREEMENT * outlook.misfit + outlook.slack + group.exact
-        return outlook.reliable & agrees & (outlook.misfit <= bar + outlook.slack)
+    def holds(self, group: Group, local: LocalModel, bar: Array) -> Array:
+        """For the shared code's local model at its end."""
+        apart = jnp.abs(local.misfit - self.misfit)
+        agrees = apart <= _AGREEMENT * local.misfit + local.slack + group.exact
+        return local.reliable & agrees & (local.misfit <= bar + local.slack)
 
 
 def leap(
@@ -112,13 +112,13 @@ def leap_and_step(
         steps=descent.steps + jnp.minimum(found.steps, allowed) - 1,
     )
     there = choose(found.promising, there, descent)
-    outlook = look_at_width(width, not opening, newton, group, there.terms, there.history(limits))
-    outlook = outlook._replace(reliable=outlook.reliable & ~(descent.by_rows & opening))
+    local = model_at_width(width, not opening, newton, group, there.terms, there.history(limits))
+    local = local._replace(reliable=local.reliable & ~(descent.by_rows & opening))
     # As if the kernel's steps had been taken here.
-    before = jnp.where(found.promising, jnp.maximum(found.before, outlook.misfit), best.misfit)
+    before = jnp.where(found.promising, jnp.maximum(found.before, local.misfit), best.misfit)
     best = best._replace(misfit=before, polished=best.polished & ~found.promising)
-    stepped = step(group.domain, there._replace(best=best), outlook, limits)
+    stepped = step(group.domain, there._replace(best=best), local, limits)
     # Where only the closed form has failed, the leap is judged again by rows.
-    again = descent._replace(may_leap=~outlook.reliable)
-    stepped = choose(found.promising & ~found.holds(group, outlook, bar), again, stepped)
+    again = descent._replace(may_leap=~local.reliable)
+    stepped = choose(found.promising & ~found.holds(group, local, bar), again, stepped)
     return stepped, stepped.steps - descent.steps

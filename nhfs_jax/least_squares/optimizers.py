@@ -9,7 +9,7 @@ from jax import Array
 
 from .basis import Basis
 from .group import Group
-from .outlook import Outlook
+from .local_model import LocalModel
 from .projection import project
 from .terms import Terms
 
@@ -20,24 +20,26 @@ class LaneOptimizer(NamedTuple):
     def init(self, parameters: Array) -> Any:
         return jax.vmap(self.optimizer.init, in_axes=-1, out_axes=-1)(parameters)
 
-    def update(self, group: Group, terms: Terms, outlook: Outlook, state: Any) -> tuple[Array, Any]:
+    def update(
+        self, group: Group, terms: Terms, local: LocalModel, state: Any
+    ) -> tuple[Array, Any]:
         """The change of the parameters. The optimiser gets all that a line search may ask for."""
         optimizer = optax.with_extra_args_support(self.optimizer)
 
-        def update_one(group: Group, terms: Terms, outlook: Outlook, state: Any) -> Any:
+        def update_one(group: Group, terms: Terms, local: LocalModel, state: Any) -> Any:
             # optax's line searches insist that `value_fn` accept every extra argument.
             def value_fn(parameters: Array, curvature: Any = None, slack: Any = None) -> Array:
                 return _objective(group, terms, parameters)
 
             step, new = optimizer.update(
-                outlook.gradient,
+                local.gradient,
                 state,
                 terms.parameters,
-                grad=outlook.gradient,
-                value=outlook.misfit / 2,
+                grad=local.gradient,
+                value=local.misfit / 2,
                 value_fn=value_fn,
-                curvature=outlook.curvature,
-                slack=outlook.slack / 2,
+                curvature=local.curvature,
+                slack=local.slack / 2,
             )
             # A loop needs the state's types to stay as they are, and some optimisers widen them.
             new = jax.tree.map(lambda x, old: x.astype(old.dtype), new, state)
@@ -45,7 +47,7 @@ class LaneOptimizer(NamedTuple):
 
         # Line searches mix their counters with floats and broadcast freely.
         with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
-            return jax.vmap(update_one, in_axes=-1, out_axes=-1)(group, terms, outlook, state)
+            return jax.vmap(update_one, in_axes=-1, out_axes=-1)(group, terms, local, state)
 
 
 def _objective(group: Group, terms: Terms, parameters: Array) -> Array:

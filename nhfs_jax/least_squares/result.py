@@ -16,7 +16,7 @@ from ..model.weights import Kind, from_weights, is_hyperbolic, is_kind, to_weigh
 from ..numerics.sums import count_along, max_along, total
 from .basis import Basis
 from .group import Group
-from .outlook import Solution
+from .local_model import Solution
 from .problem import Problem
 from .terms import Terms, in_standard_order
 

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from ..backend.lanes import choose, epsilon, positions
-from .damping import Damping
+from .damping import Damping, retreat
 from .linalg import add_to_diagonal, diagonal, factorise
 
 
@@ -43,8 +43,8 @@ def _advance(
     """Judge the point just tried, and return the update that leads from it to the next."""
     decrease = state.anchor.value - trial.value + slack
     anchor = choose(decrease >= 0, trial, state.anchor)
-    level = Damping(*state[1:]).after(decrease)
-    level = jnp.where(jnp.isinf(state.anchor.value), state.damping, level)
+    before = Damping(state.damping, state.promised, state.stiffness)
+    level = jnp.where(jnp.isinf(state.anchor.value), before.level, before.after(decrease))
 
     lower, scale = anchor.curvature, diagonal(anchor.curvature)
     curvature = jnp.where(positions(lower) >= positions(lower, 1), lower, lower.T)
@@ -52,15 +52,17 @@ def _advance(
     step = -factorise(damped[..., None], len(scale), rounding=1).solve(anchor.gradient[:, None])[
         :, 0
     ]
-    damping = Damping.of(level, step, anchor.gradient, scale)
-    return anchor.params - trial.params + step, LevenbergMarquardtState(anchor, *damping)
+    onward = step, Damping.of(level, step, anchor.gradient, scale)
+    back = retreat(anchor.params, trial.params) - trial.params, before.retreated(level)
+    step, damping = choose(decrease >= 0, onward, back)
+    return step, LevenbergMarquardtState(anchor, *damping)
 
 
 def levenberg_marquardt(damping: float = 0.0) -> optax.GradientTransformationExtraArgs:
     """Levenberg-Marquardt for any pytree of real parameters.
 
     Each step solves (H + λ diag H) δ = -g, where g is the gradient and H the curvature. A step
-    that raises the objective is taken back by the next update, with a larger λ.
+    that raises the objective is mostly taken back by the next update, and raises λ.
     `state.anchor.params` holds the best point so far, flattened.
 
     `update` needs `params` and one of these:

@@ -3,9 +3,9 @@
 from typing import Any
 
 GAUSS_NEWTON_STEPS = 3  # they reach further; Newton's then finish fast under any noise
-RETREAT = 0.3  # the share of a failed step that is tried next
 _STEPS_AHEAD = 10  # at its present pace, a descent must reach its goal in so many
 _STALLED = 0.3  # of the patience
+_STILL_FALLING = 0.9  # of the last misfit
 
 
 def is_hopeless(misfit: Any, gain: Any, pace: Any, goal: Any) -> Any:
@@ -19,4 +19,4 @@ def is_stalled(pace: Any, patience: Any) -> Any:
 
 def is_merged(collapsed: Any, misfit: Any, before: Any) -> Any:
     """Exact data can part two close terms again; under noise, going on only inflates them."""
-    return collapsed & (misfit > 0.9 * before)
+    return collapsed & (misfit > _STILL_FALLING * before)

@@ -22,15 +22,19 @@ from ..backend.packing import switch_on_tiles
 from ..backend.scheduling import DONE
 from ..least_squares import colour
 from ..least_squares.group import Group
-from ..least_squares.outlook import Solution
+from ..least_squares.local_model import Solution
 from ..numerics.sums import min_along
 from .criterion import Criterion
-from .search import STAGES, Search
-from .state import State
+from .search import Search
+from .state import STAGES, State
 
 _REVIEW = STAGES
-_MOST_REVIEWS = 8
-_WIDEST_MARGIN = 4.0  # its log
+_MOST_REVIEWS = 8  # and two more to end on a strict one; by then terms only come and go
+# The log of a level's margin is z times its scatter, over this. An F test would take 2, and
+# `experiments.flaws` shows the false alarms at this smaller margin.
+_MARGIN_DIVISOR = 3.5
+_WIDEST_MARGIN = 4.0  # its log; a level from very few bins must not hide every tone
+_DIGITS_SPENT = 0.4  # the share of its digits by which a score's unit may lie below the mean
 _LOWEST_OCTAVE = 48  # cycles; all below count as one
 
 
@@ -80,16 +84,16 @@ class ColouredSearch:
     def _review(self, criterion: Criterion, state: ColouredState) -> ColouredState:
         group, fit = criterion.group, state.search.found.best
         residual, weight = group.residual(fit.terms, fit.weights)
-        heard = group.heard + 0 * fit.misfit
-        power = group.summed(group.domain.periodogram(residual), weight) / heard[None]
+        active = group.active + 0 * fit.misfit
+        power = group.summed(group.domain.periodogram(residual), weight) / active[None]
         share, count = group.observed_share, fit.terms.size
         level, scatter = colour.level(group, power, fit.terms, share, state.strict)
-        margin = _margin(group, criterion.price / (2 * heard), scatter)
+        margin = _margin(group, criterion.price / (2 * active), scatter)
         level = jnp.where(state.strict[None], level * margin, level)
         level = jnp.maximum(level, (criterion.floor / criterion.price)[None])
         # Scores are in units of the cheapest term, unless they would then lose their digits.
         mean = fit.misfit / jnp.maximum(group.freedom(0), 1)
-        variance = jnp.maximum(min_along(level), epsilon(level) ** 0.4 * mean)
+        variance = jnp.maximum(min_along(level), epsilon(level) ** _DIGITS_SPENT * mean)
         state = state._replace(variance=variance, loudness=level / variance[None])
         inner = self.search.again_from(_priced(criterion, state), state.search)
         return state._replace(
@@ -111,7 +115,8 @@ def _margin(group: Group, z: Array, scatter: Array) -> Array:
     span = max(cycles.max() / _LOWEST_OCTAVE, 1)
     by_octaves = span / (1 + np.log(span)) / np.maximum(cycles / _LOWEST_OCTAVE, 1)
     relief = np.log((1 + by_octaves) / 2).astype(z.dtype)[:, None]
-    return jnp.exp(jnp.minimum(scatter * z[None] / 3.5, _WIDEST_MARGIN)) * (1 - relief / z[None])
+    margin = jnp.minimum(scatter * z[None] / _MARGIN_DIVISOR, _WIDEST_MARGIN)
+    return jnp.exp(margin) * (1 - relief / z[None])
 
 
 def _priced(criterion: Criterion, state: ColouredState) -> Criterion:

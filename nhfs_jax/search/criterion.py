@@ -10,17 +10,18 @@ from jax import Array, lax
 from ..backend.lanes import positions
 from ..least_squares import colour
 from ..least_squares.group import Group
-from ..least_squares.outlook import Solution
+from ..least_squares.local_model import Solution
 from ..least_squares.terms import Terms
 from ..numerics.sums import sum_along
-from .lobes import Lobes
+from .resolution import NEAR, are_close, are_resolved
+from .side_lobes import SideLobes
 
 # In units of the price of a term. A hyperbolic term must fit clearly better than a cosine, and a
 # term pinned to an edge has one parameter in place of three, and a held one has two.
 _HYPERBOLIC_SURCHARGE = 0.5
 _PINNED_DISCOUNT = 0.4
 _HELD_DISCOUNT = 0.25
-_POOR = 0.1
+_POOR = 0.1  # of the data's energy, which is one more tone among ten like it
 
 
 def false_alarm_price(group: Group, rate: float, independent: bool = True) -> Array:
@@ -31,7 +32,7 @@ def false_alarm_price(group: Group, rate: float, independent: bool = True) -> Ar
     Channels that are not `independent` may all hold the same noise.
     """
     bins = group.summed(group.channels.independent_peaks) / group.count
-    channels = jnp.full_like(bins, group.heard)
+    channels = jnp.full_like(bins, group.active)
     base = jnp.log(jnp.maximum(bins, 1)) - math.log(rate)
     if group.count == 1 or not independent:
         z = base
@@ -58,7 +59,7 @@ class Criterion(NamedTuple):
     variance: Array | None  # of a row, if known
     least: Array  # the numbers of terms that a result may have
     most: Array
-    lobes: Lobes | None = None
+    side_lobes: SideLobes | None = None
     loudness: Array | None = None  # of coloured noise over `variance`, at the knots of `colour`
     contrast: Array | None = None  # the level of the noise in the band, over its mean
 
@@ -75,6 +76,11 @@ class Criterion(NamedTuple):
         noise = noise if self.loudness is None or self.variance is None else self.variance
         noise = noise if self.contrast is None else noise * self.contrast
         return fit.variance * noise[None] * self.loudness_at(fit.terms.place)
+
+    def is_blurred(self, fit: Solution) -> Array:
+        """Whether the data barely tell two of the terms apart."""
+        resolved = are_resolved(fit.terms, fit.gaps, self.uncertainty(fit))
+        return jnp.any(are_close(fit, NEAR) & ~resolved, axis=0)
 
     def unit(self, count: Array) -> Array:
         """What the last of so many terms adds to the score. `count` may have leading axes."""

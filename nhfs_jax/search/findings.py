@@ -9,15 +9,16 @@ from ..backend.control import if_any
 from ..backend.lanes import choose
 from ..backend.workarounds import computed_once
 from ..domains.domain import NEAR_EDGE
-from ..least_squares.outlook import Solution
+from ..least_squares.local_model import Solution
 from ..least_squares.terms import MERGING, Terms
 from ..numerics.sums import min_along
 from .criterion import Criterion
 
-_CLEARLY = 0.4  # of a term's price
+_CLEARLY = 0.4  # of a term's price, about 9 in χ²: three standard deviations
 _SAME = 0.02  # of a term's price: closer scores are those of one optimum, reached twice
 _AS_GOOD = 0.25  # of a term's price, about 6 in χ²
-_APART, _DEVIATIONS = 0.25, 4  # in cycles and in standard errors: a term further off is another
+_ANOTHER = 0.25  # cycles; a term nearer than this to one of the best fit is the same tone
+_COVERED = 4  # standard errors; the error bars already warn of a rival that is nearer
 
 
 class Findings(NamedTuple):
@@ -126,6 +127,6 @@ def _lacks_a_term(criterion: Criterion, terms: Terms, best: Solution) -> Array:
     """Whether a tone of `best` has no counterpart among `terms`. A trend has many spellings."""
     domain, spot = criterion.group.domain, best.terms.spot
     distance = min_along(terms.distances_to(domain, spot))
-    beyond_errors = (distance * spot.width) ** 2 > _DEVIATIONS**2 * criterion.uncertainty(best)
+    beyond_errors = (distance * spot.width) ** 2 > _COVERED**2 * criterion.uncertainty(best)
     tones = best.terms.free & ((spot.place > NEAR_EDGE) | domain.is_complex)
-    return jnp.any(tones & (distance > _APART) & beyond_errors, axis=0)
+    return jnp.any(tones & (distance > _ANOTHER) & beyond_errors, axis=0)

@@ -15,18 +15,18 @@ from ..backend.workarounds import computed_once
 from ..domains.domain import Domain
 from ..least_squares import colour
 from ..least_squares.basis import Basis
-from ..least_squares.outlook import Solution
+from ..least_squares.local_model import Solution
 from ..least_squares.projection import best_weights
 from ..least_squares.terms import Terms
 from ..numerics.pairs import Complex
 from ..numerics.sums import argmax_rows, total
 from .criterion import Criterion
-from .peaks import are_summits, cycles_at
+from .peaks import OFF_EDGE, are_summits, cycles_at
 
 _LEAST_NEW_PART = 0.02  # of a function's energy; less would take a huge amplitude to show
 _MOST_HIDDEN = 2.5  # the height of a summit over that of the grid point beside it
 _REACH = 8  # cycles over which a long gap lets one term stand in for another
-_MAX_EXCHANGES = 16
+_MAX_EXCHANGES = 16  # twice round the default slots; only terms that swap for ever get so far
 _SAME_PEAK = 0.05  # cycles
 
 
@@ -111,7 +111,7 @@ def exchanged(
             domain, jnp.broadcast_to(peak, own.shape), own & False, own, state.terms.decay
         )
         near = jnp.abs(domain.wrapped(state.terms.cycles - peak[None])) < _REACH
-        near &= state.terms.used if domain.is_complex else state.terms.place > 0.25
+        near &= state.terms.used if domain.is_complex else state.terms.place > OFF_EDGE
         return _Exchange(
             state.turns + 1,
             slot,

@@ -8,18 +8,23 @@ from ..backend.control import if_any
 from ..backend.lanes import positions
 from ..backend.workarounds import computed_once
 from ..least_squares import colour
-from ..least_squares.outlook import Solution
+from ..least_squares.local_model import Solution
 from ..least_squares.problem import least_noise
 from ..least_squares.terms import Terms
 from ..numerics.sums import sum_along
 from .criterion import Criterion
 from .findings import Findings
 from .fringes import exchanged
-from .moves import CROWDED, Proposal, parted
 from .peaks import clear_peaks, is_spiky
+from .proposal import Proposal, parted
+from .resolution import CLOSE, are_close
 from .tempering import tempered
 
 _GAIN_ERROR = 0.03  # the share of the misfit within which the heights of peaks tell what is left
+# Beside a term, a peak shows only a part of what the two would gain together. So many times as
+# much may be hidden, and more among terms that are close already.
+_HIDDEN, _HIDDEN_IF_CLOSE = 0.5, 2.0
+_LEAST_PROMISE = 0.8  # of its price, since a peak's height only estimates what its term gains
 
 
 def grow(criterion: Criterion, found: Findings, fit: Solution) -> tuple[Proposal, Array]:
@@ -38,7 +43,7 @@ def grow(criterion: Criterion, found: Findings, fit: Solution) -> tuple[Proposal
     powers = group.summed(domain.periodograms(residual, problem.observed), weight)
     if criterion.loudness is not None:
         powers /= colour.on_grid(group, criterion.loudness)[None]
-    share, powers, lobes = group.observed_share, group.in_band(powers), criterion.lobes
+    share, powers, lobes = group.observed_share, group.in_band(powers), criterion.side_lobes
     leak = 0 * share if lobes is None else lobes.leak
     # One term too many shows that the slots have run out.
     wanted = jnp.minimum(room - count, jnp.maximum(criterion.most + 1 - count, 1))
@@ -56,21 +61,20 @@ def grow(criterion: Criterion, found: Findings, fit: Solution) -> tuple[Proposal
     new = Terms.free_ones(domain, peaks.place, jnp.zeros_like(taken), taken, peaks.decay)
     terms = parted(criterion, fit, fit.terms).joined(new).compacted(len(fit.worth))
 
-    # Beside another term, a peak shows only a part of what the two would gain together.
-    crowded = jnp.any(fit.terms.distances_to(domain, peaks)[:, 0] < 1.5, axis=0)
-    hidden = jnp.where(jnp.any(fit.terms.sought & (fit.gaps < CROWDED), axis=0), 2.0, 0.5)
+    crowded = jnp.any(fit.terms.distances_to(domain, peaks)[:, 0] < CLOSE, axis=0)
+    hidden = jnp.where(jnp.any(are_close(fit), axis=0), _HIDDEN_IF_CLOSE, _HIDDEN)
     misfit = fit.misfit - gain[0]
     if lobes is not None:
         terms, placed = exchanged(criterion, fit, terms, lobes.fringed)
         misfit = jnp.minimum(misfit, placed)
     misfit = jnp.maximum(misfit - jnp.where(crowded, (fit.misfit - misfit) * hidden, 0), 0)
     deficit = criterion.badness(misfit) + criterion.cost(fit.terms) - found.score
-    reach = jnp.where(criterion.is_poor(found.best), 1, -0.8) * criterion.unit(count + 1)
+    reach = jnp.where(criterion.is_poor(found.best), 1, -_LEAST_PROMISE) * criterion.unit(count + 1)
     promising = (count < criterion.least) | (deficit < reach) | jnp.any(pays & (turn > 0), axis=0)
     promising |= flattened & (pays[0] | criterion.is_poor(fit))
-    swamped = jnp.zeros_like(promising)
+    underfitted = jnp.zeros_like(promising)
     if criterion.variance is None or criterion.loudness is not None:  # else the misfit tells
         asked = ~jnp.any(pays, axis=0) & (fit.misfit > least_noise(group.size, group.exact))
         asked = computed_once(asked & found.is_like(criterion, fit))
-        swamped = asked & if_any(asked, lambda: is_spiky(group, powers[0], fit.terms), asked)
-    return Proposal(terms, promising | swamped), swamped
+        underfitted = asked & if_any(asked, lambda: is_spiky(group, powers[0], fit.terms), asked)
+    return Proposal(terms, promising | underfitted), underfitted

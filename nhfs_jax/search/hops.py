@@ -14,11 +14,11 @@ from jax import Array
 from ..backend.lanes import along, pick, positions, stacked
 from ..backend.workarounds import computed_once
 from ..domains.domain import Domain
-from ..least_squares.outlook import Solution
+from ..least_squares.local_model import Solution
 from ..least_squares.terms import Terms
 from ..numerics.sums import argmax_rows, count_along, min_along
 from .criterion import Criterion
-from .moves import Proposal
+from .proposal import Proposal
 
 _LEAST_HEIGHT = 0.2  # of a lobe that can mislead, as a share of the main lobe's power
 _SPLITTING_HEIGHT = 0.5  # of one that can hide a second tone
@@ -45,7 +45,7 @@ def _folded(domain: Domain, cycles: Array) -> Array:
 
 def hop(criterion: Criterion, fit: Solution, first: Array) -> tuple[Proposal, Array]:
     """The hop that is next from the number `first`, and the number after it."""
-    domain, terms, lobes = criterion.group.domain, fit.terms, criterion.lobes
+    domain, terms, lobes = criterion.group.domain, fit.terms, criterion.side_lobes
     assert lobes is not None
     tones = terms.tones & lobes.fringed[None]
     distances = jnp.where(tones[:, None], terms.distances(domain), jnp.inf)

@@ -15,12 +15,16 @@ from ..domains.domain import Domain
 from ..least_squares.group import Group
 from ..least_squares.terms import Spot, Terms
 from ..numerics.sums import argmax_rows, max_along, min_along, sum_along
+from .resolution import CLOSE, NEAR
 
-_MOST_CANDIDATES = 1024
+OFF_EDGE = 0.25  # cycles; at an edge the misfit has no slope that a new term could follow
+_MOST_CANDIDATES = 1024  # each peak that is taken costs a pass over them
+_LEAST_AT_ONCE, _POINTS_FOR_A_PEAK = 6, 32  # denser peaks lie in one another's side lobes
 _LOBE_MARGIN = 2  # a peak must be this many times as high as stronger ones' side lobes can be
-_APART = 1.4  # cycles from a stronger peak, and a little more from a term
 _BINS_IN_BAND = 16  # over which the spectrum of noise is about level
-_SPIKY_DEVIATIONS = 6
+_HOLE = 1.5  # bins: the width of the dip that a fitted term leaves
+# Noise's ratio scatters by 1.5 over the root of its bins, with a long tail. This is six times that.
+_SPIKY = 9
 
 
 class Peaks(NamedTuple):
@@ -36,7 +40,7 @@ def are_summits(padded: Array) -> Array:
 def cycles_at(domain: Domain, top: Array, shift: Array) -> Array:
     """Those `shift` steps from the grid points `top`, kept off the edges."""
     cycles = pick(domain.grid(shift), top) + shift * domain.grid_step
-    return cycles if domain.is_complex else jnp.clip(cycles, 0.25, domain.nyquist - 0.25)
+    return cycles if domain.is_complex else jnp.clip(cycles, OFF_EDGE, domain.nyquist - OFF_EDGE)
 
 
 def summits(power: Array, top: Array) -> tuple[Array, Array]:
@@ -84,7 +88,7 @@ def clear_peaks(domain: Domain, powers: Array, terms: Terms, leak: Array, wanted
         return computed_once(jax.tree.map(lambda x: pick(x, rows), spots))
 
     spots = picked(Spot(domain.grid(power), decays), point)
-    most = min(len(terms.cycles), max(6, len(power) // 32))
+    most = min(len(terms.cycles), max(_LEAST_AT_ONCE, len(power) // _POINTS_FOR_A_PEAK))
 
     def take(turn: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         tops, shadow, _ = state
@@ -92,7 +96,7 @@ def clear_peaks(domain: Domain, powers: Array, terms: Terms, leak: Array, wanted
         best, found = computed_once((argmax_rows(clear), max_along(clear)))
         distance = spots.distance(domain, picked(spots, best[None]))
         lobe = found[None] * (1 / (math.pi * distance) + leak[None])
-        shadow = jnp.where(distance < _APART, jnp.inf, shadow + lobe)
+        shadow = jnp.where(distance < CLOSE, jnp.inf, shadow + lobe)
         taken = (found > 0) & (turn < wanted)
         return jnp.where((positions(tops) == turn) & taken[None], best[None], tops), shadow, taken
 
@@ -104,7 +108,7 @@ def clear_peaks(domain: Domain, powers: Array, terms: Terms, leak: Array, wanted
     peaks = computed_once(Spot(cycles_at(domain, top, shift), picked(spots, rows).decay))
     # A term that is slightly off leaves peaks beside it, which go when it has moved.
     apart = terms.distances_to(domain, peaks)
-    usable = (tops >= 0) & ((positions(tops) == 0) | (min_along(apart) > 1.5 * _APART))
+    usable = (tops >= 0) & ((positions(tops) == 0) | (min_along(apart) > NEAR))
     return Peaks(peaks, jnp.where(usable, gain, 0))
 
 
@@ -128,5 +132,5 @@ def is_spiky(group: Group, power: Array, terms: Terms) -> Array:
         ratios, count = ratios * inside, jnp.maximum(sum_along(inside), 1)
     ratio, bins = sum_along(ratios) / count, count * _BINS_IN_BAND * domain.filled * share
     bins = jnp.minimum(bins, group.first(group.channels.count) / 2)  # a band may hold more
-    holes = 1.5 * terms.size.astype(power.dtype) / bins
-    return ratio * (1 - holes) > 2 + _SPIKY_DEVIATIONS * 1.5 / jnp.sqrt(bins) / share
+    holes = _HOLE * terms.size.astype(power.dtype) / bins
+    return ratio * (1 - holes) > 2 + _SPIKY / jnp.sqrt(bins) / share

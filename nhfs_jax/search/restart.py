@@ -7,40 +7,43 @@ from ..backend.lanes import divide
 from ..backend.workarounds import computed_once
 from ..domains.domain import NODES_BELOW, Domain
 from ..least_squares.basis import Basis
-from ..least_squares.outlook import Solution
+from ..least_squares.local_model import Solution
 from ..least_squares.terms import Terms
 from ..numerics.pairs import Complex
 from ..numerics.sums import count_along, min_along, sum_along
 from .criterion import Criterion
 from .findings import Findings
-from .moves import CROWDED, Proposal
 from .poles import Modified, pole_count, poles_for_a_term, rational_terms
+from .proposal import Proposal
+from .resolution import NEAR, are_close
+from .state import Restarts
 
 SPARE_TERMS = 4  # poles beyond the terms found so far; they absorb noise and are pruned
-_POLE_REACH = 2  # cycles
-_PROMINENCE = 16
+_FURTHER_SPARES = 2  # at a repeat
+_LEAST_POLES = 4  # besides the spare ones, as one broad peak may hold several tones
+_PROMINENCE = 16  # in power: noise seldom reaches it at any of a stretch's nodes
+_LITTLE_FREEDOM = 32  # with fewer degrees, the periodogram has too few bins to show all tones
 
 
-def _is_murky(criterion: Criterion, fit: Solution) -> Array:
+def _is_dense(criterion: Criterion, fit: Solution) -> Array:
     """Whether few data may hold more tones than their peaks show."""
     group = criterion.group
-    murky = criterion.is_poor(fit) | (group.freedom(fit.terms.size) < 32)
-    return murky & (group.domain.stretch_length == group.domain.node_count)
+    dense = criterion.is_poor(fit) | (group.freedom(fit.terms.size) < _LITTLE_FREEDOM)
+    return dense & (group.domain.stretch_length == group.domain.node_count)
 
 
-def lowest_doubt(criterion: Criterion, found: Findings, above: Array) -> Array:
-    """The lowest place `above` at which the best fit is in doubt; infinite if there is none."""
-    group, fit = criterion.group, found.best
+def lowest_doubt(criterion: Criterion, found: Findings, restarts: Restarts) -> Array:
+    """The lowest place not yet reached at which the best fit is in doubt, or else infinity."""
+    group, fit, above = criterion.group, found.best, restarts.reached
     domain, place = group.domain, group.domain.wrapped(fit.terms.place)
     outlying = (place < domain.lowest) | (place > domain.highest)
-    doubtful = (fit.gaps < CROWDED) | outlying | (~fit.converged[None] & (fit.gaps < 2 * CROWDED))
-    doubtful &= fit.terms.sought
-    everywhere = _is_murky(criterion, fit)
+    doubtful = are_close(fit) | (outlying & fit.terms.sought)
+    everywhere = _is_dense(criterion, fit)
     if domain.stretch_length == domain.node_count:
         everywhere |= ~fit.converged | found.spills(criterion)
     lowest = min_along(jnp.where(doubtful & (place > above[None]), place, jnp.inf))
     lowest = jnp.minimum(lowest, jnp.where(found.merged > above, found.merged, jnp.inf))
-    lowest = jnp.where(everywhere & (above == -jnp.inf), 0, lowest)
+    lowest = jnp.where(everywhere & ~restarts.begun, 0, lowest)
     return jnp.where(group.size > criterion.floor, lowest, jnp.inf)
 
 
@@ -56,18 +59,16 @@ def _stands_out(domain: Domain, data: Modified, places: Array) -> Array:
     return sum_along(jnp.where(beside, energy[:, None], 0)) > _PROMINENCE * typical[None]
 
 
-def restart(
-    criterion: Criterion, found: Findings, above: Array, again: Array
-) -> tuple[Proposal, Array]:
+def restart(criterion: Criterion, found: Findings, restarts: Restarts) -> tuple[Proposal, Restarts]:
     """The best fit, with poles for its terms in one stretch; and how far that has gone.
 
-    The poles change with their number, so a stretch that is tried `again` gets more, and the
+    The poles change with their number, so a stretch that is tried again gets more, and the
     time after that keeps them all.
     """
     group, fit = criterion.group, found.best
     domain, slots = group.domain, len(fit.worth)
     stretch = domain.stretch_from(
-        jnp.minimum(lowest_doubt(criterion, found, above), domain.highest)
+        jnp.minimum(lowest_doubt(criterion, found, restarts), domain.highest)
     )
 
     def within(terms: Terms) -> Array:
@@ -85,9 +86,12 @@ def restart(
 
     each, count = poles_for_a_term(domain), pole_count(domain, fit.terms.without(~near), stretch)
     capacity = min(each * (slots - domain.has_offset), domain.stretch_length // 2)
-    most = jnp.where(again > 0, count + SPARE_TERMS + 2, jnp.maximum(count, 4) + SPARE_TERMS)
-    murky = _is_murky(criterion, fit)
-    most = jnp.where(murky, capacity, jnp.minimum(most, capacity))
+    most = jnp.where(
+        restarts.repeats > 0, count + _FURTHER_SPARES, jnp.maximum(count, _LEAST_POLES)
+    )
+    most += SPARE_TERMS
+    dense = _is_dense(criterion, fit)
+    most = jnp.where(dense, capacity, jnp.minimum(most, capacity))
     most = jnp.minimum(
         most, each * (criterion.room(fit.terms) - fit.terms.size + count_along(near))
     )
@@ -96,9 +100,9 @@ def restart(
     # A pole far from every term is noise, unless the residual peaks there.
     apart = fit.terms.without(~near).distances_to(domain, new.spot)
     apart = jnp.minimum(min_along(apart), jnp.abs(domain.wrapped(new.place) - found.merged[None]))
-    keeps_all = murky | criterion.is_poor(fit) | (again > 1)
+    keeps_all = dense | criterion.is_poor(fit) | (restarts.repeats > 1)
     peaks = _stands_out(domain, left, new.place)
     wanted = within(new) & group.allows(new.place)
-    wanted &= (apart < _POLE_REACH) | peaks | keeps_all[None]
+    wanted &= (apart < NEAR) | peaks | keeps_all[None]
     terms = fit.terms.without(near).joined(new.without(~wanted)).compacted(slots)
-    return Proposal(terms, most > 0), stretch.high - NODES_BELOW
+    return Proposal(terms, most > 0), restarts._replace(reached=stretch.high - NODES_BELOW)

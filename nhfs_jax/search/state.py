@@ -7,10 +7,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..domains.domain import Domain
+from ..least_squares import descent
 from ..least_squares.descent import Descent
 from .findings import Findings
 
 _STEPS_FOR_A_TERM, _LEAST_STEPS = 36, 144  # then a search is most likely going round in circles
+_STEPS_AFTER_HOPS = 150  # further ones, as each hop that succeeds starts the other moves anew
+
+PEAKS, POLES = descent.STAGES, descent.STAGES + 1  # the stages after those of a descent
+STAGES = POLES + 1
 
 
 class Move(enum.IntFlag):
@@ -39,6 +44,21 @@ def among(bits: Array, moves: Move) -> Array:
     return bits & int(moves) != 0
 
 
+class Restarts(NamedTuple):
+    """The modified AAA works its way up through the frequencies, a stretch at a time."""
+
+    reached: Array  # the cycles below which it has looked
+    repeats: Array  # how often it has begun anew, with another number of poles
+
+    @staticmethod
+    def before_any(repeats: Array, like: Array) -> "Restarts":
+        return Restarts(reached=jnp.full_like(like, -jnp.inf), repeats=repeats)
+
+    @property
+    def begun(self) -> Array:
+        return self.reached > -jnp.inf
+
+
 class State(NamedTuple):
     stage: Array
     move: Array  # the one under way
@@ -46,14 +66,13 @@ class State(NamedTuple):
     found: Findings
     tried: Array  # the moves that the best fit has had
     polishing: Array  # the terms are chosen, and descents now go all the way
-    restarted: Array  # the cycles up to which the modified AAA has looked
-    again: Array  # how often it has begun anew, with another number of poles
-    steps_made: Array  # other than those that polish or hop, and less any allowance
+    restarts: Restarts
+    steps_made: Array  # other than those that polish or hop
     hops: Array | None  # the number of the next that the best fit is to have
     needed: Array | None  # the terms that the data surely hold, though each may not pay for itself
 
     @property
     def exhausted(self) -> Array:
         """Whether the search has used up its steps, and may have missed a better fit."""
-        terms = self.found.best.terms.size
-        return self.steps_made >= jnp.maximum(_STEPS_FOR_A_TERM * terms, _LEAST_STEPS)
+        allowed = jnp.maximum(_STEPS_FOR_A_TERM * self.found.best.terms.size, _LEAST_STEPS)
+        return self.steps_made >= allowed + (0 if self.hops is None else _STEPS_AFTER_HOPS)

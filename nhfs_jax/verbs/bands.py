@@ -96,7 +96,7 @@ def only(signal: Signal, slots: Array) -> Signal:
 
 @jit
 def within_band(
-    fit: Fit, data: Data, band: Array, known: Any, least: Any, *, max_terms: int, has_offset: bool
+    fit: Fit, data: Data, band: Any, known: Any, least: Any, *, max_terms: int, has_offset: bool
 ) -> Fit:
     """Without the terms outside the band, other than `known` ones."""
     outside = are_outside(fit.signal, band)

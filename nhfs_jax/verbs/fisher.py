@@ -54,7 +54,7 @@ class Errors:
         terms = holding(terms, jnp.where(used & problem.valid[None], hold, 0))
         basis = Basis(problem, terms, order=1)
         group, decays = Group.of(problem, self.channels), terms.has(Shape.DECAY)
-        common = terms.per_slot / group.spread(jnp.full_like(group.size, group.heard))
+        common = terms.per_slot / group.spread(jnp.full_like(group.size, group.active))
         spent = (2 + common) * count_along(used).astype(noise.dtype)
         freedom = problem.spare - spent + (1 + common / 2) * count_along(decays).astype(noise.dtype)
         freedom += common / terms.per_slot * held_parameters(terms.without(decays))

@@ -15,7 +15,7 @@ from ..domains.domain import Domain
 from ..least_squares import descent
 from ..least_squares.derivative import least_squares_fit
 from ..least_squares.group import Group, side_by_side
-from ..least_squares.outlook import Solution
+from ..least_squares.local_model import Solution
 from ..least_squares.problem import Problem, prepare
 from ..least_squares.result import finished_signal, misfit_of, to_fit
 from ..least_squares.terms import Shape, Terms
@@ -100,7 +100,7 @@ class _Reconstruct(Staged):
     @property
     def _search(self) -> Search:
         moves = moves_in(self.domain) & (Move.DROP | Move.PIN)
-        return Search(moves, _POLISHING_STEPS, under_noise=False)
+        return Search(moves=moves, polishing_steps=_POLISHING_STEPS, under_noise=False)
 
     @property
     def fusable(self) -> bool:

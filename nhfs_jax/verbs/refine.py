@@ -118,16 +118,16 @@ class _Refine(Staged):
 
     def advance(self, stage: Array, filled: Index, fixed: _Fixed, state: _State) -> _State:
         group, limits, update = fixed.group, Limits(fixed.max_steps), None
-        outlook = descent.look(
+        local = descent.local_model(
             group, state.descent, stage, filled, limits, True, bool(self.optimizer)
         )
         own = state.optimizer
         if self.optimizer:
             update, own = LaneOptimizer(self.optimizer).update(
-                group, state.descent.terms, outlook, own
+                group, state.descent.terms, local, own
             )
-            own = choose(outlook.reliable, own, state.optimizer)
-        going = descent.step(group.domain, state.descent, outlook, limits, update)
+            own = choose(local.reliable, own, state.optimizer)
+        going = descent.step(group.domain, state.descent, local, limits, update)
         return _State(jnp.where(going.running, going.stage(group.domain), DONE), going, own)
 
     def finish(self, fixed: _Fixed, state: _State) -> Fit:

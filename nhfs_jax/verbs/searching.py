@@ -19,7 +19,7 @@ from ..least_squares.band_noise import BandNoise
 from ..least_squares.basis import Basis
 from ..least_squares.given import Given, are_confounded, held_parameters
 from ..least_squares.group import Group, side_by_side
-from ..least_squares.outlook import Solution
+from ..least_squares.local_model import Solution
 from ..least_squares.problem import Observations, Problem, Span, prepare
 from ..least_squares.projection import best_weights
 from ..least_squares.result import finished_signal, from_signal, misfit_from, residual_of, to_fit
@@ -29,9 +29,10 @@ from ..model.fit import Fit
 from ..numerics.sums import count_along, total
 from ..search.coloured import ColouredSearch
 from ..search.criterion import Criterion, false_alarm_price
-from ..search.lobes import lobes_of
 from ..search.restart import SPARE_TERMS
-from ..search.search import OPENING, URGENCY, Search
+from ..search.search import Search
+from ..search.side_lobes import side_lobes_of
+from ..search.stages import OPENING, URGENCY
 from ..search.state import moves_in
 from .arguments import usable_level, usable_signal
 
@@ -106,7 +107,14 @@ class Estimate(Staged):
         if variance is not None and self.channels > 1:
             variance = jnp.ones_like(price)  # the group's misfit is a χ² already
         criterion = Criterion(
-            group, price, group.exact, variance, least, most, lobes_of(group), contrast=contrast
+            group,
+            price,
+            group.exact,
+            variance,
+            least,
+            most,
+            side_lobes_of(group),
+            contrast=contrast,
         )
         fixed = _Fixed(criterion, told, *group.fold((given, options.band_noise)))
         return fixed, self._search(criterion).from_given(criterion, fit)
@@ -124,7 +132,8 @@ class Estimate(Staged):
 
     def _search(self, criterion: Criterion) -> Any:
         steps = _POLISHING_STEPS[jnp.finfo(criterion.price.dtype).bits]
-        search = Search(moves_in(self.domain, criterion.lobes is not None), steps, under_noise=True)
+        moves = moves_in(self.domain, criterion.side_lobes is not None)
+        search = Search(moves=moves, polishing_steps=steps, under_noise=True)
         return search if self.white else ColouredSearch(search)
 
     def advance(self, stage: Array, filled: Index, fixed: _Fixed, state: Any) -> Any:

@@ -6,7 +6,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from ..backend.in_numpy.calls import jit
 from ..least_squares.derivative import run_on_groups
@@ -103,6 +102,6 @@ def _with_outside(signal: Signal, task: Task) -> Signal:
 
 
 @jit
-def _joined_outside(signal: Signal, found: Signal, band: Array, *, slots: int) -> Signal:
+def _joined_outside(signal: Signal, found: Signal, band: Any, *, slots: int) -> Signal:
     found = by_slot(lambda x: x[..., :slots], found)
     return joined(signal, only(found, are_outside(found, band)))

@@ -38,6 +38,7 @@ def test_without_programs_of_our_own_jax_is_asked_for_room(held, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits the mappings")
+@pytest.mark.compiled
 def test_dropping_a_program_gives_its_mappings_back(held, cpu):
     def kernel(x):
         for k in range(40):

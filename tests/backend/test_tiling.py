@@ -11,6 +11,8 @@ from nhfs_jax.backend import tiling
 from nhfs_jax.backend.scheduling import DONE, Staged, redone, sparingly
 from nhfs_jax.backend.tiling import run_tiled
 
+pytestmark = pytest.mark.compiled
+
 
 def kernel(rows, shift):
     return {"sum": 2 * rows.sum(axis=0) + shift, "lanes": jnp.full_like(shift, len(shift))}

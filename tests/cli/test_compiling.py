@@ -2,6 +2,7 @@ import pytest
 
 from nhfs_jax.cli.fit import solving
 from nhfs_jax.cli.fit.compiling import expecting_compilation
+from nhfs_jax.cli.fit.method import Method
 
 
 @pytest.fixture
@@ -38,6 +39,7 @@ def test_the_note_comes_before_the_wait(command, table, tones, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(solving, "_solve_piece", interrupt)
+    monkeypatch.setattr(Method, "outcome", interrupt)
+    monkeypatch.setattr(solving, "_MOST_WORK_IN_NUMPY", 0)
     _, out, err = command("fit", table(tones))
     assert (out, err[:15]) == ("", "note: compiling")

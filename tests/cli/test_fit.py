@@ -181,13 +181,13 @@ def test_bad_files_get_one_line(refusal, table, tones):
 
 
 def test_running_out_of_memory_is_one_line(command, table, tones, monkeypatch):
-    def exhaust(*_):
+    def exhaust(*_, **options):
         raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 8 bytes.")
 
     monkeypatch.setattr("nhfs_jax.estimate", exhaust)
     status, out, err = command("fit", table(tones))
     assert (status, out) == (2, "")
-    assert err.splitlines()[1:] == ["nhfs-jax: out of memory; ask for less at a time"]
+    assert err.splitlines() == ["nhfs-jax: out of memory; ask for less at a time"]
 
 
 def test_what_is_too_large_is_refused_before_fitting(refusal, tmp_path):

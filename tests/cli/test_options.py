@@ -1,5 +1,7 @@
 """Options reach the readers and the library, shown without compiling a fit for each."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -16,8 +18,9 @@ class Reached(Exception):
 def estimated(command, monkeypatch, tmp_path):
     """Return the arguments with which `estimate` is called."""
 
-    def stop(*arguments):
-        raise Reached(*arguments)
+    @functools.wraps(nhfs.estimate)
+    def stop(data, max_terms, num_terms, noise, **others):
+        raise Reached(data, max_terms, num_terms, noise)
 
     def arguments(content, options):
         (tmp_path / "data").write_bytes(content)

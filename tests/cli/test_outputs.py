@@ -79,7 +79,7 @@ def test_a_failed_run_leaves_the_old_output(command, refusal, table, tones, monk
     monkeypatch.setattr(picture, "picture", interrupt)
     outcome = command("fit", table(tones), "--out", "old.csv", "--plot", "a.png")
     assert (outcome.status, outcome.out) == (130, "")
-    assert outcome.err.endswith("\nnhfs-jax: interrupted\n")
+    assert outcome.err == "nhfs-jax: interrupted\n"
     assert Path("old.csv").read_text() == "old"
 
 

@@ -1,41 +1,55 @@
-import dataclasses
-
 import jax
 import numpy as np
 import pytest
 
 import nhfs_jax as nhfs
+from nhfs_jax.backend import programs, threads
 from nhfs_jax.cli.fit import solving
+from nhfs_jax.cli.fit.method import Method
+from nhfs_jax.cli.fit.programs import traced_once
 
 
-@dataclasses.dataclass
-class Toy:
-    """A method that compiles at once, and gives each leaf other values."""
+def test_a_stored_program_gives_the_same_and_is_traced_only_if_damaged(tmp_path, rng):
+    data, traces = {"values": rng.normal(size=(2, 3)), "mask": None}, []
 
-    damped: bool
-    traces: list = dataclasses.field(default_factory=list, repr=False)
+    def function(data):
+        traces.append(data)
+        return nhfs.Samples(2 * data["values"], 1.0), None
 
-    def outcome(self, data):
-        self.traces.append(data)
-        a, b, c, d, *rest = (data.values + k for k in range(9))
-        decays = rest[4:] if self.damped else [None]
-        signal = nhfs.Signal(a, b, c, nhfs.Kind.COS, d[:, 0], decays[0])
-        counts = (np.full(2, k, np.int32) for k in (3, 1, 256))
-        fit = nhfs.Fit(signal, next(counts), next(counts), d[:, 1], next(counts))
-        return fit, nhfs.StandardErrors(*rest[:3], rest[3][:, 0], decays[0]), None
-
-
-@pytest.mark.parametrize("damped", [False, True])
-def test_a_stored_program_gives_the_same_and_is_traced_only_if_damaged(damped, tmp_path, rng):
-    data, method = nhfs.Samples(rng.normal(size=(2, 3)), 1.0), Toy(damped)
-    expected = Toy(damped).outcome(data)
-    for traces, cut_off in ((1, False), (1, True), (2, False)):
-        found = solving._solve_piece(data, method, tmp_path)
-        jax.tree.map(np.testing.assert_array_equal, found, expected)
-        assert len(method.traces) == traces
+    for count, cut_off in ((1, False), (1, True), (2, False)):
+        found, nothing = traced_once(tmp_path, "settings", function, data)(data)
+        np.testing.assert_array_equal(found.values, 2 * data["values"])
+        assert (len(traces), nothing) == (count, None)
         if cut_off:
             (stored,) = tmp_path.iterdir()
             stored.write_bytes(stored.read_bytes()[:-1])
+
+
+@pytest.mark.slow
+@pytest.mark.compiled
+def test_nearby_lengths_share_their_stored_programs(command, table, tmp_path, monkeypatch, cpu):
+    (store := tmp_path / "store").mkdir()
+    monkeypatch.setattr(solving, "_cache_folder", lambda: store)
+    monkeypatch.setattr(solving, "_MOST_WORK_IN_NUMPY", 0)
+    stored = []
+    for length in (300, 301):
+        monkeypatch.setattr(programs, "_programs", type(programs._programs)())  # as a new process
+        t = np.arange(length)
+        run = command("fit", table({"t": t, "x": np.cos(0.4 * t)}), "--max-terms", 2, "--json")
+        assert run.signals[0]["terms"][0]["frequency"] == pytest.approx(0.2 / np.pi)
+        assert ("compiling" in run.err) == (length == 300)
+        stored.append(sorted(store.glob("traced-*")))
+    assert stored[0] == stored[1] != []
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("options", ["", "--damped", "--robust", "--coloured"])
+def test_a_small_job_compiles_no_solver(options, command, table, tones, monkeypatch):
+    monkeypatch.setattr(threads, "cpu_options", pytest.fail)
+    run = command("fit", table(tones), "--json", *options.split())
+    assert "compiling" not in run.err
+    found = [term["frequency"] for term in run.signals[0]["terms"]]
+    assert found == pytest.approx([7.3, 21], abs=0.01)
 
 
 def test_an_accelerator_gets_large_pieces_and_the_next_before_it_is_awaited(
@@ -43,9 +57,8 @@ def test_an_accelerator_gets_large_pieces_and_the_next_before_it_is_awaited(
 ):
     events, to_host = [], jax.device_get
 
-    def start(data, method, store):
+    def start(method, data):
         events.append(len(data.values))
-        return Toy(False).outcome(nhfs.Samples(np.ones((2, 3)), 1.0))
 
     def wait(outcome):
         events.append("wait")
@@ -56,7 +69,7 @@ def test_an_accelerator_gets_large_pieces_and_the_next_before_it_is_awaited(
     np.save(tmp_path / "many.npy", np.ones((3000, 64), np.float32))
     monkeypatch.setenv("NHFS_JAX_LAYOUT", "accelerator")
     monkeypatch.setattr(solving, "_VALUES_ON_ACCELERATOR", 1500 * 64)
-    monkeypatch.setattr(solving, "_solve_piece", start)
+    monkeypatch.setattr(Method, "outcome", start)
     monkeypatch.setattr(jax, "device_get", wait)
     command("fit", "many.npy", "--step", 1, "--layout", "rows")
     assert events == [1500, 1500, "wait", "wait"]

@@ -56,6 +56,10 @@ def parameters(function):
     return [[x.name, x.kind.name, None if x.default is x.empty else repr(x.default)] for x in found]
 
 
+def flags_in(usage):
+    return set(re.findall(r"(?m)(?:^  |, )(--[\w-]+)", usage))
+
+
 def interface():
     """Every documented name and its members, with the parameters of those that are called."""
 
@@ -98,10 +102,7 @@ def main(folder):
         write_recording(recording := pathlib.Path(scratch) / "recording.csv")
         for ending in ("json", "csv"):
             command("fit", recording, "--out", folder / f"fit.{ending}")
-    flags = {
-        name: sorted(set(re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", command(name, "--help"))))
-        for name in ("fit", "demo", "study")
-    }
+    flags = {name: sorted(flags_in(command(name, "--help"))) for name in ("fit", "demo", "study")}
     for name, content in {"flags": flags, "interface": interface()}.items():
         lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(x)}" for key, x in content.items())
         (folder / f"{name}.json").write_text(f"{{\n{lines}\n}}\n")

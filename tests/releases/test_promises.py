@@ -3,7 +3,6 @@
 import csv
 import json
 import pathlib
-import re
 import shutil
 
 import jax
@@ -83,7 +82,7 @@ def test_every_flag_and_its_short_forms_stay(release, command, capsys):
         return capsys.readouterr().err
 
     for name, old in json.loads((release / "flags.json").read_text()).items():
-        assert {*old} <= {*re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", command(name, "--help"))}
+        assert {*old} <= scenario.flags_in(command(name, "--help"))
         for short in {flag[:end] for flag in old for end in range(3, len(flag))}:
             meant = [flag for flag in old if flag.startswith(short)]
             if len(meant) == 1:

@@ -9,7 +9,7 @@ from experiments.flaws import SIZE, TIME
 from experiments.remedies import COLOURS
 from nhfs_jax.model.families import Family
 
-pytestmark = [pytest.mark.slow, pytest.mark.optimised]
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("name", [x for x in COLOURS if x != "a random walk"])

@@ -8,7 +8,6 @@ from experiments import cases, damped, phosphorus
 from nhfs_jax import Kind, Status
 from nhfs_jax.model.families import DAMPED, DAMPED_COMPLEX
 
-pytestmark = pytest.mark.optimised
 slow = pytest.mark.slow
 T = np.arange(128) / 128
 VERBS = [nhfs.reconstruct, pytest.param(nhfs.estimate, marks=slow)]

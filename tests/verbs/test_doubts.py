@@ -9,7 +9,7 @@ from experiments.flaws import FLAWS, SIZE, TIME
 from nhfs_jax import Doubt, Status
 from nhfs_jax.model.families import Family
 
-pytestmark = [pytest.mark.slow, pytest.mark.optimised]
+pytestmark = pytest.mark.slow
 
 
 def share_with(fit, doubt):

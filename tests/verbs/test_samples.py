@@ -8,8 +8,6 @@ from experiments import cases, flaws
 from nhfs_jax import Kind, Status
 from nhfs_jax.model.families import SAMPLED, Family
 
-pytestmark = pytest.mark.optimised
-
 STEP = 0.02
 SOLVERS = [
     ("reconstruct", 128),

@@ -213,9 +213,20 @@ def test_precise_values_do_not_hide_the_peaks_of_a_short_or_scattered_series(rng
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", list(uneven.TIMES)[2:5])
-def test_aliases_are_found_out_or_doubted(name, rng):
-    assert uneven.at_times(uneven.TIMES[name], rng, 64).wrong_yet_ok <= 0.05
+@pytest.mark.parametrize(
+    ("times", "hits", "rivals"),
+    [
+        (uneven.nightly(1), 0.65, 0.75),
+        (uneven.nightly(0.05), 0, 1),
+        (uneven.nightly(8, 2, 4), 0.9, 0.1),
+    ],
+    ids=["an hour a night", "minutes a night, which cannot tell", "seasons"],
+)
+def test_aliases_are_found_out_or_doubted(times, hits, rivals, rng):
+    score = uneven.at_times(times, rng, 64)
+    assert score.wrong_yet_ok <= 0.05
+    assert score.hits >= hits
+    assert score.rivals <= rivals
 
 
 @pytest.mark.slow

@@ -164,7 +164,7 @@ class _Builder:
             return [self.reshaped(operands[0], tuple(shape))]
 
         parameters = {k: x for k, x in parameters.items() if x is not None and k not in _HINTS}
-        if name not in RULES or not parameters.keys() <= _parameters_of(name):
+        if name not in RULES or not parameters.keys() <= _parameters_of(RULES[name]):
             raise UnknownOperation(f"{name} with {', '.join(parameters) or 'no parameter'}")
         if name in BROADCASTING:
             shapes = [_broadcast(*(x.shape for x in operands))]
@@ -180,8 +180,8 @@ _broadcast = functools.cache(np.broadcast_shapes)
 
 
 @functools.cache
-def _parameters_of(name: str) -> Any:
-    return inspect.signature(RULES[name]).parameters.keys()
+def _parameters_of(make: Callable[..., Function]) -> Any:
+    return inspect.signature(make).parameters.keys()
 
 
 def _hashable(parameter: Any) -> Any:

@@ -88,7 +88,7 @@ def _power(given: Any, out: Any, y: int) -> Function:
 @rule("round", broadcasts=True)
 def _round(given: Any, out: Any, rounding_method: int) -> Function:
     """A tie goes to the even neighbour, or else away from zero."""
-    return np.rint if rounding_method else lambda x: np.trunc(x) + np.trunc(2 * np.fmod(x, 1))
+    return np.rint if rounding_method else lambda x: np.trunc(x) + np.trunc(2 * np.modf(x)[0])
 
 
 @rule("lgamma", broadcasts=True)

@@ -16,9 +16,10 @@ from .peaks import are_summits, summits
 _NEAR = 8  # cycles; nearer lobes come from a long gap, and further ones from gaps that recur
 _GAPPY = 0.9  # with more than this share observed, there are no fringes to speak of
 _BY_CHANCE = 0.4  # some dozens of random times have lobes up to this height
+_CLEARLY_HIGHER = 1.1  # where times recur, a lobe and its mirror tie but for the grid
 
 
-class Lobes(NamedTuple):
+class SideLobes(NamedTuple):
     """The highest near one, and the highest far one."""
 
     shift: Float[Array, "2 lanes"]  # in cycles
@@ -27,7 +28,7 @@ class Lobes(NamedTuple):
     fringed: Bool[Array, " lanes"]  # the highest peak may well be an alias
 
 
-def lobes_of(group: Group) -> Lobes | None:
+def side_lobes_of(group: Group) -> SideLobes | None:
     problem, domain = group.channels, group.domain
     if isinstance(domain, SeriesDomain):
         return _of_times(group, domain)
@@ -38,7 +39,7 @@ def lobes_of(group: Group) -> Lobes | None:
     cycles = domain.grid(power)
     near_and_far = jnp.abs(cycles) < _NEAR, jnp.abs(cycles) >= _NEAR
     shift, height = _highest(power, cycles, domain.grid_step, *near_and_far)
-    return Lobes(shift, height, (1 - share) / share, share < _GAPPY)
+    return SideLobes(shift, height, (1 - share) / share, share < _GAPPY)
 
 
 def _highest(power: Array, cycles: Array, step: float, *ranges: Array) -> tuple[Array, Array]:
@@ -50,7 +51,7 @@ def _highest(power: Array, cycles: Array, step: float, *ranges: Array) -> tuple[
     return jnp.abs(shift), stacked(*map(max_along, heights))
 
 
-def _of_times(group: Group, domain: SeriesDomain) -> Lobes:
+def _of_times(group: Group, domain: SeriesDomain) -> SideLobes:
     """Only those lobes count that lead from one place in the band to another."""
     low, high = group.first(domain.points.band)[:, None]
     power = computed_once(group.summed(domain.spectral_window()) / group.count)
@@ -62,10 +63,12 @@ def _of_times(group: Group, domain: SeriesDomain) -> Lobes:
         cycles = 2 * domain.grid(power)
         mirrors = (cycles >= _NEAR) & (cycles < 2 * high)
         far = _highest(computed_once(power), cycles, 2 * domain.grid_step, mirrors)
-        higher = far[1][0] > 1.1 * height[1]
+        higher = far[1][0] > _CLEARLY_HIGHER * height[1]
         shift, height = (
             stacked(own[0], jnp.where(higher, other[0], own[1]))
             for own, other in zip((shift, height), far, strict=True)
         )
     fringed = max_along(height) > _BY_CHANCE
-    return Lobes(shift, height, jnp.sqrt(jnp.where(fringed, max_along(height), height[1])), fringed)
+    return SideLobes(
+        shift, height, jnp.sqrt(jnp.where(fringed, max_along(height), height[1])), fringed
+    )

@@ -54,7 +54,7 @@ class History(NamedTuple):
     far_along: Array  # Gauss-Newton steps have had their turn
 
 
-class Outlook(NamedTuple):
+class LocalModel(NamedTuple):
     here: Solution  # with the last step taken, if the descent has settled
     misfit: Array  # without that step
     slack: Array  # the rounding of the misfit
@@ -70,7 +70,7 @@ class Outlook(NamedTuple):
 
 def assess(
     group: Group, terms: Terms, history: History, by_rows: Array | bool, newton: bool
-) -> Outlook:
+) -> LocalModel:
     problem, domain, eps = group.channels, group.domain, epsilon(terms.cycles)
     basis = Basis(problem, group.spread(terms), 2 if newton else 1)
     each = project(basis, by_rows)
@@ -160,6 +160,6 @@ def assess(
     reliable = by_rows | ~jnp.any(unreliable, axis=0)
     damping = Damping.of(level, step, gradient, scale)
     curvature = choose(by_newton, exact, plain)
-    return Outlook(
+    return LocalModel(
         here, misfit, slack, noise, gain, settled, reliable, step, damping, gradient, curvature
     )
