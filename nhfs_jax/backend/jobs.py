@@ -1,8 +1,8 @@
 """A kernel with the size of its signals, and its program for one chunk of them."""
 
-import dataclasses
+import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,12 +11,11 @@ from .control import Index, varying
 from .layout import Layout, tracing_for, tracing_for_cpu
 from .plans import Plan, plan_for
 from .programs import make_room
-from .scheduling import Staged, as_lanes, as_rows, in_pool, over_tiles
+from .scheduling import Phase, Staged, as_lanes, as_rows, in_pool, over_tiles
 from .workarounds import opaque
 
 
-@dataclasses.dataclass(frozen=True)
-class Job:
+class Job(NamedTuple):
     kernel: Callable[..., Any]
     length: int
     signal_bytes: int
@@ -29,7 +28,7 @@ class Job:
     def laid_out(self, layout: Layout | None) -> "Job":
         """A kernel without a fused layout takes the plain one, and shares that program."""
         plain = layout is Layout.FUSED and not self.fusable
-        return dataclasses.replace(self, layout=Layout.ACCELERATOR if plain else layout)
+        return self._replace(layout=Layout.ACCELERATOR if plain else layout)
 
     def plan(self, count: int, layout: Layout) -> Plan:
         staged, alike = isinstance(self.kernel, Staged), getattr(self.kernel, "mostly_alike", True)
@@ -37,17 +36,30 @@ class Job:
 
     def chunk(self, plan: Plan, rows: Any, tiles: Index) -> Any:
         """The results of a chunk's first `tiles` tiles."""
+        return functools.reduce(lambda x, phase: phase(x, tiles), self.phases(plan, rows), rows)
+
+    def phases(self, plan: Plan, like: Any) -> list[Phase]:
+        """The parts of `chunk`, for rows like these. They must be traced in their order."""
         make_room()  # what is traced is about to be compiled
-        kernel, first = self.kernel, jax.tree.leaves(rows)[0]
-        # With x64 on, every Python number would be a float64, which a TPU must emulate.
-        is_wide = jnp.finfo(first.dtype).bits == 64
-        with jax.enable_x64(is_wide), tracing_for(plan.layout, plan.tiny):
-            rows = varying(padded(rows, len(first), self.length, jnp))
-            if not tracing_for_cpu():  # XLA would fold constant options, lane by lane
-                rows = opaque(rows)
-            if plan.lanes and isinstance(kernel, Staged):
-                return in_pool(kernel, rows, plan.wide, plan.lanes, tiles, tracing_for_cpu())
-            return over_tiles(lambda x: as_rows(kernel(*as_lanes(x))), plan.wide, rows, tiles)
+        kernel, first = self.kernel, jax.tree.leaves(like)[0]
+
+        def on_tile(rows: Any) -> Any:
+            return as_rows(kernel(*as_lanes(rows)))
+
+        def traced(number: int, phase: Phase, given: Any, tiles: Index) -> Any:
+            # With x64 on, every Python number would be a float64, which a TPU must emulate.
+            is_wide = jnp.finfo(first.dtype).bits == 64
+            with jax.enable_x64(is_wide), tracing_for(plan.layout, plan.tiny):
+                if number == 0:
+                    given = varying(padded(given, len(first), self.length, jnp))
+                    if not tracing_for_cpu():  # XLA would fold constant options, lane by lane
+                        given = opaque(given)
+                return phase(given, tiles)
+
+        phases: list[Phase] = [functools.partial(over_tiles, on_tile, plan.wide)]
+        if plan.lanes and isinstance(kernel, Staged):
+            phases = in_pool(kernel, plan.wide, plan.lanes, plan.layout.is_on_host)
+        return [functools.partial(traced, *x) for x in enumerate(phases)]
 
 
 def rebatch(tree: Any, old: tuple[int, ...], new: tuple[int, ...]) -> Any:

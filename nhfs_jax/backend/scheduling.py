@@ -6,6 +6,7 @@ waited at for long, and gathers those into full tiles.
 """
 
 import abc
+import functools
 import itertools
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
@@ -20,6 +21,8 @@ from .lanes import choose, positions
 from .layout import tracing_for_cpu, tracing_fused
 from .packing import Packing
 from .workarounds import computed_once, opaque, running_count
+
+Phase = Callable[[Any, Index], Any]  # of the last one's result, and the number of tiles
 
 DONE = -1
 _MOST_STAGES = 16
@@ -176,10 +179,8 @@ class _Pooled(NamedTuple):
         return self.packing.unpack(as_lanes(rows))
 
 
-def in_pool(
-    kernel: Staged, rows: Any, wide: int, widths: tuple[int, ...], tiles: Index, drain: bool
-) -> Any:
-    """The results for the first `tiles` runs of `wide` rows, stepping in tiles of `widths`.
+def in_pool(kernel: Staged, wide: int, widths: tuple[int, ...], drain: bool) -> list[Phase]:
+    """Start the first `tiles` runs of `wide` rows, step them in tiles of `widths`, and finish.
 
     Each width but the last serves the fullest stage, for as long as the next is too narrow for it.
     With `drain` a round goes on while its stage has full tiles, which spares looking for them.
@@ -194,8 +195,30 @@ def in_pool(
         packings[:] = _Pooled(Packing.of(fixed)), _Pooled(Packing.of(state))
         return packings[0].pack(fixed), packings[1].pack(state), varying(state.stage) - DONE
 
-    fixed, states, stages = over_tiles(start, wide, rows, tiles)
-    stages += DONE  # so that rows which were never started are done
+    def step_all(started: Any, _: Index) -> Any:
+        fixed, states, stages = started
+        pool = states, stages + DONE  # so that rows which were never started are done
+        return fixed, _drained(kernel, fixed, pool, packings, widths, drain)
+
+    def finish(rows: Any) -> Any:
+        return as_rows(kernel.finish(*(x.unpack(y) for x, y in zip(packings, rows, strict=True))))
+
+    return [
+        functools.partial(over_tiles, start, wide),
+        step_all,
+        functools.partial(over_tiles, finish, wide),
+    ]
+
+
+def _drained(
+    kernel: Staged,
+    fixed: Any,
+    pool: tuple[Any, Array],
+    packings: list[_Pooled],
+    widths: tuple[int, ...],
+    drain: bool,
+) -> Any:
+    """The states, once no row of the pool waits."""
     of_fixed, of_state = packings
 
     def run_round(lanes: int, stage: Array, pool: tuple[Any, Array]) -> tuple[Any, Array]:
@@ -232,15 +255,10 @@ def in_pool(
         stage, waited = kernel.next_stage(pool[1], waited)
         return run_round(widths[-1], stage, pool), waited
 
-    pool = states, stages
     for lanes, narrower in itertools.pairwise(widths):
         pool = thinned(lanes, narrower, pool)
     (states, _), _ = while_loop(lambda x: _any_waits(x[0][1]), take_turn, (pool, _no_waits()))
-
-    def finish(rows: Any) -> Any:
-        return as_rows(kernel.finish(of_fixed.unpack(rows[0]), of_state.unpack(rows[1])))
-
-    return over_tiles(finish, wide, (fixed, states), tiles)
+    return states
 
 
 def _queue(waits: Array) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import contextvars
+import functools
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +17,7 @@ from .jobs import Job, padded, rebatch
 from .layout import Layout
 from .plans import Plan
 from .programs import kept
+from .scheduling import Phase
 from .workarounds import cpu_options
 
 _STORE: contextvars.ContextVar[Any] = contextvars.ContextVar("store", default=None)
@@ -35,9 +37,12 @@ def on_threads(job: Job, batch: tuple[int, ...], arrays: Any, device: Any) -> An
     count, x64 = math.prod(batch), jax.dtypes.canonicalize_dtype(float) == np.float64
     assert job.layout is not None
     plan = job.plan(count, job.layout)
-    rows = jax.tree.map(lambda x: np.asarray(x).reshape(count, *x.shape[len(batch) :]), arrays)
-    first = padded(jax.tree.map(lambda x: x[:1], rows) if batch else rows, 1, job.length, np)
-    leaves, structure = jax.tree.flatten(first)
+    leaves, structure = jax.tree.flatten(arrays)
+    leaves = [np.asarray(x).reshape(count, *x.shape[len(batch) :]) for x in leaves]
+    first = rows = jax.tree.unflatten(structure, leaves)
+    if leaves[0].shape[-1] != job.length:
+        first = padded(jax.tree.map(lambda x: x[:1], rows), 1, job.length, np)
+        leaves = jax.tree.leaves(first)
     shapes = tuple(((plan.chunk, *x.shape[1:]), x.dtype) for x in leaves)
     program, outputs = kept(_chunk_program, job, plan, structure, shapes, device, x64)
     if not batch:
@@ -91,12 +96,27 @@ def _chunk_program(job: Job, plan: Plan, structure: Any, shapes: tuple, *where: 
     if plan.layout is Layout.NUMPY:
         return evaluator(run, *like)
     with jax.default_device(device):
-        store = _STORE.get()
-        function = store(f"{job} {plan} {structure} {shapes} {x64}", run, *like) if store else run
-        lowered = jax.jit(function).lower(*like)
         # Tiles keep every core busy, and one short signal has nothing worth another thread.
         options = cpu_options(one_thread=plan.tiny or plan.wide > 1, no_library=plan.tiny)
-        return lowered.compile(options), lowered.out_info
+        if store := _STORE.get():
+            phases = [store(f"{job} {plan} {structure} {shapes} {x64}", run, *like)]
+        else:
+            phases = job.phases(plan, chunk) if plan.lanes else [run]
+        return _compiled(phases, options, *like)
+
+
+def _compiled(phases: list[Phase], options: dict[str, Any], like: Any, tiles: Any) -> Any:
+    """Each is compiled while the next is traced, as much of a compilation uses only one core."""
+    with ThreadPoolExecutor(len(phases)) as pool:
+        waiting = []
+        for phase in phases[:-1]:
+            lowered = jax.jit(phase).lower(like, tiles)
+            like = lowered.out_info
+            waiting.append(pool.submit(lowered.compile, options))
+        lowered = jax.jit(phases[-1]).lower(like, tiles)
+        last = lowered.compile(options)  # in this thread, where `jax.log_compiles` holds
+    programs, like = [*(x.result() for x in waiting), last], lowered.out_info
+    return lambda rows, tiles: functools.reduce(lambda x, run: run(x, tiles), programs, rows), like
 
 
 def _aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

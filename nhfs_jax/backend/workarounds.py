@@ -18,6 +18,10 @@ _FUSED_PARTS = 8  # a GPU fuses no longer concatenation
 _RUN = 64
 
 _WIDEST_VECTORS = {"xla_cpu_prefer_vector_width": 512}  # where the CPU has them
+_LESS_TO_COMPILE = {
+    "xla_cpu_copy_insertion_use_region_analysis": True,
+    "xla_llvm_disable_expensive_passes": True,
+}
 _ONE_THREAD = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
@@ -125,7 +129,9 @@ def power_of_two(exponent: Array, dtype: Any) -> Array:
 
 def cpu_options(one_thread: bool, no_library: bool) -> dict[str, Any]:
     """Those to compile a plain call with."""
-    wanted: dict[str, Any] = _WIDEST_VECTORS | (_ONE_THREAD if one_thread else {})
+    wanted: dict[str, Any] = (
+        _WIDEST_VECTORS | _LESS_TO_COMPILE | (_ONE_THREAD if one_thread else {})
+    )
     wanted |= _NO_LIBRARY if no_library else {}
     return dict(x for x in wanted.items() if _is_known(x))
 

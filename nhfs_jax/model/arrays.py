@@ -70,6 +70,11 @@ def _warn(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
+def repeated(number: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """`np.broadcast_to`, which takes ten times as long for one signal."""
+    return np.broadcast_to(number, shape) if shape else np.asarray(number)
+
+
 def spread(name: str, array: Any, shape: tuple[int, ...], dtype: Any) -> Any:
     """`array` cast and broadcast to `shape`; host data stays on the host and compiles nothing."""
     if isinstance(array, Array) and (array.shape, array.dtype) == (shape, dtype):

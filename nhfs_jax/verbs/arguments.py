@@ -9,7 +9,7 @@ from jax import Array
 
 from ..domains.domain import Domain
 from ..least_squares.problem import Observations, Span
-from ..model.arrays import constant, is_traced, not_negative, spread, switch
+from ..model.arrays import constant, is_traced, not_negative, repeated, spread, switch
 from ..model.data import Data
 from ..model.series import Series
 from ..model.signal import Signal
@@ -32,7 +32,7 @@ def _broadcast(data: Data, batch: tuple[int, ...], shared: bool) -> Arrays:
     shape, dtype = (*batch, data.values.shape[-1]), data.values.dtype
     mask = None if data.mask is None else spread("mask", data.mask, shape, np.bool_)
     window = spread("the period or step", data.window, batch, jnp.finfo(dtype).dtype)
-    length = np.broadcast_to(window.dtype.type(shape[-1]), batch)
+    length = repeated(window.dtype.type(shape[-1]), batch)
     arrays = Observations(spread("values", data.values, shape, dtype), mask), Span(window, length)
     return _with_times(data, arrays, shared) if isinstance(data, Series) else arrays
 

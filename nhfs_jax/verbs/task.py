@@ -15,7 +15,7 @@ from ..least_squares.band_noise import BandNoise, MeasureBand
 from ..least_squares.derivative import least_squares_fit, run_on_groups
 from ..least_squares.given import Given
 from ..least_squares.terms import Hold
-from ..model.arrays import constant, whole_number
+from ..model.arrays import constant, repeated, whole_number
 from ..model.data import Data
 from ..model.fit import Fit
 from ..model.series import Series
@@ -116,7 +116,7 @@ class Task:
         return run_on_groups(MeasureBand(self.model.domain), *constant((*self.arrays, signal)))
 
     def _each(self, x: Any) -> np.ndarray:
-        return np.broadcast_to(x, self.arrays[1].window.shape)
+        return repeated(x, self.arrays[1].window.shape)
 
     def _options(self, *, least: Any, most: Any, told: bool) -> Options:
         least, most = (self._each(np.int32(x)) for x in (least, most))

@@ -164,7 +164,7 @@ class _Builder:
             return [self.reshaped(operands[0], tuple(shape))]
 
         parameters = {k: x for k, x in parameters.items() if x is not None and k not in _HINTS}
-        if name not in RULES or not parameters.keys() <= _parameters_of(RULES[name]):
+        if name not in RULES or not _takes(RULES[name], tuple(parameters)):
             raise UnknownOperation(f"{name} with {', '.join(parameters) or 'no parameter'}")
         if name in BROADCASTING:
             shapes = [_broadcast(*(x.shape for x in operands))]
@@ -172,16 +172,22 @@ class _Builder:
             operands = [self.in_full(x, y.shape) for x, y in zip(operands, given, strict=True)]
             shapes = [x.shape for x in outs]
         key = name, outs[0].dtype, *shapes, *map(_hashable, parameters.values())
-        make = functools.partial(RULES[name], given, outs[0], **parameters)
-        return self.step(key, make, operands, shapes, equation.primitive.multiple_results)
+        several = equation.primitive.multiple_results
+        make = functools.partial(RULES[name], given, outs if several else outs[0], **parameters)
+        return self.step(key, make, operands, shapes, several)
 
 
 _broadcast = functools.cache(np.broadcast_shapes)
 
 
 @functools.cache
-def _parameters_of(make: Callable[..., Function]) -> Any:
-    return inspect.signature(make).parameters.keys()
+def _takes(make: Callable[..., Function], names: tuple[str, ...]) -> bool:
+    """A later JAX may have more parameters, or fewer."""
+    try:
+        inspect.signature(make).bind(None, None, **dict.fromkeys(names))
+    except TypeError:
+        return False
+    return True
 
 
 def _hashable(parameter: Any) -> Any:
@@ -245,7 +251,7 @@ def _scan(
     """Releases differ in how they say what is carried, but the shapes tell."""
     body, turns = Program(jaxpr), range(length)[:: -1 if reverse else 1]
     whole = sum(x.ndim == own.ndim for x, own in zip(given, jaxpr.in_avals, strict=True))
-    carried = len(ft_out[0]) if num_carry is None else num_carry
+    carried = sum(x.ndim == own.ndim for x, own in zip(out, jaxpr.out_avals, strict=True))
 
     def loop(*arrays: Any) -> Any:
         fixed, carry = arrays[: whole - carried], arrays[whole - carried : whole]
