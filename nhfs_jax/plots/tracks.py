@@ -6,6 +6,7 @@ from matplotlib.figure import SubFigure
 
 from nhfs_jax.plots.axes import DATA, FIT, MISFIT, frequency_label, label_time
 from nhfs_jax.report.result import Result
+from nhfs_jax.report.split_tones import with_whole_tones
 from nhfs_jax.report.tracks import notable, runs_of, tracks_of
 from nhfs_jax.report.units import Units
 
@@ -34,6 +35,7 @@ def draw_tracks(
     dots = panels["all"].scatter(time, frequency, 12, amplitude, cmap="viridis_r", norm=LogNorm())
     panels["all"].set_ylim(1.08 * min(frequency.min(), 0), 1.08 * max(frequency.max(), 0))
     band.colorbar(dots, ax=panels["all"], label="amplitude")
+    windows = list(map(with_whole_tones, windows))
     for track in notable(tracks_of(windows, hop), windows, hop):
         path = [(middle(x.window), x.tone.frequency * units.size) for x in track.points]
         gaps = np.cumsum([len(run) for run in runs_of(track.windows, hop)])

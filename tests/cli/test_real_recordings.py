@@ -1,6 +1,7 @@
 """Published answers, from the files as they were saved."""
 
 import json
+import re
 
 import pytest
 
@@ -52,6 +53,8 @@ def test_mains_summary_and_track(command, recordings, tmp_path):
     track = list(map(strongest, json.loads((tmp_path / "track.json").read_text())["signals"]))
     assert len(track) == 134
     assert (min(track), max(track)) == pytest.approx((49.972, 50.022), abs=5e-3)
+    low, high = re.search(r"strongest tone lies from (\S+) to (\S+)", out).groups()
+    assert 49.97 < float(low) < float(high) < 50.024  # by SciPy, a split tone is at 49.9917 Hz
 
 
 def test_square_wave(fit):

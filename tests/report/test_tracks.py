@@ -3,10 +3,12 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from nhfs_jax import Doubt, Kind, Status
 from nhfs_jax.cli.fit.track_summary import track_summary
 from nhfs_jax.report.result import Result, Term
+from nhfs_jax.report.split_tones import with_whole_tones
 from nhfs_jax.report.term_table import TermTable
 from nhfs_jax.report.tracks import tracks_of
 
@@ -71,3 +73,24 @@ def test_the_summary_hides_no_trouble_and_no_loud_tone():
 
 def test_windows_without_tones_say_so():
     assert summary(windows(lambda _: [])) == "x: 40 windows, 40 OK\n  no tones"
+
+
+@pytest.mark.parametrize(
+    ("doubts", "error", "split"),
+    [(Doubt.DRIFT, 0.01, True), (Doubt(0), 9.0, True), (Doubt(0), 0.01, False)],
+)
+def test_the_parts_of_a_wandering_tone_are_one_but_a_resolved_group_is_not(doubts, error, split):
+    t, parts = np.linspace(0, 1, 2000), np.array([49.8, 50.05, 50.25])
+    chirp = 2 * np.exp(2j * np.pi * (50 * t + 0.05 * (t - 0.5) ** 2))
+    weights = np.linalg.lstsq(np.exp(2j * np.pi * np.outer(t, parts)), chirp)[0]
+    terms = [
+        tone(f, abs(w), phase=np.angle(w), amplitude_error=error)
+        for f, w in zip(parts, weights, strict=True)
+    ]
+    fits = windows(lambda k: [*(terms if k == 7 else [tone(50, 2)]), tone(150, 0.1)])
+    fits[7] = replace(fits[7], doubts=doubts)
+    found = with_whole_tones(fits[7]).terms
+    assert len(found) == (2 if split else 4)
+    if split:
+        assert (found[1].frequency, found[1].amplitude) == pytest.approx((50, 2), abs=2e-3)
+        assert re.search(r"strongest tone lies from (50\.0|49\.99)\d* to 50\.0", summary(fits))

@@ -9,6 +9,7 @@ from nhfs_jax import Status
 from nhfs_jax.files import printable
 from nhfs_jax.files.errors import counted
 from nhfs_jax.report.result import Result, Term
+from nhfs_jax.report.split_tones import with_whole_tones
 from nhfs_jax.report.term_table import TermTable
 from nhfs_jax.report.tracks import Track, notable, runs_of, tracks_of
 from nhfs_jax.report.typeset import aligned, own_stretch, plain, with_error
@@ -30,6 +31,7 @@ def track_summary(windows: list[Result], hop: float, table: TermTable) -> Iterat
     for status in sorted(statuses.keys() - {Status.OK}) if len(statuses) > 1 else ():
         troubled = [window for window in windows if window.status is status]
         yield f"  {status.name} at {_stretches(troubled, hop, clock)}"
+    windows = list(map(with_whole_tones, windows))
     tracks = tracks_of(windows, hop)
     yield from _track_lines(tracks, windows, hop, table)
     if others := _untracked(windows, tracks, table):
