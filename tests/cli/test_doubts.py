@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from experiments.flaws import autoregression
 from nhfs_jax import Doubt
 from nhfs_jax.cli.fit.advice import advice
+from nhfs_jax.model.fit import status_of
 
 
 def test_an_outlier_is_doubted_and_the_advice_recovers_the_tones(command, table, tones):
@@ -59,3 +61,11 @@ def test_the_advice_for_colour_drops_a_given_noise(results_for, table, tones):
 )
 def test_remedies_that_cannot_apply_are_refused(refusal, table, tones, options):
     assert options[0] in refusal("fit", table(tones), *options)
+
+
+def test_the_footer_names_only_statuses_that_the_fits_have(results_for, table, tones):
+    results = results_for(table(tones), doubts=Doubt.SLOTS_FULL)
+    doubts = np.array([Doubt.SLOTS_FULL | Doubt.NOT_SETTLED], np.int32)
+    fit = replace(results.fit, doubts=doubts, status=np.asarray(status_of(doubts)))
+    lines = advice(replace(results, fit=fit))
+    assert [line.partition(":")[0] for line in lines] == ["INCOMPLETE"] * 2

@@ -4,17 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nhfs_jax import Doubt
+from nhfs_jax import Doubt, Status
 from nhfs_jax.cli.fit.batch import SampleBatch
 from nhfs_jax.cli.fit.results import Results
-from nhfs_jax.model.fit import status_for
 
 
 def advice(results: Results) -> Iterator[str]:
-    """One line for each doubt that some fit has."""
-    remedies = _remedies(results)
-    for doubt in Doubt(np.bitwise_or.reduce(results.fit.doubts)):
-        yield f"{status_for(doubt).name}: {remedies[doubt]} ({doubt.name})"
+    """One line for each doubt that some fit has, headed by the statuses of those fits."""
+    remedies, fit = _remedies(results), results.fit
+    for doubt in Doubt(np.bitwise_or.reduce(fit.doubts)):
+        statuses = np.unique(fit.status[fit.doubts & int(doubt) != 0])
+        yield f"{', '.join(Status(x).name for x in statuses)}: {remedies[doubt]} ({doubt.name})"
 
 
 def _remedies(results: Results) -> dict[Doubt, str]:
