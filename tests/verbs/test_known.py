@@ -147,3 +147,16 @@ def test_a_study_holds_the_solvers_known_frequencies_in_its_bound():
         str(study).splitlines()[1].split()[-2]
         == f"{study.rmse.frequency[0, 2] / study.bound.frequency[0, 2]:#.3g}"
     )
+
+
+@pytest.mark.slow
+def test_the_intervals_of_a_known_damped_tone_cover(rng):
+    truth = nhfs.Signal([3.0, 1.0], [11.1, 25.0], [1.0, 2.0], decay=[4.0, 0.5])
+    data = nhfs.Samples(np.asarray(truth(TIME)) + rng.normal(0, 0.05, (600, 168)), STEP)
+    signal = nhfs.estimate(data, num_terms=2, damped=True, known=[11.1]).signal
+    errors = nhfs.standard_errors(signal, data, known=[11.1])
+    assert not np.any(errors.frequency[:, 0])
+    for name in ("amplitude", "phase", "decay"):
+        found, error = (np.asarray(getattr(x, name))[:, :2] for x in (signal, errors))
+        covered = np.mean(abs(found - np.asarray(getattr(truth, name))) < 1.96 * error, axis=0)
+        np.testing.assert_allclose(covered, 0.95, atol=0.03)
