@@ -9,13 +9,14 @@ from jax import Array
 
 from ..domains.domain import Domain
 from ..least_squares.problem import Observations, Span
-from ..model.arrays import constant, is_traced, not_negative, repeated, spread, switch
+from ..model.arrays import constant, is_traced, not_negative, repeated, spread, switch, whole_number
 from ..model.data import Data
 from ..model.series import Series
 from ..model.signal import Signal
 from ..model.weights import Kind, is_hyperbolic, is_kind
 
 Arrays = tuple[Observations, Span]
+_MOST_SLOTS = 1024
 
 
 def arrays_of(data: Data, shared: Any = False) -> Arrays:
@@ -140,6 +141,15 @@ def _check_kinds(signal: Signal, data: Data) -> None:
         raise ValueError("complex data need a signal whose terms have kind=nhfs.Kind.EXP")
     if signal.damped and np.any(is_hyperbolic(kind)):
         raise ValueError("a damped fit holds no cosh or sinh: write each as two pure decays")
+
+
+def slot_count(max_terms: Any) -> int:
+    if (count := whole_number("max_terms", max_terms, 1)) > _MOST_SLOTS:
+        raise ValueError(
+            f"max_terms must be at most {_MOST_SLOTS:,}, not {count:,}, as memory grows with its "
+            "square. Fit shorter windows, or one band at a time."
+        )
+    return count
 
 
 def level_for(name: str, level: Any, arrays: Arrays) -> Any:

@@ -31,7 +31,7 @@ def estimate(
 
     Args:
         data: `Coefficients`, `Samples` or a `Series`.
-        max_terms: the number of slots in the result.
+        max_terms: the number of slots in the result, up to 1,024.
         num_terms: the number of terms, if it is known.
         noise: the standard deviation of each real number in the data, if it is known. It may be
             traced, and broadcasts against the batch.

@@ -19,7 +19,7 @@ from ..least_squares.local_model import Solution
 from ..least_squares.problem import Problem, prepare
 from ..least_squares.result import finished_signal, misfit_of, to_fit
 from ..least_squares.terms import Shape, Terms
-from ..model.arrays import is_traced, whole_number
+from ..model.arrays import is_traced
 from ..model.data import Data, Samples
 from ..model.doubts import Doubt
 from ..model.fit import Fit
@@ -28,7 +28,7 @@ from ..search.criterion import Criterion
 from ..search.poles import Modified, pole_count, poles_for_a_term, rational_terms
 from ..search.search import Search
 from ..search.state import Move, State, moves_in
-from .arguments import arrays_of, level_for, model_of, usable_level
+from .arguments import arrays_of, level_for, model_of, slot_count, usable_level
 
 # Exact data need one step or two; a few more keep slightly noisy data at their optimum.
 _POLISHING_STEPS = 12
@@ -56,7 +56,7 @@ def reconstruct(
 
     Args:
         data: `Coefficients`, or `Samples` with none missing.
-        max_terms: the number of slots in the result.
+        max_terms: the number of slots in the result, up to 1,024.
         tol: the misfit to accept, relative to the root mean square of the data. The default is
             just above rounding: about 2e-12 in float64, and 2e-5 in float32.
         damped: whether each term has a decay to find.
@@ -81,7 +81,7 @@ def reconstruct(
         data = Samples(data.values, data.step)
     arrays = arrays_of(data)
     model = model_of(data, arrays, damped=damped, shared=shared, offset=offset)
-    kernel = _Reconstruct(*model, whole_number("max_terms", max_terms, 1))
+    kernel = _Reconstruct(*model, slot_count(max_terms))
     # Whether `tol` is given is an array, so that one program serves with and without it.
     given = np.broadcast_to(tol is not None, data.batch_shape)
     return least_squares_fit(

@@ -20,7 +20,7 @@ from ..model.data import Data
 from ..model.fit import Fit
 from ..model.series import Series
 from ..model.signal import Signal
-from .arguments import Arrays, Model, arrays_of, is_white, level_for, model_of
+from .arguments import Arrays, Model, arrays_of, is_white, level_for, model_of, slot_count
 from .bands import Band, are_outside, band_of, joined, over_band
 from .known import are_known, blank_terms, known_terms
 from .request import Request
@@ -45,7 +45,7 @@ class Task:
     @staticmethod
     def of(request: Request, data: Data) -> "Task":
         arrays, num_terms = arrays_of(data, request.shared), request.num_terms
-        max_terms = whole_number("max_terms", request.max_terms, 1)
+        max_terms = slot_count(request.max_terms)
         model = model_of(
             data, arrays, damped=request.damped, shared=request.shared, offset=request.offset
         ).for_nearby_lengths()

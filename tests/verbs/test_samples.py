@@ -151,3 +151,9 @@ def test_a_miss_across_a_long_gap_is_doubted(share, right, wrong, rng):
     shares = flaws.shares(nhfs.estimate(draw.data), draw)
     assert shares[0] >= right
     assert shares[2] <= wrong
+
+
+@pytest.mark.parametrize("verb", [nhfs.estimate, nhfs.reconstruct, nhfs.without_outliers])
+def test_far_too_many_slots_are_refused(verb):
+    with pytest.raises(ValueError, match="max_terms must be at most 1,024, not 100,000"):
+        verb(nhfs.Samples(np.ones(128), 1.0), max_terms=100_000)
