@@ -269,8 +269,10 @@ class CoefficientDomain(Domain):
         return rows.reshape(2, self.capacity, rows.shape[-1])[:, self._in_order[1]]
 
     def sequence_share(self, cycles: Array) -> Array:
-        n = self._in_order[0]
-        return jnp.interp(cycles, *np.array([n, (np.arange(len(n)) + 0.5) / len(n)], cycles.dtype))
+        """Linear between indices. NumPy cannot evaluate what newer JAX makes of `jnp.interp`."""
+        n = self._in_order[0].astype(cycles.dtype).reshape(-1, *[1] * cycles.ndim)
+        passed = jnp.clip((cycles[None] - n[:-1]) / np.diff(n, axis=0), 0, 1)
+        return (jnp.sum(passed, axis=0) + 0.5) / len(n)
 
     @functools.cached_property
     def _filters(self) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+import nhfs_jax as nhfs
 from nhfs_jax.domains.exponential_samples import ExponentialSamples
 
 
@@ -22,3 +23,10 @@ def test_the_closed_form_gives_the_sums_over_the_samples(length, is_complex):
     for found, (left, right) in zip(domain.inner_products(table), pairs, strict=True):
         expected = (left.conj() @ right.T).real / length
         np.testing.assert_allclose(found[..., 0, 0], expected, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("n", [[3], [1, 2, 5, 6, 20]])
+def test_the_share_of_the_sequence_is_linear_between_indices(n):
+    cycles = np.linspace(0, 25, 102).reshape(-1, 2)
+    found = nhfs.Coefficients(np.ones(len(n)), n, 1.0).domain().sequence_share(cycles)
+    np.testing.assert_allclose(found, np.interp(cycles, n, (np.arange(len(n)) + 0.5) / len(n)))
