@@ -58,7 +58,7 @@ class Job(NamedTuple):
 
         phases: list[Phase] = [functools.partial(over_tiles, on_tile, plan.wide)]
         if plan.lanes and isinstance(kernel, Staged):
-            phases = in_pool(kernel, plan.wide, plan.lanes, plan.layout.is_on_host)
+            phases = in_pool(kernel, plan.wide, plan.lanes)
         return [functools.partial(traced, *x) for x in enumerate(phases)]
 
 

@@ -20,10 +20,6 @@ class Layout(enum.Enum):
     FUSED = "fused"
     NUMPY = "numpy"
 
-    @property
-    def is_on_host(self) -> bool:
-        return self in (Layout.CPU, Layout.NUMPY)
-
 
 _TRACED = contextvars.ContextVar("layout", default=(Layout.ACCELERATOR, False))
 
@@ -39,7 +35,7 @@ def tracing_for(layout: Layout, tiny: bool = False) -> Iterator[None]:
 
 
 def tracing_for_cpu() -> bool:
-    return _TRACED.get()[0].is_on_host
+    return _TRACED.get()[0] in (Layout.CPU, Layout.NUMPY)
 
 
 def tracing_for_numpy() -> bool:

@@ -179,11 +179,11 @@ class _Pooled(NamedTuple):
         return self.packing.unpack(as_lanes(rows))
 
 
-def in_pool(kernel: Staged, wide: int, widths: tuple[int, ...], drain: bool) -> list[Phase]:
+def in_pool(kernel: Staged, wide: int, widths: tuple[int, ...]) -> list[Phase]:
     """Start the first `tiles` runs of `wide` rows, step them in tiles of `widths`, and finish.
 
     Each width but the last serves the fullest stage, for as long as the next is too narrow for it.
-    With `drain` a round goes on while its stage has full tiles, which spares looking for them.
+    On a CPU a round goes on while its stage has full tiles, which spares looking for them.
     """
     packings: list[_Pooled] = []
 
@@ -198,7 +198,7 @@ def in_pool(kernel: Staged, wide: int, widths: tuple[int, ...], drain: bool) -> 
     def step_all(started: Any, _: Index) -> Any:
         fixed, states, stages = started
         pool = states, stages + DONE  # so that rows which were never started are done
-        return fixed, _drained(kernel, fixed, pool, packings, widths, drain)
+        return fixed, _drained(kernel, fixed, pool, packings, widths)
 
     def finish(rows: Any) -> Any:
         return as_rows(kernel.finish(*(x.unpack(y) for x, y in zip(packings, rows, strict=True))))
@@ -216,10 +216,9 @@ def _drained(
     pool: tuple[Any, Array],
     packings: list[_Pooled],
     widths: tuple[int, ...],
-    drain: bool,
 ) -> Any:
     """The states, once no row of the pool waits."""
-    of_fixed, of_state = packings
+    (of_fixed, of_state), drain = packings, tracing_for_cpu()
 
     def run_round(lanes: int, stage: Array, pool: tuple[Any, Array]) -> tuple[Any, Array]:
         queue, waiting = _queue(pool[1] == stage)

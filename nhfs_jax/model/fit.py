@@ -79,11 +79,6 @@ def status_of(doubts: Int[Array, "*batch"]) -> Int[Array, "*batch"]:
     return status
 
 
-def status_for(doubt: Doubt) -> Status:
-    """That of a fit with this one doubt."""
-    return next(status for among, status in _PRECEDENCE if doubt in among)
-
-
 def doubts_of(status: Any) -> Any:
     """For a fit that gives only its status. A leaf that is none, such as a shape, serves twice."""
     if isinstance(status, int):

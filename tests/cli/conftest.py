@@ -13,7 +13,7 @@ from nhfs_jax.cli.fit import solving
 from nhfs_jax.cli.fit.loading import load_batch
 from nhfs_jax.cli.fit.method import Method
 from nhfs_jax.cli.fit.results import Results
-from nhfs_jax.model.fit import status_for
+from nhfs_jax.model.fit import status_of
 from nhfs_jax.report.result import on_host
 
 
@@ -62,7 +62,7 @@ def results_for():
 
     def results(*words, signal=None, residual=1.0, doubts=0):
         args = main._parser().parse_args(["fit", *map(str, words)])
-        status = status_for(doubts) if doubts else nhfs.Status.OK
+        status = int(status_of(np.int32(doubts)))
         fit = nhfs.Fit(
             signal or nhfs.Signal([[1.0]], 1.0, 0.0),
             *(np.array([x]) for x in (1, status, residual, doubts)),
