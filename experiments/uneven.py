@@ -129,6 +129,48 @@ def within_band(outside: Callable[[Rng, int], Any], rng: Rng, count: int) -> tup
     return score(fit, truth, bound, of_noise, 0), float(np.median(bars / bound))
 
 
+def crowded(
+    rng: Rng, count: int, band: tuple[float, float], lines: int, is_complex: bool = True
+) -> tuple[nhfs.Signal, nhfs.Samples]:
+    """Three decaying lines in a band of 4,096 samples, and so many ten times as strong outside."""
+    size, (low, high) = 4096, band
+    truth = Family(3, low + 2, high - 2, 3, fastest=8, is_complex=is_complex).draw(rng, count)
+    lowest, width = -size / 2 * is_complex, high - low + 8
+    others = Family(lines, lowest, size / 2 - width, 0, fastest=8, is_complex=is_complex)
+    drawn = others.draw(rng, count)
+    frequency = np.asarray(drawn.frequency)
+    frequency = frequency + width * (frequency > low - 4)
+    phase, amplitude = np.asarray(drawn.phase), 10 * np.asarray(drawn.amplitude)
+    rate, values = (
+        2j * np.pi * frequency - np.asarray(drawn.decay),
+        np.zeros((count, size), complex),
+    )
+    for k in range(lines):
+        values += amplitude[:, k, None] * np.exp(
+            rate[:, k, None] * np.arange(size) / size + 1j * phase[:, k, None]
+        )
+    data = cases.samples(truth, size, 0.1, rng)
+    return truth, data.with_values(
+        np.asarray(data.values) + (values if is_complex else values.real)
+    )
+
+
+def among_lines(lines: int, rng: Rng, count: int) -> list[str]:
+    band = 700, 750
+    truth, data = crowded(rng, count, band, lines)
+    fit = nhfs.estimate(data, damped=True, band=band)
+    errors, bound = cases.frequency_errors(fit, truth), nhfs.standard_errors(truth, data, 0.1)
+    hits, ratio = cases.hits_and_ratio(errors, bound.frequency)
+    bars = np.asarray(nhfs.standard_errors(fit.signal, data, band=band).frequency)[:, :3]
+    covered = np.mean((abs(errors) < 1.96 * bars)[np.isfinite(errors)])
+    return [
+        f"{hits:.1%}",
+        f"{ratio:.2f}",
+        f"{np.mean(np.asarray(fit.status) == 0):.1%}",
+        f"{covered:.1%}",
+    ]
+
+
 TIMES = {
     "uniformly random": at_random,
     "8 hours of each night": nightly(8),
@@ -159,6 +201,10 @@ def main() -> None:
     table(
         ["Outside the band", *heading, "Error bar / bound"],
         ([name, *found.cells(), f"{bars:.2f}"] for name, found, bars in rows),
+    )
+    table(
+        ["Lines outside", "Hits", "Error / bound", "`OK`", "Frequency covered"],
+        ([f"{x}", *among_lines(x, rng, count // 10)] for x in (0, 150, 600)),
     )
 
 

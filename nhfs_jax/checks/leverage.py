@@ -56,7 +56,7 @@ def _weak_terms(
     The latter is for each channel. `rows` holds each one's share, and its `unshrunk` factor.
     """
     group, terms, (share, factor) = criterion.group, fit.terms, rows
-    noise = fit.misfit / jnp.maximum(group.freedom(terms.size), 1)
+    noise = criterion.mean_square(fit)
     worth = jnp.where(terms.sought, criterion.worth(fit), np.inf)
     weak = worth < _WEAK * (criterion.price * noise)[None]
     asked = jnp.any(weak, axis=0)

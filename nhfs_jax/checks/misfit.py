@@ -6,36 +6,35 @@ one signal of a thousand.
 
 import functools
 import math
-from collections.abc import Iterable
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Float
 
 from ..backend.control import if_any
-from ..backend.lanes import along, divide, flat_rows, resized, stacked
+from ..backend.lanes import divide, flat_rows, resized, stacked
 from ..backend.workarounds import computed_once
 from ..least_squares.group import Group
 from ..least_squares.problem import Problem, least_noise
 from ..least_squares.terms import Terms
+from ..least_squares.whiteness import Sequence, added, colour_of, seen_in
 from ..model.doubts import Causes, Doubt
 from ..numerics.sums import max_along, sum_along
-from ..numerics.trig import harmonics
 
 _LEAST_FREEDOM = 16
-_LAGS = 4
 _COLOUR_LIMIT = 20  # of χ² with a degree of freedom for each lag
 _SPIKE_LIMIT = 7.5  # beyond the log of the count, in units of the scale of Laplace's distribution
 _JUMP_LIMIT, _SWELL_LIMIT = 5.5, 7.0  # likewise, of half a squared deviation
 _BLOCKS, _COARSER = 4, 3  # on each side of a step, and the growth of a block from scale to scale
 _STEEPEST = 0.5  # the fall in the log of an undamped term from one sample to the next
 
-Sequence = Float[Array, "parts entries lanes"]
 
-
-def tells_of_noise(problem: Problem, misfit: Array, freedom: Array) -> Array:
-    return (misfit > least_noise(problem.size, problem.exact)) & (freedom >= _LEAST_FREEDOM)
+def tells_of_noise(
+    problem: Problem, misfit: Array, freedom: Array, variance: Array | None = None
+) -> Array:
+    """Not far below a `variance` that is given, which the error bars then follow."""
+    telling = (misfit > least_noise(problem.size, problem.exact)) & (freedom >= _LEAST_FREEDOM)
+    return telling if variance is None else telling & (misfit > variance * freedom / 2)
 
 
 def misfit_doubts(
@@ -47,26 +46,20 @@ def misfit_doubts(
         return {}
     misfit = misfit - problem.unfittable
     freedom = problem.spare - (2 + terms.per_slot) * terms.size.astype(misfit.dtype)
-    telling = tells_of_noise(problem, misfit, freedom)
-    if variance is not None:
-        telling &= misfit > variance * freedom / 2
+    telling = tells_of_noise(problem, misfit, freedom, variance)
     unit = jnp.sqrt(divide(jnp.maximum(freedom, 0), misfit))
     x, extra = computed_once(domain.sequence(residual) * unit[None, None]), math.log(group.count)
 
-    if not domain.in_time:
-        tilted = sum_along(_tilts(group, terms, x) ** 2) > _COLOUR_LIMIT + 2.5 * extra
-        return {Doubt.NOT_WHITE: group.any(tilted & telling)} if white else {}
-
-    if problem.observed is None:
-        seen = computed_once((along(x[0]).astype(x.dtype) < problem.entries[None]).astype(x.dtype))
-    else:
-        seen = computed_once((domain.sequence(problem.observed)[0] != 0).astype(x.dtype))
-    tries = jnp.log(problem.count) + extra
-    coloured = jnp.ones_like(telling)
+    seen, coloured = seen_in(problem, x), jnp.ones_like(telling)
     if white:
-        coloured = (
-            sum_along(_correlations(group, terms, x, seen) ** 2) > _COLOUR_LIMIT + 2.5 * extra
-        )
+        coloured = colour_of(group, terms, x, seen) > _COLOUR_LIMIT + 2.5 * extra
+    if not domain.from_samples:
+        return {Doubt.NOT_WHITE: group.any(coloured & telling)} if white else {}
+    if not domain.in_time:
+        course = jnp.fft.ifft(lax.complex(x[0], x[1]).T).T * x.shape[1] ** 0.5
+        x = computed_once(stacked(course.real, course.imag))
+
+    tries = jnp.log(problem.count) + extra
     spiked = _spike(x, problem.count) > tries + _SPIKE_LIMIT
     jump, swell = _steps(x, seen, problem.count, coloured)
     jump, swell = jump / 2 > tries + _JUMP_LIMIT, swell / 2 > tries + _SWELL_LIMIT
@@ -86,56 +79,6 @@ def fits_an_end(hyperbolic: Array, cycles_a_step: Array) -> Array:
     return hyperbolic & (2 * math.pi * cycles_a_step > _STEEPEST)
 
 
-def _taken_out(terms: Terms, wave: Float[Array, "slots lags lanes"]) -> Float[Array, "lags lanes"]:
-    """Σ wave over the parameters, each of which takes one variance from the noise."""
-    parameters = jnp.where(terms.free, 2 + terms.per_slot, (terms.shape > 0).astype(np.int32))
-    return sum_along(wave * parameters.astype(wave.dtype)[:, None])
-
-
-def _correlations(
-    group: Group, terms: Terms, x: Sequence, seen: Array
-) -> Float[Array, "lags lanes"]:
-    """Of the samples at short lags, each over its own deviation."""
-    domain = group.domain
-
-    def later(values: Array) -> list[Array]:
-        padded = computed_once(resized(values, len(values) + _LAGS))
-        return [padded[lag : lag + len(values)] for lag in range(1, _LAGS + 1)]
-
-    waves = domain.lagged(jnp.where(terms.hyperbolic, 0, terms.cycles), _LAGS)
-    if group.channels.observed is None:
-        pairs = group.channels.entries[None] - np.arange(1, _LAGS + 1, dtype=x.dtype)[:, None]
-    else:
-        pairs = stacked(*(sum_along(seen * y) for y in later(seen)))
-    paired = pairs / group.channels.entries[None]
-    bias, lagged = _taken_out(terms, waves.real) * paired, list(zip(*map(later, x), strict=True))
-    even = _over_deviation([_added(map(jnp.multiply, x, y)) for y in lagged], bias)
-    if not domain.is_complex:
-        return even
-    # The noise may be louder at one sign of the frequency. Twice the figures need a higher limit.
-    bias = _taken_out(terms, waves.imag) * paired
-    odd = _over_deviation([x[0] * y[1] - x[1] * y[0] for y in lagged], bias)
-    return 0.85 * jnp.concatenate([even, odd])
-
-
-def _tilts(group: Group, terms: Terms, x: Sequence) -> Float[Array, "lags lanes"]:
-    """The same from coefficients, whose squares are the spectrum."""
-    energy, count = computed_once(sum_along(x**2)), x.shape[1]
-    waves = np.cos(np.pi * np.outer(np.arange(1, _LAGS + 1), np.arange(count) + 0.5) / count)
-    energy -= sum_along(energy)[None] / count
-    own = harmonics(group.domain.sequence_share(terms.place), _LAGS)[0]
-    bias = _taken_out(terms.without(~terms.used), own)
-    return _over_deviation([energy * wave[:, None] for wave in waves.astype(x.dtype)], bias)
-
-
-def _over_deviation(summands: list[Array], bias: Array) -> Array:
-    summands = computed_once(summands)
-    sums, squares = (
-        stacked(*computed_once([sum_along(x**power) for x in summands])) for power in (1, 2)
-    )
-    return divide(sums + bias, jnp.sqrt(squares + (bias / 4) ** 2))
-
-
 def _spike(x: Sequence, count: Array) -> Array:
     """The largest value over a scale that even many spikes barely raise."""
     roots = computed_once(jnp.sqrt(jnp.abs(flat_rows(x))))
@@ -149,7 +92,7 @@ def _steps(x: Sequence, seen: Array, count: Array, coloured: Array) -> tuple[Arr
     Means on both sides of each place are compared, over ever longer runs. Noise that is `coloured`
     has larger steps everywhere, so there they are measured by their own usual size.
     """
-    *parts, sizes, seen = computed_once([_pooled(y) for y in (*x, _added(jnp.abs(x)), seen)])
+    *parts, sizes, seen = computed_once([_pooled(y) for y in (*x, added(jnp.abs(x)), seen)])
     size = sum_along(sizes) / count
     spread = lax.rsqrt(jnp.maximum(1 - size**2, 0.1) * len(x))
     swells = (sizes - (len(x) * size)[None] * seen) * spread[None]
@@ -164,7 +107,7 @@ def _steps(x: Sequence, seen: Array, count: Array, coloured: Array) -> tuple[Arr
     a, b = before[:, -1], after[:, -1]
     weight, fewer = divide(1.0, a * b * (a + b)), jnp.minimum(a, b)
     *parts, swells = ((after[:, k] * a - before[:, k] * b) ** 2 * weight for k in range(len(x) + 1))
-    jumps, swells, fewer = computed_once((_added(parts), swells, fewer))
+    jumps, swells, fewer = computed_once((added(parts), swells, fewer))
 
     def among_their_like() -> Array:
         own = (slice(start, end) for start, end in zip([0, *ends], ends, strict=False))
@@ -182,17 +125,13 @@ def _over_usual(squares: Array, counts: Array) -> Array:
     return max_along(squares * (counts / (counts + 2))) / jnp.maximum(2 * usual, 1)
 
 
-def _added(arrays: Iterable[Array]) -> Array:
-    return functools.reduce(jnp.add, arrays)
-
-
 def _pooled(x: Array) -> Array:
     blocks = resized(x, -(-len(x) // _COARSER) * _COARSER).reshape(-1, _COARSER, *x.shape[1:])
-    return _added(blocks[:, k] for k in range(_COARSER))
+    return added(blocks[:, k] for k in range(_COARSER))
 
 
 def _sides(x: Array) -> tuple[Array, Array]:
     """The sums of the blocks before and after the end of each."""
     padded = jnp.pad(x, ((_BLOCKS - 1, _BLOCKS), (0, 0), (0, 0)))
-    runs = computed_once(_added(padded[k : k + len(x) + _BLOCKS] for k in range(_BLOCKS)))
+    runs = computed_once(added(padded[k : k + len(x) + _BLOCKS] for k in range(_BLOCKS)))
     return runs[:-_BLOCKS], runs[_BLOCKS:]

@@ -268,6 +268,12 @@ class CoefficientDomain(Domain):
     def sequence(self, rows: Array) -> Array:
         return rows.reshape(2, self.capacity, rows.shape[-1])[:, self._in_order[1]]
 
+    def coverage(self, observed: Array | None, until: Array) -> Array:
+        """A real tone has a quarter of its squared amplitude at each sign of n."""
+        return (until + 0.5) * (
+            1 if self.is_complex else self.capacity / max(4 * len(self._distinct[0]), 1)
+        )
+
     def sequence_share(self, cycles: Array) -> Array:
         """Linear between indices. NumPy cannot evaluate what newer JAX makes of `jnp.interp`."""
         n = self._in_order[0].astype(cycles.dtype).reshape(-1, *[1] * cycles.ndim)

@@ -19,8 +19,9 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from ..backend.control import Index
+from ..backend.lanes import divide
 from ..numerics.pairs import Complex
-from ..numerics.sums import contract
+from ..numerics.sums import contract, max_along
 
 _MOST_NODES_AT_ONCE, _NODES_IN_STRETCH = 48, 32
 NEAR_EDGE = 0.75  # cycles within which a term may be a line, a hyperbolic term or an alternation
@@ -81,6 +82,7 @@ class Domain(abc.ABC):
     grid_step: Any  # of the periodogram, in cycles
     filled: Any = 1.0  # the share of the capacity that the data take
     in_time = False  # `sequence` runs along the time, and not along the frequency
+    from_samples = False  # it does, or its inverse DFT does
 
     @property
     def is_exponential(self) -> bool:
@@ -133,6 +135,11 @@ class Domain(abc.ABC):
     @abc.abstractmethod
     def rows(self, numbers: Array) -> Float[Array, "blocks rows lanes"]:
         """The numbers in the layout of `column`. The map is linear and keeps angles."""
+
+    def times_i(self, rows: Array) -> Array:
+        """Those of complex data."""
+        real, imag = jnp.split(rows, 2, axis=1)
+        return jnp.concatenate([-imag, real], axis=1)
 
     def unweighted(self, rows: Array) -> Array:
         """The rows as they would be if all values were equally precise."""
@@ -240,6 +247,16 @@ class Domain(abc.ABC):
     def lagged(self, cycles: Array, lags: int) -> Complex:
         """A tone's correlation along a `sequence` in time, shaped (slots, lags, lanes)."""
         raise NotImplementedError
+
+    @abc.abstractmethod
+    def coverage(self, observed: Array | None, until: Array) -> Array:
+        """The squared length of the rows of a tone of amplitude 1, if it ended at each such x."""
+
+    def spectral_window(self, observed: Array | None) -> tuple[Array, Array]:
+        """The power that a tone has at each distance from it, over its own; and those cycles."""
+        assert observed is not None
+        power = self.periodogram(observed)
+        return divide(power, max_along(power)[None]), self.grid(power)
 
     def transform(self, rows: Array, decay: Array | None) -> Complex:
         """Masked rows' inner product with exp(-2πi s t) on the grid, times each lane's decay."""

@@ -23,7 +23,7 @@ from ..numerics.sums import sum_along
 from ..numerics.trig import cos_sin_pi
 from . import complex_dirichlet
 from .domain import NODES_BELOW, Nodes, Stretch
-from .in_time import LEAST_SEEN
+from .in_time import LEAST_SEEN, decays_to_try
 from .samples import SampleDomain, Table
 
 _OFF_MIDDLE = 0.137  # cycles from the nodes' middle to the origin, so no likely pole is infinite
@@ -40,7 +40,7 @@ class ExponentialSamples(SampleDomain):
             node_count=self.capacity,
             support_count=self.capacity - self.has_offset,
             fastest=self.size,
-            trial_decays=self._decays_to_try(),
+            trial_decays=decays_to_try(self.capacity, self.damped),
         )
         if self.is_complex:
             self.__dict__.update(lowest=-math.inf, highest=math.inf)
@@ -62,6 +62,10 @@ class ExponentialSamples(SampleDomain):
         )
         rows = runs.reshape(*self._shape, -1) * self._row_scale(numbers.dtype)
         return rows.reshape(1, -1, rows.shape[-1])
+
+    def times_i(self, rows: Array) -> Array:
+        runs = rows.reshape(-1, 2 * self._shape[1], rows.shape[-1])
+        return super().times_i(runs).reshape(rows.shape)
 
     def _unfolded(self, rows: Array) -> Array:
         rows = rows.reshape(*self._shape, -1) * divide(1.0, self._row_scale(rows.dtype))

@@ -23,13 +23,15 @@ def bucket(size: int) -> int:
     return min(k * quarter for k in (4, 5, 6, 8) if k * quarter >= size)
 
 
-class TimeDomain(Domain):
-    in_time = True
-    size: Any  # the number of values; a domain that always has a mask needs none
+def decays_to_try(length: int, damped: bool) -> tuple[float, ...]:
+    """The δ of the periodograms of so many values."""
+    folds = [_GROWTH, *(x for x in _FOLDS if 8 * x < length)] if damped else []
+    return 0.0, *(x / (2 * math.pi) for x in folds)
 
-    def _decays_to_try(self) -> tuple[float, ...]:
-        folds = [_GROWTH, *(x for x in _FOLDS if 8 * x < self.capacity)] if self.damped else []
-        return 0.0, *(x / (2 * math.pi) for x in folds)
+
+class TimeDomain(Domain):
+    in_time = from_samples = True
+    size: Any  # the number of values; a domain that always has a mask needs none
 
     @abc.abstractmethod
     def _observed(self, values: Array, mask: Array | None) -> Array: ...

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from ..backend.control import Index
-from ..backend.lanes import divide, positions, resized, stacked
+from ..backend.lanes import divide, pick, positions, resized, stacked
 from ..backend.workarounds import computed_once
 from ..numerics.pairs import Complex
 from ..numerics.sums import contract, sum_along
@@ -275,6 +275,14 @@ class SampleDomain(TimeDomain):
             padded = resized(samples, len(samples) + self.capacity)
             samples = lax.dynamic_slice_in_dim(padded, start, self.capacity)
         return stacked(samples.real, samples.imag) if self.is_complex else samples[None]
+
+    def coverage(self, observed: Array | None, until: Array) -> Array:
+        share = until + 0.5
+        if observed is not None:
+            seen = (self._unfolded(observed) != 0).T.astype(until.dtype)
+            last = jnp.round(share * self.size).astype(np.int32)
+            share = pick(jnp.pad(jnp.cumsum(seen, axis=0), ((1, 0), (0, 0))), last) / self.size
+        return share / (2 - self.is_complex)
 
     def lagged(self, cycles: Array, lags: int) -> Complex:
         return Complex(*harmonics(cycles / self.nyquist, lags))

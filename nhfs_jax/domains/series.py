@@ -22,7 +22,7 @@ from ..numerics.sums import contract, max_along, min_along, sum_along
 from ..numerics.trig import cos_sin_pi, waves
 from ..numerics.uneven_fft import uneven_fft
 from .domain import in_slope
-from .in_time import LEAST_SEEN, TimeDomain, bucket
+from .in_time import LEAST_SEEN, TimeDomain, bucket, decays_to_try
 
 MOST_CYCLES = 2_000_000  # across a band; the periodogram then takes about a gigabyte
 _RUN = 32
@@ -66,7 +66,7 @@ class SeriesDomain(TimeDomain):
         figures = {
             "hides_constant": self.has_offset,
             "fastest": 64.0 * self.capacity,
-            "trial_decays": self._decays_to_try(),
+            "trial_decays": decays_to_try(self.capacity, self.damped),
         }
         if self.points is not None:
             figures |= {x: getattr(self.points, x) for x in ("lag", "row_variance", "least_sigma")}
@@ -239,10 +239,10 @@ class SeriesDomain(TimeDomain):
             return energy, Complex(0 * energy[None], 0 * energy[None])
         return energy, self._sums(Complex(squares, 0 * squares), 2 * self._lowest, 2 * _GRID_STEP)
 
-    def spectral_window(self) -> Float[Array, "grid lanes"]:
-        """The power that a tone has at each distance from it, in grid steps, over its own."""
+    def spectral_window(self, observed: Array | None) -> tuple[Array, Array]:
         squares = self.points.weight**2
-        return self._sums(Complex(squares, 0 * squares), 0.0, _GRID_STEP).power()
+        power = self._sums(Complex(squares, 0 * squares), 0.0, _GRID_STEP).power()
+        return power, _GRID_STEP * lax.broadcasted_iota(power.dtype, (len(power), 1), 0)
 
     def periodogram(self, rows: Array) -> Array:
         return (2 - self.is_complex) * self.transform(rows, None).power()
@@ -265,6 +265,10 @@ class SeriesDomain(TimeDomain):
 
     def sequence(self, rows: Array) -> Array:
         return stacked(*self._in_order(*jnp.split(rows[0], 1 + self.is_complex)))
+
+    def coverage(self, observed: Array | None, until: Array) -> Array:
+        x, weight = self.points.x[:, None], self.points.weight[:, None]
+        return sum_along(jnp.where(x <= until[None], weight**2, 0)) / (2 - self.is_complex)
 
     def lagged(self, cycles: Array, lags: int) -> Complex:
         x, weight = (y[None] for y in self._in_order(self.points.x, self.points.weight))

@@ -5,7 +5,9 @@ from their logarithms, which a tone barely moves. Steps of Fisher's scoring then
 mean, with high peaks clipped, and with the hole that each fitted term leaves filled in.
 
 The periodogram is that of the masked residual. So the level includes what a mask spreads from loud
-frequencies to quiet ones, as do the errors of least squares.
+frequencies to quiet ones, as do the errors of least squares. Long gaps also make neighbouring
+frequencies alike: there are fewer bins within reach, and the holes are wider. A level that rests on
+very few is not believed to lie below the mean of all.
 """
 
 import functools
@@ -22,6 +24,7 @@ from ..backend.workarounds import computed_once
 from ..domains.domain import NEAR_EDGE, Domain
 from ..numerics.sums import count_along, sum_along
 from .group import Group
+from .problem import Problem
 from .terms import Terms
 
 _LEAST_REACH = 12  # cycles to each side
@@ -30,6 +33,7 @@ _SLOPE_PRIOR = 2.0  # the deviation of the power of the frequency; it matters fa
 _CLIP = 5.0  # times the level
 _SCORING_STEPS = 4
 _HOLE = 0.68  # cycles; the half width that makes a hole as large as a term's three parameters
+_VAGUE = 0.5  # the scatter from which a level is drawn up to the mean; at 1 more, all the way
 
 
 class _Knots(NamedTuple):
@@ -85,18 +89,31 @@ class Level(NamedTuple):
     scatter: Float[Array, "knots lanes"]  # the variance of its log, as an estimate
 
 
-def level(group: Group, power: Array, terms: Terms, share: Array, scored: Array) -> Level:
+def bins_in_a_cycle(problem: Problem) -> Array:
+    """The independent ones of the periodogram, nearby. Complete data have 1."""
+    if problem.observed is None and problem.points is None:
+        return jnp.ones_like(problem.size)
+    power, cycles = problem.domain.spectral_window(problem.observed)
+    beside = sum_along(jnp.where((cycles > 0) & (cycles < _LEAST_REACH), power, 0))
+    return jnp.minimum(1 / (problem.domain.grid_step * (1 + 2 * beside)), 1)
+
+
+def level(
+    group: Group, power: Array, terms: Terms, seen: tuple[Array, Array], scored: Array
+) -> Level:
     """That of `power`, which `terms` have left, at each knot.
 
+    `seen` holds the share of the window that is observed, and the `bins_in_a_cycle`.
     In lanes that are not `scored` it is the mean of the logarithms, too low on bumps and slopes.
     """
     domain, knots = group.domain, _knots(group.folded.unsized)
     mean, slope, offset = (x.astype(power.dtype)[..., None] for x in knots[3:])
-    centre = np.sum(mean * offset, axis=0)
+    centre, (share, bins) = np.sum(mean * offset, axis=0), seen
+    overall = jnp.log(sum_along(power) / len(power) + jnp.finfo(power.dtype).tiny)
     power = computed_once(jnp.maximum(power[knots.rows], jnp.finfo(power.dtype).tiny))
     logs, cycles = computed_once(jnp.log(power)), domain.grid(power)[knots.rows]
 
-    width = terms.spot.width * share[None] ** -0.5 + 0 * terms.cycles
+    width = terms.spot.width / bins[None] + 0 * terms.cycles
     place, depth = domain.wrapped(terms.place), jnp.where(terms.used, 1 / terms.spot.width, 0)
     distance = (cycles[None] - place[:, None, None]) / (_HOLE * width[:, None, None])
     holes = computed_once(jnp.minimum(sum_along(depth[:, None, None] / (1 + distance**4)), 0.9))
@@ -111,10 +128,10 @@ def level(group: Group, power: Array, terms: Terms, share: Array, scored: Array)
     height, power_law = choose(scored, loop(0, _SCORING_STEPS, score, line), (line[0], 0 * line[1]))
     leverage = np.abs(mean - slope * centre[None])
     left = 1 - sum_along(holes * (leverage / leverage.sum(axis=0, keepdims=True)))
-    scatter = knots.variance.astype(power.dtype)[:, None] / (
-        left**2 * (share * domain.filled)[None]
-    )
-    return Level(jnp.exp(height - power_law * centre) / (2 * share[None]), scatter)
+    scatter = knots.variance.astype(power.dtype)[:, None] / (left**2 * (bins * domain.filled)[None])
+    own = height - power_law * centre
+    own += jnp.clip(scatter - _VAGUE, 0, 1) * jnp.maximum(overall[None] - own, 0)
+    return Level(jnp.exp(own) / (2 * share[None]), scatter)
 
 
 def _between(values: Array, knots: Any, above: Any, cycles: Any) -> Array:

@@ -297,6 +297,8 @@ class Terms(NamedTuple):
         reached = goal.cycles
         if not domain.is_complex:
             edge, margin = self.nearest_edge(domain)
+            if self.decay is not None:  # the step of a broad term can reach the other edge too
+                reached = jnp.clip(reached, cycles / 4, cycles + 0.75 * (domain.nyquist - cycles))
             room = jnp.maximum(jnp.abs(cycles - edge) / 4, margin)
             above, below = jnp.maximum(reached, edge + room), jnp.minimum(reached, edge - room)
             reached = jnp.where(cycles > edge, above, below)

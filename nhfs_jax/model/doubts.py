@@ -38,6 +38,9 @@ class Doubt(enum.IntFlag):
     RIVAL = enum.auto()
     FAR_ORIGIN = enum.auto()
     EXTRA_SCATTER = enum.auto()
+    UNSTEADY = enum.auto()
+    FEW_VALUES = enum.auto()
+    NOT_FINITE = enum.auto()
 
     @classmethod
     def _missing_(cls, value: object) -> Any:
@@ -70,13 +73,13 @@ _MESSAGES = {
         "estimate, which finds their level itself."
     ),
     Doubt.NOT_SETTLED: (
-        "The parameters did not settle. Fit fewer terms, or use float64; in refine, raise "
-        "max_steps or start closer."
+        "The parameters did not settle. Fit fewer terms, or use float64; in refine and "
+        "refine_model, raise max_steps or start closer."
     ),
     Doubt.INVALID_INPUT: (
         "A value or time is not finite, a period, step or sigma is not positive, a series is "
-        "longer than its span, or no sample is observed. Correct it, or mark the value as missing "
-        "with the mask."
+        "longer than its span, a start is outside its bounds, or no sample is observed. Correct "
+        "it, or mark the value as missing with the mask."
     ),
     Doubt.SLOTS_FULL: "Every slot is taken, and the data hold more terms. Raise max_terms.",
     Doubt.WRONG_COUNT: (
@@ -87,15 +90,17 @@ _MESSAGES = {
     ),
     Doubt.DRIFT: (
         "Close terms seem to stand for one tone whose frequency or amplitude changes. Fit shorter "
-        "windows, or pass damped=True if it dies away or grows."
+        "windows, or its own shape with refine_model. Only if it dies away or grows "
+        "exponentially, pass damped=True."
     ),
     Doubt.UNRESOLVED: (
         "The data cannot tell some parameters apart. Fit fewer terms, or use a longer window or "
-        "float64."
+        "float64. If a term next to 0 is a pure decay, pass known=[0]."
     ),
     Doubt.NOT_WHITE: (
         "The misfit is not white, so terms may be false or hidden, and error bars wrong. If the "
-        "noise is coloured, pass white=False to estimate and standard_errors."
+        "noise is coloured, pass white=False to estimate and standard_errors. A model of your own "
+        "may lack something, or its start be too far off."
     ),
     Doubt.OUTLIERS: (
         "A few samples lie far from the rest, and may hide terms or bend them. Fit "
@@ -106,8 +111,10 @@ _MESSAGES = {
         "of it on its own."
     ),
     Doubt.CHANGING_NOISE: (
-        "The size of the misfit changes along the record, so the error bars are off. Mask the "
-        "noisy part, or fit shorter windows; pass damped=True if the terms die away."
+        "The size of the misfit changes along the record, so terms may be false and error bars "
+        "off. If the noise follows the signal, give weights by Series(values, times, sigma=...), "
+        "such as the root of the fitted counts; for rounding, pass the coarsest step as noise. Or "
+        "mask the noisy part, or fit shorter windows; pass damped=True if the terms die away."
     ),
     Doubt.RIVAL: (
         "A fit with other frequencies is about as good. Give more data, above all within any gaps, "
@@ -120,5 +127,17 @@ _MESSAGES = {
     Doubt.EXTRA_SCATTER: (
         "The values with the smallest sigma scatter more than it says, so terms may be false. Add "
         "the missing scatter to sigma in squares, or leave sigma out."
+    ),
+    Doubt.UNSTEADY: (
+        "Close modes fit no better than one tone that glides, or whose decay is not exponential, "
+        "so they may be false. Fit that tone's own shape with refine_model, or shorter windows."
+    ),
+    Doubt.FEW_VALUES: (
+        "The misfit is larger than sigma says, and so few values cannot tell further tones from "
+        "noise. Pass noise=1 if sigma is right, or else the factor that makes it so."
+    ),
+    Doubt.NOT_FINITE: (
+        "The model or its derivative is NaN or infinite, at the start or where the descent led. "
+        "Give bounds that keep it defined, or another start."
     ),
 }

@@ -29,7 +29,8 @@ def with_whole_tones(window: Result) -> Result:
 
 def _is_split(group: list[Term], window: Result) -> bool:
     *_, second, first = sorted(tone.amplitude for tone in group)
-    drifts = Doubt.DRIFT in window.doubts or not all(tone.is_determined for tone in group)
+    drifts = bool(window.doubts & (Doubt.DRIFT | Doubt.UNSTEADY))
+    drifts |= not all(tone.is_determined for tone in group)
     return drifts and second >= _PART * first
 
 

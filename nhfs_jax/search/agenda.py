@@ -3,6 +3,7 @@
 import dataclasses
 from functools import cached_property
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -15,14 +16,15 @@ from ..least_squares.terms import Terms
 from . import edges
 from .criterion import Criterion
 from .dropping import drop
+from .guesses import MOST_GUESSES, may_hide_tones
 from .hops import hop
 from .proposal import Proposal
 from .resolution import are_close
 from .restart import lowest_doubt
-from .state import PEAKS, POLES, Move, Restarts, State, among
+from .state import GROWING, PEAKS, POLES, Move, Restarts, State, among
 
 _CHANGES = {Move.FLIP: edges.flip, Move.PIN: edges.pin, Move.REST: edges.rest}
-_CHANGE_THE_COUNT = Move.GROW | Move.RESTART | Move.DROP | Move.HOP
+_CHANGE_THE_COUNT = GROWING | Move.RESTART | Move.DROP | Move.HOP
 _MOST_REPEATS = 2  # of a restart: one with more poles, and one that keeps them all
 
 
@@ -66,6 +68,7 @@ class _Standing:
             (Move.PIN, self.suits(Move.PIN)),
             (Move.GROW, self.grows_anew),
             (Move.HOP, self.may_go_on & self.hopped[0].wanted),
+            (Move.GUESS, self.guesses),
             (Move.RESTART, self.is_unsure),
             (Move.REST, self.suits(Move.REST) & (~rough | best.polished)),
             (Move.POLISH, self.lanes & rough & ~best.polished),
@@ -80,7 +83,7 @@ class _Standing:
     def grows_on(self) -> Array:
         """From the last fit even if it is worse, as a better one may lie beyond."""
         state, last = self.state, self.last
-        has_grown = among(state.move, Move.GROW) & (state.stage < PEAKS)
+        has_grown = among(state.move, GROWING) & (state.stage < PEAKS)
         may = self.may_go_on & can_grow(self.criterion, last) & ~self.ran_out
         # Terms that go on merging follow a drift, and would only fill the slots.
         merges_on = last.collapsed & (last.terms.size > self.best.terms.size + 1)
@@ -94,11 +97,20 @@ class _Standing:
         may &= ~self.ran_out | self.criterion.group.domain.damped
         return self.rough & self.untried(Move.GROW) & may
 
+    @property
+    def guesses(self) -> Array:
+        if self.state.guesses is None:
+            return self.lanes & False
+        may = self.rough & self.may_go_on & (self.state.guesses < MOST_GUESSES)
+        return may & may_hide_tones(self.criterion, self.best)
+
     @cached_property
     def dropped(self) -> Proposal:
         """From the best fit once, or on from a worse one that a move has led to."""
         state, best, last = self.state, self.best, self.last
-        goes_on = self.may_go_on & among(state.move, _CHANGE_THE_COUNT)
+        # A damped cosine does the work of two terms at an edge.
+        unpins = Move.FLIP if self.criterion.group.domain.damped else Move(0)
+        goes_on = self.may_go_on & among(state.move, _CHANGE_THE_COUNT | unpins)
         asked = jnp.where(self.is_best, self.untried(Move.DROP), goes_on)
         asked &= ~self.creeps & ~self.grows_on & ~self.is_crowded
         # Two terms that cancel must go, however long the search has taken.
@@ -164,6 +176,12 @@ class _Standing:
         for kind, change in self.changes.items():
             chosen = choose(move == int(kind), change, chosen)
         terms = edges.nearest_changed(self.criterion.group.domain, terms, chosen)
+        if Move.FLIP in self.moves and self.criterion.group.domain.damped:
+            merged = edges.without_partner(self.criterion.group.domain, self.best.terms, terms)
+            terms = choose(move == int(Move.FLIP), merged, terms)
+        if Move.GUESS in self.moves:
+            given = self.best.terms.without(self.best.terms.sought).compacted(len(terms.cycles))
+            terms = choose(move == int(Move.GUESS), given, terms)
         if Move.HOP in self.moves:
             terms = choose(move == int(Move.HOP), self.hopped[0].terms, terms)
         return choose(move == int(Move.DROP), self.dropped.terms, terms)
@@ -184,6 +202,9 @@ class _Standing:
             polishing=state.polishing | among(move, Move.POLISH | Move.REST),
             restarts=choose(among(move, Move.RESTART) & ~self.in_doubt, anew, restarts),
             hops=choose(among(move, Move.HOP), self.hopped[1], state.hops),
+            guesses=jax.tree.map(
+                lambda x: x + among(move, Move.GUESS).astype(x.dtype), state.guesses
+            ),
         )
 
     @property

@@ -1,7 +1,7 @@
 """Which of two fits with different terms is the better one."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +13,7 @@ from ..least_squares.group import Group
 from ..least_squares.local_model import Solution
 from ..least_squares.terms import Terms
 from ..numerics.sums import sum_along
+from .noise import Noise
 from .resolution import NEAR, are_close, are_resolved
 from .side_lobes import SideLobes
 
@@ -24,21 +25,20 @@ _HELD_DISCOUNT = 0.25
 _POOR = 0.1  # of the data's energy, which is one more tone among ten like it
 
 
-def false_alarm_price(group: Group, rate: float, independent: bool = True) -> Array:
+def false_alarm_price(group: Group, rate: float, channels: Array | None) -> Array:
     """The χ² that the best term removes from white noise with this chance.
 
     Summed over C channels, the highest peak of a periodogram over M bins exceeds χ² = 2z with about
     the probability M z^(C - ½) exp(-z) / (C - 1)!. A free decay makes that √z times as likely.
-    Channels that are not `independent` may all hold the same noise.
+    C is the number of independent `channels`, or 1 for None.
     """
     bins = group.summed(group.channels.independent_peaks) / group.count
-    channels = jnp.full_like(bins, group.active)
     base = jnp.log(jnp.maximum(bins, 1)) - math.log(rate)
-    if group.count == 1 or not independent:
+    if channels is None:
         z = base
         for _ in range(2):
             z = base + 0.5 * (1 + group.domain.damped) * jnp.log(z)
-        return 2 * z * channels
+        return 2 * z
     power = channels - 0.5 * (not group.domain.damped)
     z, base = base + 2 * channels, base - lax.lgamma(channels)
     for _ in range(4):  # Newton's steps
@@ -56,15 +56,25 @@ class Criterion(NamedTuple):
     group: Group
     price: Array
     floor: Array  # a misfit below this counts as none
-    variance: Array | None  # of a row, if known
+    noise: Noise
     least: Array  # the numbers of terms that a result may have
     most: Array
     side_lobes: SideLobes | None = None
-    loudness: Array | None = None  # of coloured noise over `variance`, at the knots of `colour`
-    contrast: Array | None = None  # the level of the noise in the band, over its mean
+    by_sigma: Array | None = None  # the variance of a row if `noise` were 1, which it often is
 
     def loudness_at(self, cycles: Array) -> Array | float:
-        return 1.0 if self.loudness is None else colour.at(self.group, self.loudness, cycles)
+        loudness = self.noise.loudness
+        return 1.0 if loudness is None else colour.at(self.group, loudness, cycles)
+
+    def levelled(self, power: Array) -> Array:
+        """A periodogram, or several, as if the noise were everywhere of the common level."""
+        if self.noise.loudness is None:
+            return power
+        return power / _like(colour.on_grid(self.group, self.noise.loudness), power)
+
+    def mean_square(self, fit: Solution) -> Array:
+        """The misfit for each degree of freedom."""
+        return fit.misfit / jnp.maximum(self.group.freedom(fit.terms.size), 1)
 
     def worth(self, fit: Solution) -> Array:
         """That of each term, as if the noise at its place were of the common level."""
@@ -72,9 +82,7 @@ class Criterion(NamedTuple):
 
     def uncertainty(self, fit: Solution) -> Array:
         """The variance of each term's place."""
-        noise = fit.misfit / jnp.maximum(self.group.freedom(fit.terms.size), 1)
-        noise = noise if self.loudness is None or self.variance is None else self.variance
-        noise = noise if self.contrast is None else noise * self.contrast
+        noise = self.noise.variance(self.mean_square(fit))
         return fit.variance * noise[None] * self.loudness_at(fit.terms.place)
 
     def is_blurred(self, fit: Solution) -> Array:
@@ -89,7 +97,7 @@ class Criterion(NamedTuple):
             - _like(self.group.per_term, count) * count.astype(self.price.dtype),
             1,
         )
-        return share if self.variance is None else jnp.ones_like(share)
+        return self.noise.either(share, lambda: jnp.ones_like(share))
 
     def cost(self, terms: Terms) -> Array:
         """For terms that lie without gaps."""
@@ -105,10 +113,9 @@ class Criterion(NamedTuple):
 
     def badness(self, misfit: Array) -> Array:
         """The misfit's part of the score. `misfit` may have leading axes."""
-        price, floor = _like(self.price, misfit), _like(self.floor, misfit)
-        if self.variance is None:
-            return jnp.log(jnp.maximum(misfit, floor)) / price
-        return misfit / jnp.maximum(_like(self.variance, misfit) * price, floor)
+        price, floor = _like(self.noise.scaled(self.price), misfit), _like(self.floor, misfit)
+        learned = jnp.log(jnp.maximum(misfit, floor)) / price
+        return self.noise.either(learned, lambda: misfit / jnp.maximum(price, floor))
 
     def score(self, fit: Solution) -> Array:
         """Lower is better. Compare differences with `unit`."""
@@ -116,11 +123,10 @@ class Criterion(NamedTuple):
 
     def misfit_for(self, score: Array, terms: Terms) -> Array:
         """The misfit below which these terms would beat `score`; negative if none can."""
-        rest = score - self.cost(terms)
-        if self.variance is None:
-            misfit = jnp.exp(rest * self.price)
-            return jnp.where(misfit > self.floor, misfit, -1)
-        return rest * jnp.maximum(self.variance * self.price, self.floor)
+        rest, price = score - self.cost(terms), self.noise.scaled(self.price)
+        misfit = jnp.exp(rest * price)
+        learned = jnp.where(misfit > self.floor, misfit, -1)
+        return self.noise.either(learned, lambda: rest * jnp.maximum(price, self.floor))
 
     def faults(self, fit: Solution) -> Array:
         """How far a fit is from being allowed as the result; it ranks before the score."""
@@ -130,7 +136,7 @@ class Criterion(NamedTuple):
 
     def is_poor(self, fit: Solution) -> Array:
         """Whether so much is unexplained that what looks like noise may be many tones."""
-        return (fit.misfit > _POOR * self.group.size) & (self.loudness is None)
+        return (fit.misfit > _POOR * self.group.size) & self.noise.is_white
 
     def room(self, terms: Terms) -> Array:
         """The most terms that fit in the slots and leave a degree of freedom."""
@@ -140,5 +146,5 @@ class Criterion(NamedTuple):
         )
 
 
-def _like(lanes: Array, other: Array) -> Array:
+def _like(lanes: Any, other: Array) -> Array:
     return jnp.broadcast_to(lanes, other.shape) if jnp.ndim(lanes) else lanes

@@ -9,9 +9,10 @@ from ..backend.workarounds import computed_once
 from ..domains.domain import NEAR_EDGE, Domain
 from ..least_squares.local_model import Solution
 from ..least_squares.terms import MERGING, Shape, Terms
+from ..numerics.sums import min_along
 from .criterion import Criterion
 from .proposal import lowest
-from .resolution import are_resolved
+from .resolution import CLOSE, are_resolved
 
 _SHORT_OF_REST = 0.9  # of the way there from the edge, so that a term which rests stays
 _FLIPPED_CYCLES = NEAR_EDGE / 3  # slow, but far enough from the edge to show a slope
@@ -33,6 +34,14 @@ def nearest_changed(domain: Domain, terms: Terms, change: "Change") -> Terms:
     """With the one of `change.among` that is nearest its edge moved to its goal."""
     distance = terms.edge_distance(domain)
     return terms.where(lowest(distance, change.among), change.goal)
+
+
+def without_partner(domain: Domain, before: Terms, terms: Terms) -> Terms:
+    """A damped cosine has two poles, so one that leaves an edge takes a close term along."""
+    freed = terms.free & ~before.free
+    distance = min_along(jnp.where(freed[:, None], before.distances(domain), jnp.inf))
+    partner = lowest(distance, terms.sought & ~terms.free & (distance < CLOSE))
+    return terms.without(partner).compacted(len(partner))
 
 
 class Change(NamedTuple):
@@ -59,7 +68,11 @@ def rest(domain: Domain, terms: Terms, near: Array) -> Change:
 
 
 def flip(domain: Domain, terms: Terms, near: Array) -> Change:
-    """Turn a slow cosine into a hyperbolic term, or the reverse."""
+    """Turn a slow cosine into a hyperbolic term, or the reverse; or free a damped one's edge."""
+    if domain.damped:
+        slow = jnp.abs(terms.nearest_edge(domain)[0] - _FLIPPED_CYCLES)
+        pinned = terms.sought & (terms.has(Shape.DECAY) | terms.has(Shape.ALTERNATION))
+        return Change(pinned, Terms.free_ones(domain, slow, pinned & False, pinned, terms.decay))
     slow = jnp.full_like(terms.cycles, _FLIPPED_CYCLES)
     goal = Terms.free_ones(domain, slow, ~terms.hyperbolic, terms.used)
     return Change(near & (terms.place < NEAR_EDGE), goal)

@@ -63,7 +63,7 @@ class Findings(NamedTuple):
 
     def _wants_closest(self, criterion: Criterion) -> Array:
         """Under coloured noise the closest fit would spend its slots on the loudest noise."""
-        return self.ran_out(criterion) & (criterion.loudness is None)
+        return self.ran_out(criterion) & criterion.noise.is_white
 
     def goal(self, criterion: Criterion, fit: Solution, as_rival: Array | None) -> Array:
         """The misfit that the terms of `fit` must come down to."""

@@ -13,8 +13,8 @@ from ..backend.control import if_any, loop, while_loop
 from ..backend.lanes import at, divide, pick, positions
 from ..backend.workarounds import computed_once
 from ..domains.domain import Domain
-from ..least_squares import colour
 from ..least_squares.basis import Basis
+from ..least_squares.group import Group
 from ..least_squares.local_model import Solution
 from ..least_squares.projection import best_weights
 from ..least_squares.terms import Terms
@@ -63,6 +63,12 @@ def _gains(others: Basis, decay: Array | None) -> tuple[Array, Array]:
     return divide(2 / parts * jnp.maximum(gain, 0), new_part**2 - skew**2), total(residual**2)
 
 
+def exact_gains(group: Group, terms: Terms) -> Array:
+    """The periodogram of what undamped `terms` leave, given that they are fitted too."""
+    power, misfit = _gains(Basis(group.channels, group.spread(terms)), None)
+    return group.summed(power, group.weigh(misfit)[1])
+
+
 def _highest_summit(domain: Domain, power: Array) -> tuple[Array, Array]:
     """Its cycles, and the height that it surely has.
 
@@ -98,12 +104,10 @@ def exchanged(
         decay = None if terms.decay is None else group.spread(pick(state.terms.decay, slot))
         power, misfit = _gains(others, decay)
         misfit, weight = group.weigh(misfit)
-        power = group.summed(power, weight)
-        if criterion.loudness is not None:
-            power /= colour.on_grid(group, criterion.loudness)
+        power = criterion.levelled(group.summed(power, weight))
         peak, gain = _highest_summit(domain, group.in_band(power))
         # Under coloured noise, in the units in which the new term has the common price.
-        left = misfit - gain if criterion.loudness is None else fit.misfit - gain
+        left = jnp.where(criterion.noise.is_white, misfit, fit.misfit) - gain
 
         moved = jnp.abs(peak - pick(state.terms.cycles, slot)) > _SAME_PEAK
         moved = active & (moved | (state.turns == 0))

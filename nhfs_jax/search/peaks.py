@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..backend.control import repeat
+from ..backend.control import loop, repeat
 from ..backend.lanes import along, divide, pick, positions, stacked
 from ..backend.workarounds import computed_once
 from ..domains.domain import Domain
@@ -76,13 +76,27 @@ def _candidates(power: Array) -> tuple[Array, Array]:
     return computed_once((jnp.sqrt(height), run * along(height) + within.astype(np.int32)))
 
 
-def clear_peaks(domain: Domain, powers: Array, terms: Terms, leak: Array, wanted: Array) -> Peaks:
+def clear_peaks(
+    domain: Domain,
+    powers: Array,
+    terms: Terms,
+    leak: Array,
+    wanted: Array,
+    passed: Array | None = None,
+) -> Peaks:
     """The highest peak, then up to `wanted` in all that stand clear of the stronger ones' lobes.
 
-    `leak` is the share of a peak's height that may show at any distance.
+    `leak` is the share of a peak's height that may show at any distance. So many of the highest
+    are `passed` over.
     """
     power, decays = _best_decays(domain, powers)
     height, point = _candidates(power)
+    if passed is not None:
+
+        def without_highest(turn: Array, height: Array) -> Array:
+            return jnp.where((height == max_along(height)[None]) & (turn < passed)[None], 0, height)
+
+        height = loop(0, jnp.max(passed), without_highest, height)
 
     def picked(spots: Spot, rows: Array) -> Spot:
         return computed_once(jax.tree.map(lambda x: pick(x, rows), spots))

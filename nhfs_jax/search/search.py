@@ -83,6 +83,7 @@ class Search(Settings):
             restarts=Restarts.before_any(zero, fit.misfit),
             steps_made=zero,
             hops=zero if Move.HOP in self.moves else None,
+            guesses=zero if Move.GUESS in self.moves else None,
             needed=zero if self.under_noise else None,
         )
 

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jaxtyping import Bool, Float
 
-from ..backend.lanes import divide, pick, stacked
+from ..backend.lanes import pick, stacked
 from ..backend.workarounds import computed_once
 from ..domains.series import SeriesDomain
 from ..least_squares.group import Group
@@ -34,12 +34,15 @@ def side_lobes_of(group: Group) -> SideLobes | None:
         return _of_times(group, domain)
     if problem.observed is None:
         return None
-    power, share = group.summed(domain.periodogram(problem.observed)), group.observed_share
-    power = computed_once(divide(power, max_along(power)[None]))
-    cycles = domain.grid(power)
+    (power, cycles), share = _spectral_window(group), group.observed_share
     near_and_far = jnp.abs(cycles) < _NEAR, jnp.abs(cycles) >= _NEAR
     shift, height = _highest(power, cycles, domain.grid_step, *near_and_far)
     return SideLobes(shift, height, (1 - share) / share, share < _GAPPY)
+
+
+def _spectral_window(group: Group) -> tuple[Array, Array]:
+    power, cycles = group.domain.spectral_window(group.channels.observed)
+    return computed_once(group.summed(power) / group.count), cycles
 
 
 def _highest(power: Array, cycles: Array, step: float, *ranges: Array) -> tuple[Array, Array]:
@@ -54,8 +57,7 @@ def _highest(power: Array, cycles: Array, step: float, *ranges: Array) -> tuple[
 def _of_times(group: Group, domain: SeriesDomain) -> SideLobes:
     """Only those lobes count that lead from one place in the band to another."""
     low, high = group.first(domain.points.band)[:, None]
-    power = computed_once(group.summed(domain.spectral_window()) / group.count)
-    cycles = domain.grid_step * lax.broadcasted_iota(power.dtype, (len(power), 1), 0)
+    power, cycles = _spectral_window(group)
     ranges = cycles < _NEAR, (cycles >= _NEAR) & (cycles < high - low + 1)
     shift, height = _highest(power, cycles, domain.grid_step, *ranges)
     if not domain.is_complex:  # a cosine at s also has aliases at each lobe less s

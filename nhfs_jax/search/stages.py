@@ -19,9 +19,10 @@ from ..least_squares.leap import leap_and_step
 from ..least_squares.local_model import Solution
 from .criterion import Criterion
 from .growth import grow
+from .guesses import Guess
 from .proposal import Proposal
 from .restart import restart
-from .state import PEAKS, POLES, Move, Restarts, State, among
+from .state import GROWING, PEAKS, POLES, Move, Restarts, State, among
 
 # Most signals are at the narrowest descent or on their way back to it, and poles are dear.
 URGENCY = {**dict.fromkeys(range(2, descent.STAGES), 3), PEAKS: 3, POLES: 0.3}
@@ -88,7 +89,7 @@ def _descend(
 
 
 def _from_peaks(criterion: Criterion, state: State) -> _Progress:
-    offer, underfitted = grow(criterion, state.found, state.descent.best)
+    offer, underfitted = grow(criterion, state.found, state.descent.best, Guess.of(state))
     return _Progress(state.descent, jnp.ones_like(state.stage), offer, state.restarts, underfitted)
 
 
@@ -100,7 +101,7 @@ def _from_poles(criterion: Criterion, state: State) -> _Progress:
 
 
 def _limits(search: Settings, criterion: Criterion, state: State, fit: Solution) -> Limits:
-    grows = among(state.move, Move.GROW)
+    grows = among(state.move, GROWING)
     early = grows & ~state.restarts.begun
     early &= Move.RESTART in search.moves
     steps = jnp.where(
@@ -109,12 +110,11 @@ def _limits(search: Settings, criterion: Criterion, state: State, fit: Solution)
     hopping = among(state.move, Move.HOP) if Move.HOP in search.moves else None
     goal = state.found.goal(criterion, fit, hopping)
     patience = _PATIENCE * (~state.polishing).astype(goal.dtype)
-    if criterion.loudness is not None and criterion.variance is not None:
-        # The χ² that counts is that of the quietest place.
-        mean = state.found.best.misfit / criterion.group.freedom(0)
-        patience *= jnp.fmin(criterion.variance / mean, 1)
-    if criterion.contrast is not None:
-        patience *= jnp.minimum(criterion.contrast, 1)
+    if criterion.noise.scale is not None:  # the χ² that counts is that of the quietest place
+        mean = criterion.mean_square(state.found.best)
+        patience *= jnp.fmin(criterion.noise.variance(mean) / mean, 1)
     goal = jnp.where(among(state.move, Move.POLISH), jnp.inf, goal)
+    if (guess := Guess.of(state)) is not None:
+        goal = jnp.where(grows & guess.goes_on, jnp.inf, goal)
     bar = state.found.bar(criterion, fit, grows) if tracing_fused() else None
     return Limits(steps, patience, goal, bar)

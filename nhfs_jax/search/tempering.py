@@ -27,10 +27,10 @@ _POWERS = 4  # tried between 0 and 1
 _EVIDENCE = 2  # in χ², before the weights are changed at all
 
 
-def tempered(group: Group, terms: Terms, residual: Array) -> tuple[Group, Array, Array]:
+def tempered(group: Group, terms: Terms, residual: Array, may: Array) -> tuple[Group, Array, Array]:
     """The group with those weights, what `terms` leave of it, and the lanes where they differ.
 
-    Each channel is scaled to keep the misfit of its `residual`.
+    Only some lanes `may`. Each channel is scaled to keep the misfit of its `residual`.
     """
     problem, domain = group.channels, group.domain
     assert isinstance(domain, SeriesDomain)
@@ -38,7 +38,8 @@ def tempered(group: Group, terms: Terms, residual: Array) -> tuple[Group, Array,
     logs = centred(jnp.log(points.weight), points.weight)
     squares = residual[0] ** 2 * unshrunk(*leverage(group, terms))
     power = _likeliest_power(domain.by_row(logs), squares, problem.count)
-    differs = computed_once((power > 0) & (misfit > least_noise(problem.size, problem.exact)))
+    differs = (power > 0) & (misfit > least_noise(problem.size, problem.exact))
+    differs = computed_once(differs & group.spread(jnp.broadcast_to(may, terms.size.shape)))
 
     def with_weights(weight: Array, target: Array) -> Group:
         changed = dataclasses.replace(problem, target=target, points=points._replace(weight=weight))

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..files import InputError
 
-# Version 3 lacks the counts of two doubts, version 2 of all, and version 1 also decays, complex
-# signals and channels.
-FORMAT, VERSION = "nhfs-jax study", 4
+# Version 4 lacks the counts of three doubts, version 3 of five and version 2 of all. Version 1 also
+# lacks decays, complex signals and channels.
+FORMAT, VERSION = "nhfs-jax study", 5
 _MAX_BYTES = 2**28
 
 

@@ -111,13 +111,13 @@ def within_band(
 
     count = jnp.sum(~empty, axis=-1, dtype=np.int32)
     doubts = fit.doubts | jnp.where(lost & (count < least), np.int32(Doubt.WRONG_COUNT), 0)
-    seen = _seen(fit, data)
+    seen = seen_by(fit, data)
     misfit = jnp.where(seen, data.values - data.values_of(signal), 0)
-    residual = jnp.where(lost, _root_mean_square(misfit, seen), fit.residual)
+    residual = jnp.where(lost, root_mean_square(misfit, seen), fit.residual)
     return Fit(signal, count, status_of(doubts), residual, doubts)
 
 
-def _seen(fit: Fit, data: Data) -> Array:
+def seen_by(fit: Fit, data: Data) -> Array:
     seen = jnp.broadcast_to((fit.status != int(Status.INVALID_INPUT))[..., None], data.values.shape)
     return seen if data.mask is None else seen & data.mask
 
@@ -130,12 +130,12 @@ def _level_of_trends(fit: Fit, data: Data, among: Array) -> Array:
     if isinstance(data, Coefficients):
         mean = trends.coefficients(0, data.window)
         return mean if data.is_complex else mean.real
-    seen = _seen(fit, data)
+    seen = seen_by(fit, data)
     total = jnp.sum(jnp.where(seen, data.values_of(trends), 0), axis=-1)
     return total / jnp.maximum(jnp.sum(seen, axis=-1), 1).astype(total.dtype)
 
 
-def _root_mean_square(misfit: Array, seen: Array) -> Array:
+def root_mean_square(misfit: Array, seen: Array) -> Array:
     size = jax.lax.stop_gradient(jnp.max(jnp.abs(misfit), axis=-1))
     parts = (divide(x, size[..., None]) for x in (misfit.real, misfit.imag))
     squares = jnp.sum(sum(x**2 for x in parts), axis=-1)

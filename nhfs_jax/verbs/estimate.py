@@ -7,6 +7,7 @@ import numpy as np
 from ..model.data import Data
 from ..model.fit import Fit
 from .bands import within_band
+from .excerpts import Excerpt
 from .request import Request
 from .task import Task
 
@@ -65,12 +66,19 @@ def estimate(
         band=band,
     )
     task = Task.of(request, data)
+    if (excerpt := Excerpt.of(data, task.band, known)) is None:
+        return _fit(task)
+    fit = _fit(Task.of(excerpt.request(request, task.noise), excerpt.rows))
+    return excerpt.fit(fit, request)
+
+
+def _fit(task: Task) -> Fit:
     fit = task.all_terms()
     if task.band is None:
         return fit
     return within_band(
         fit,
-        data,
+        task.data,
         np.array(task.band, fit.residual.dtype),
         task.known and task.known.signal.frequency,
         np.int32(task.num_terms or 0),

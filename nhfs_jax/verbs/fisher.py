@@ -13,6 +13,7 @@ from ..backend.workarounds import computed_once
 from ..domains.domain import Domain
 from ..least_squares import colour
 from ..least_squares.basis import Basis
+from ..least_squares.coherence import Coherence, pooled_noise
 from ..least_squares.given import held_parameters, holding
 from ..least_squares.group import Group, side_by_side
 from ..least_squares.problem import prepare
@@ -72,10 +73,13 @@ class Errors:
 
         # The parameters are scaled to unit amplitude, so a weak term is resolved like any other.
         size = jnp.hypot(weights[:, 0], weights[:, 1])
-        own_colour, common_colour = 1.0, 1.0
+        own_colour = common_colour = jnp.ones_like(size)
         if not self.white:
             own_colour, common_colour = _colours(group, terms, residual, variance, size, weight)
         if weight is not None:
+            pooled = jnp.maximum(pooled_noise(group, residual, weights, weight), 1)
+            is_shared = Coherence.of(group, residual).is_clear & ~group.first(is_given)
+            common_colour *= group.spread(jnp.where(is_shared[None], pooled, 1))
             size = group.spread(jnp.sqrt(group.summed(size**2, weight)))
         per_size = jnp.where(terms.adjustable, terms.by_parameter(divide(1.0, size)), 0)
         unit, resolution = basis.directions(weights) * per_size[:, None], epsilon(weights) ** 0.75
@@ -143,9 +147,8 @@ def _colours(
 ) -> tuple[Any, Any]:
     """The noise's level at each slot over its mean: in each channel, and as its terms pool it."""
     problem = group.channels
-    level = colour.level(
-        group, problem.domain.periodogram(residual), terms, problem.share, variance >= 0
-    )
+    seen = problem.share, colour.bins_in_a_cycle(problem)
+    level = colour.level(group, problem.domain.periodogram(residual), terms, seen, variance >= 0)
     widened = level.variance * (1 + 1.5 * level.scatter)  # as Student's t is wider than a Gaussian
     own = divide(colour.at(group, widened, terms.place), variance[None])
     say = size**2 + float(jnp.finfo(size.dtype).tiny) ** 0.5

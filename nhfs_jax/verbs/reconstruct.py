@@ -25,6 +25,7 @@ from ..model.doubts import Doubt
 from ..model.fit import Fit
 from ..model.series import Series
 from ..search.criterion import Criterion
+from ..search.noise import Noise
 from ..search.poles import Modified, pole_count, poles_for_a_term, rational_terms
 from ..search.search import Search
 from ..search.state import Move, State, moves_in
@@ -132,7 +133,7 @@ class _Reconstruct(Staged):
             found, converged = rational_terms(domain, data, none + degree, degree)
             terms = Terms.none(domain, 0, tolerance).joined(found)
         price, most = jnp.full_like(tolerance, _TOKEN_PRICE), none + min(degree, self.max_terms)
-        criterion = Criterion(group, price, tolerance, None, none, most)
+        criterion = Criterion(group, price, tolerance, Noise(), none, most)
         return (criterion, converged), self._search.from_terms(criterion, terms)
 
     def advance(self, stage: Array, filled: Index, fixed: _Fixed, state: State) -> State:

@@ -13,7 +13,8 @@ from ..backend.scheduling import Staged
 from ..backend.workarounds import computed_once
 from ..checks.leverage import leverage_doubts
 from ..checks.misfit import misfit_doubts
-from ..checks.verdict import search_doubts
+from ..checks.verdict import is_above_noise, search_doubts
+from ..checks.weighting import follows_signal
 from ..domains.domain import Domain
 from ..least_squares.band_noise import BandNoise
 from ..least_squares.basis import Basis
@@ -28,7 +29,9 @@ from ..model.doubts import Causes, Doubt
 from ..model.fit import Fit
 from ..numerics.sums import count_along, total
 from ..search.coloured import ColouredSearch
+from ..search.correlated import CorrelatedSearch
 from ..search.criterion import Criterion, false_alarm_price
+from ..search.noise import Noise
 from ..search.restart import SPARE_TERMS
 from ..search.search import Search
 from ..search.side_lobes import side_lobes_of
@@ -99,23 +102,20 @@ class Estimate(Staged):
             fit, outside = _given_alone(group, terms), count_along(terms.hold == int(Hold.OUTSIDE))
             least, most = jnp.maximum(least + outside, terms.size), most + outside
 
-        rate = _FALSE_ALARM_RATE[self.domain.damped] * (1 if self.white else _COLOURED_LEEWAY)
-        price, contrast = false_alarm_price(group, rate, self.white), None
-        if options.band_noise is not None and self.white:
-            contrast = jnp.exp(group.summed(jnp.log(options.band_noise.contrast)) / group.count)
-            price *= contrast if variance is None else 1
+        active = jnp.full_like(group.exact, group.active)
+        if self.channels > 1 and self.white:
+            price = false_alarm_price(group, self._rate, active)
+        else:  # coloured channels may all hold the same noise
+            price = false_alarm_price(group, self._rate, None) * active
         if variance is not None and self.channels > 1:
             variance = jnp.ones_like(price)  # the group's misfit is a χ² already
-        criterion = Criterion(
-            group,
-            price,
-            group.exact,
-            variance,
-            least,
-            most,
-            side_lobes_of(group),
-            contrast=contrast,
-        )
+        noise = Noise.of(variance)
+        if options.band_noise is not None and variance is None:
+            noise = Noise(_contrast(group, options.band_noise))
+        criterion = Criterion(group, price, group.exact, noise, least, most, side_lobes_of(group))
+        if series.sigma is not None and variance is None:
+            unit = group.channels.deviation(jnp.ones_like(group.channels.size)) ** 2
+            criterion = criterion._replace(by_sigma=group.weigh(unit)[0])
         fixed = _Fixed(criterion, told, *group.fold((given, options.band_noise)))
         return fixed, self._search(criterion).from_given(criterion, fit)
 
@@ -134,7 +134,13 @@ class Estimate(Staged):
         steps = _POLISHING_STEPS[jnp.finfo(criterion.price.dtype).bits]
         moves = moves_in(self.domain, criterion.side_lobes is not None)
         search = Search(moves=moves, polishing_steps=steps, under_noise=True)
-        return search if self.white else ColouredSearch(search)
+        if not self.white:
+            return ColouredSearch(search)
+        return search if self.channels == 1 else CorrelatedSearch(search, self._rate)
+
+    @property
+    def _rate(self) -> float:
+        return _FALSE_ALARM_RATE[self.domain.damped] * (1 if self.white else _COLOURED_LEEWAY)
 
     def advance(self, stage: Array, filled: Index, fixed: _Fixed, state: Any) -> Any:
         return self._search(fixed.criterion).advance(stage, filled, fixed.criterion, state)
@@ -150,14 +156,29 @@ class Estimate(Staged):
         terms, weights = from_signal(problem, signal)
         residual = computed_once(residual_of(problem, terms, weights))
         misfit = computed_once(misfit_from(problem, residual))
-        variance = first.variance if self.channels == 1 else group.unfold(group.variance)
+        variance = group.unfold(group.variance)
+        if self.channels == 1 and first.noise.is_given:
+            variance = first.noise.scale
         flaws = misfit_doubts(group, terms, residual, misfit, variance, self.white)
+        if self.domain.damped and self.domain.in_time:
+            changing = follows_signal(last, best, residual, misfit, variance)
+            flaws = {
+                **flaws,
+                Doubt.CHANGING_NOISE: changing | flaws.get(Doubt.CHANGING_NOISE, False),
+            }
         if problem.points is not None:
             flaws = leverage_doubts(last, best, residual, flaws)
-        if fixed.band_noise is not None:
-            flaws = _within_band(group, flaws, group.unfold(fixed.band_noise))
+        in_band = best.misfit
+        if (band_noise := group.unfold(fixed.band_noise)) is not None:
+            flaws = _within_band(group, flaws, band_noise)
+            in_band *= jnp.minimum(_contrast(group, band_noise), 1)
         causes = search_doubts(first, last, state, fixed.told, misfit, flaws)
+        causes = {**causes, Doubt.MISFIT_LEFT: is_above_noise(first, best.terms.size, in_band)}
         return to_fit(group, signal, misfit, flaws, causes, confounded)
+
+
+def _contrast(group: Group, noise: BandNoise) -> Array:
+    return jnp.exp(group.summed(jnp.log(noise.contrast)) / group.count)
 
 
 def _within_band(group: Group, flaws: Causes, noise: BandNoise) -> Causes:

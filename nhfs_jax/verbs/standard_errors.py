@@ -15,7 +15,9 @@ from ..model.errors import StandardErrors
 from ..model.series import Series
 from ..model.signal import Signal
 from .arguments import is_white, level_for, matched
+from .band_level import has_runs, level_in_band
 from .bands import are_outside, band_of, by_slot, joined, only, over_band
+from .excerpts import Excerpt
 from .fisher import Errors
 from .known import for_slots, hold_of_fixed, holding_known, known_terms
 from .request import Request
@@ -58,34 +60,42 @@ def standard_errors(
         >>> print(nhfs.standard_errors(signal, data, noise=0.1).amplitude.round(4))  # 0.1 √(2/128)
         [0.0125]
     """
-    signal, arrays, model = matched(signal, data, shared, offset)
+    request = Request(
+        noise=noise, shared=shared, offset=offset, white=white, known=known, band=band
+    )
+    signal, arrays, _ = matched(signal, data, shared, offset)
+    if (ends := band_of(band, data)) is not None and not isinstance(data, Series):
+        data = data.with_values(constant(arrays[0].values))
+    if (excerpt := Excerpt.of(data, ends, known)) is None:
+        return _errors(signal, data, request, fixed)
+    request = excerpt.request(request, level_for("noise", noise, arrays))
+    return excerpt.errors(_errors(excerpt.signal(signal), excerpt.rows, request, fixed))
+
+
+def _errors(signal: Signal, data: Data, request: Request, fixed: Any) -> StandardErrors:
+    signal, arrays, model = matched(signal, data, request.shared, request.offset)
+    noise, band, slots = request.noise, band_of(request.band, data), signal.amplitude.shape[-1]
     level = level_for("noise", 0 if noise is None else noise, arrays)
     signal, arrays, level = constant((signal, arrays, level))
-    white, band, slots = is_white(white, noise), band_of(band, data), signal.amplitude.shape[-1]
+    white = is_white(request.white, noise)
     hold = for_slots(hold_of_fixed(False if fixed is None else fixed), signal, model)
-    if (given := known_terms(constant(known), arrays, model)) is not None:
+    if (given := known_terms(constant(request.known), arrays, model)) is not None:
         hold = holding_known(hold, signal, given.signal.frequency)
     is_given = np.broadcast_to(noise is not None, level.shape)
     if isinstance(data, Series):
         if not white:
             arrays, model = over_band(data, arrays, model, band)
-    elif band is not None:
-        data = constant(data.with_values(arrays[0].values))
-        request = Request(
-            max_terms=max(slots, 1),
-            noise=noise,
-            damped=signal.damped,
-            shared=shared,
-            offset=offset,
-            white=white,
-            band=band,
-        )
-        task = Task.of(request, data)
+    elif band is not None and noise is None and white and has_runs(data):
+        level = level_in_band(signal, constant(data), np.array(band, level.dtype))
+        is_given = ~is_given
+    elif band is not None and noise is None:  # only a fit removes what lies outside
+        wide = dataclasses.replace(request, max_terms=max(slots, 1), damped=signal.damped)
+        task = Task.of(dataclasses.replace(wide, known=None), constant(data))
         signal = _with_outside(signal, task)
         hold = jnp.pad(hold, [(0, 0)] * level.ndim + [(0, task.outside_slots)])
-        if noise is None and white:
+        if white:
             level, is_given, *_ = task.band_noise(signal)
-    kernel = Errors(*model, bool(offset), white)
+    kernel = Errors(*model, bool(request.offset), white)
     errors = StandardErrors(*run_on_groups(kernel, *arrays, signal, hold, level, is_given))
     if signal.amplitude.shape[-1] == slots:
         return errors

@@ -11,6 +11,7 @@ from nhfs_jax.search.agenda import propose
 from nhfs_jax.search.dropping import drop
 from nhfs_jax.search.findings import Findings
 from nhfs_jax.search.growth import grow
+from nhfs_jax.search.guesses import Guess
 from nhfs_jax.search.hops import hop
 from nhfs_jax.search.restart import lowest_doubt, restart
 from nhfs_jax.search.state import Move, moves_in
@@ -40,6 +41,15 @@ def test_grow_takes_all_clear_peaks_at_once_and_no_side_lobe(rng):
 
 def test_grow_leaves_noise_alone(rng):
     assert not after(tones(rng, [7.3]), [7.3], growing).wanted
+
+
+def test_a_guess_passes_over_the_highest_peaks(rng):
+    def guessing(criterion, state):
+        guess = Guess(state.tried == 0, state.tried + 2, state.tried == 0)
+        return grow(criterion, state.found, state.found.best, guess)[0]
+
+    offer = after(tones(rng, [7.3, 20.6, 41.1, 55.5], [2, 1, 0.6, 0.8]), [7.3], guessing)
+    np.testing.assert_allclose(places_of(offer.terms), [7.3, 41.1], atol=0.1)
 
 
 def dropping(criterion, state):

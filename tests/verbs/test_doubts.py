@@ -32,6 +32,7 @@ def test_white_noise_raises_no_doubt(name, rng):
         ("spikes of 300σ on 2% of the samples", Doubt.OUTLIERS, 0.98, 0.02),
         ("a jump in level of 4σ", Doubt.JUMP, 0.5, 0.05),
         ("70 equal tones", Doubt.SLOTS_FULL, 0.98, 0.02),
+        ("70 tones of amplitudes 0.5 to 2", Doubt.SLOTS_FULL, 0.98, 0.02),
         ("a chirp over 1 cycle", Doubt.DRIFT, 0.9, 0.02),
         ("a chirp over 3 cycles", Doubt.DRIFT, 0.8, 0.03),
         ("a tone that fades to a third", Doubt.DRIFT, 0.9, 0.02),

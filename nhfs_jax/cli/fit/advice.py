@@ -53,7 +53,7 @@ def _remedies(results: Results) -> dict[Doubt, str]:
         ),
         Doubt.DRIFT: (
             "close terms seem to stand for one tone whose frequency or amplitude changes. Try "
-            f"{windows}.{if_decaying}"
+            f"{windows}.{if_decaying.replace('away', 'away exponentially')}"
         ),
         Doubt.UNRESOLVED: (
             "the data cannot tell some terms apart. Ask for fewer, or give a longer record."
@@ -72,8 +72,11 @@ def _remedies(results: Results) -> dict[Doubt, str]:
             "own, with --start and --stop."
         ),
         Doubt.CHANGING_NOISE: (
-            "the size of the misfit changes along the record, so the error bars are off. Try "
-            f"{windows}, or leave out the noisy part with --start and --stop.{if_decaying}"
+            "the size of the misfit changes along the record, so terms may be false and error "
+            "bars off. If the noise follows the signal, give weights: name a column of errors with "
+            "--sigma, such as the root of the counts. For rounding, give the coarsest step as "
+            f"--noise. Or try {windows}, or leave out the noisy part with --start and --stop."
+            + if_decaying
         ),
         Doubt.RIVAL: (
             "a fit with other frequencies is about as good. Give more data, above all within any "
@@ -86,5 +89,13 @@ def _remedies(results: Results) -> dict[Doubt, str]:
         Doubt.EXTRA_SCATTER: (
             "the samples with the smallest errors scatter more than those say, so terms may be "
             "false. Leave out --sigma."
+        ),
+        Doubt.UNSTEADY: (
+            "close modes fit no better than one tone that glides, or whose decay is not "
+            f"exponential, so they may be false. Try {windows}."
+        ),
+        Doubt.FEW_VALUES: (
+            "the misfit is larger than the errors say, and so few samples cannot tell further "
+            "tones from noise. Give --noise 1 if the errors are right, or else their factor."
         ),
     }
