@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 import nhfs_jax as nhfs
+from experiments.models import MODELS
 from nhfs_jax.study import noise, scoring
 
 Program = tuple[Callable[..., Any], tuple[Any, ...]]
@@ -75,6 +76,26 @@ def study_step(kind: Callable[..., Any], precision: str, count: int) -> Program:
     return step, (clean.values, *where, target)
 
 
+def own_model(data: Any) -> nhfs.ModelFit:
+    case = MODELS["a Gaussian chirp"]
+    bounds = dict.fromkeys(case.start, 0), dict.fromkeys(case.start, np.inf)
+    return nhfs.refine_model(case.model, case.start, data, bounds)
+
+
+def model_gradient(precision: str, count: int) -> Program:
+    def total(data: Any) -> jax.Array:
+        return own_model(data).params["frequency"].sum()
+
+    return jax.grad(total), (samples(precision, (count,)),)
+
+
+def bound_gradient(precision: str, count: int) -> Program:
+    def total(signal: nhfs.Signal, data: Any) -> jax.Array:
+        return nhfs.covariance(signal, data, 0.1).error(lambda x: x.frequency[1]).sum()
+
+    return jax.grad(total), (tones(precision, (count,)), samples(precision, (count,)))
+
+
 _WORK = {
     "reconstruct": functools.partial(verb, nhfs.reconstruct),
     "estimate": functools.partial(verb, nhfs.estimate),
@@ -106,4 +127,9 @@ PROGRAMS["estimate, a series with a known tone and a band"] = functools.partial(
 )
 PROGRAMS["reconstruct, damped coefficients"] = functools.partial(
     verb, functools.partial(nhfs.reconstruct, damped=True), coefficients
+)
+PROGRAMS["the gradient of refine_model, samples"] = model_gradient
+PROGRAMS["the gradient of covariance, samples"] = bound_gradient
+PROGRAMS["harmonics, samples"] = functools.partial(
+    verb, functools.partial(nhfs.harmonics, count=3), samples
 )

@@ -204,7 +204,7 @@ def main() -> None:
     )
     table(
         ["Lines outside", "Hits", "Error / bound", "`OK`", "Frequency covered"],
-        ([f"{x}", *among_lines(x, rng, count // 10)] for x in (0, 150, 600)),
+        ([f"{x}", *among_lines(x, rng, count // 10)] for x in (10, 150, 600)),
     )
 
 

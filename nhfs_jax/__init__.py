@@ -24,6 +24,11 @@ _HOMES = {
     "StandardErrors": "model.errors",
     "standard_errors": "verbs.standard_errors",
     "without_outliers": "verbs.without_outliers",
+    "Covariance": "model.covariance",
+    "covariance": "verbs.covariance",
+    "ModelFit": "model.model_fit",
+    "refine_model": "verbs.refine_model",
+    "harmonics": "verbs.harmonics",
     "levenberg_marquardt": "numerics.levenberg_marquardt",
     "monte_carlo": "study.engine",
     "Study": "study.result",
@@ -33,12 +38,14 @@ __all__ = [*_HOMES, "reference"]
 
 if TYPE_CHECKING:
     from . import reference as reference
+    from .model.covariance import Covariance as Covariance
     from .model.data import Coefficients as Coefficients
     from .model.data import Samples as Samples
     from .model.doubts import Doubt as Doubt
     from .model.errors import StandardErrors as StandardErrors
     from .model.fit import Fit as Fit
     from .model.fit import Status as Status
+    from .model.model_fit import ModelFit as ModelFit
     from .model.series import Series as Series
     from .model.signal import Kind as Kind
     from .model.signal import Signal as Signal
@@ -46,9 +53,12 @@ if TYPE_CHECKING:
     from .plots.library import plot as plot
     from .study.engine import monte_carlo as monte_carlo
     from .study.result import Study as Study
+    from .verbs.covariance import covariance as covariance
     from .verbs.estimate import estimate as estimate
+    from .verbs.harmonics import harmonics as harmonics
     from .verbs.reconstruct import reconstruct as reconstruct
     from .verbs.refine import refine as refine
+    from .verbs.refine_model import refine_model as refine_model
     from .verbs.standard_errors import standard_errors as standard_errors
     from .verbs.without_outliers import without_outliers as without_outliers
 

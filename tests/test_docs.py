@@ -88,6 +88,29 @@ def test_the_example_pipeline_learns_the_inverse_of_its_sensor(monkeypatch):
 
 
 @pytest.mark.slow
+def test_the_example_times_give_a_better_bound_than_even_ones(monkeypatch):
+    found = run_example("sample_times.py", monkeypatch)
+    assert found["chosen"] < 0.8 * found["even"]
+
+
+@pytest.mark.slow
+def test_the_example_fringe_is_doubted_as_modes_and_right_as_one_tone(monkeypatch):
+    found = run_example("ramsey.py", monkeypatch)
+    assert "refine_model" in nhfs_jax.Doubt(found["modes"].doubts).message
+    result = found["result"]
+    assert result.status == 0
+    for name in "MHz", "contrast", "T2*":
+        assert abs(result.params[name] - found["truth"][name]) < 3 * result.errors[name] < 0.1
+
+
+@pytest.mark.slow
+def test_the_example_spectrum_has_the_phosphocreatine_of_pyamares(monkeypatch, recordings):
+    found = run_example("phosphorus.py", monkeypatch, str(recordings / "brain_31p_fid.txt"))
+    params, k = found["result"].params, list(found["COMPOUNDS"]).index("PCr")
+    assert [params["amplitude"][k], params["width"][k]] == pytest.approx([4.435, 15.75], rel=0.01)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("module", sorted(set(nhfs_jax._HOMES.values())))
 def test_docstring_examples(module):
     assert doctest.testmod(importlib.import_module(f"nhfs_jax.{module}")).failed == 0

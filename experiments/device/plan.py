@@ -6,7 +6,10 @@ from typing import NamedTuple
 READY = "ready"
 FEW, MANY = 4096, 2**20
 _MAIN = ("estimate, spread", "estimate, cluster"), ("reconstruct",)  # each one program
-_FURTHER = "a study", "estimate, damped", "estimate, a series", "a gradient", "refine"
+_FURTHER = (
+    *("a study", "estimate, damped", "estimate, a series", "a gradient", "refine"),
+    *("harmonics", "refine_model", "covariance"),
+)
 _QUICK = {"estimate, spread": 128, "reconstruct": 512}  # signals; the fewer need no pool
 
 

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 import nhfs_jax as nhfs
-from experiments import cases, uneven
+from experiments import cases, models, uneven
 from nhfs_jax.model import families
 
 JUDGED = 4096  # the first signals of a batch
@@ -104,6 +104,45 @@ def gradient(rng: np.random.Generator, count: int, dtype: type) -> Task:
     return Task(jax.jit(jax.grad(total, has_aux=True)), truth.frequency, judge)
 
 
+def _by_params(truth: dict[str, Any]) -> Callable[[nhfs.ModelFit], Answers]:
+    """Within five of their own errors, which must be small."""
+
+    def judge(result: nhfs.ModelFit) -> Answers:
+        found = _first(result)
+        off = [(found.params[x] - truth[x]) / np.minimum(5 * found.errors[x], 1) for x in truth]
+        return Answers(np.column_stack(off), found.status == 0)
+
+    return judge
+
+
+def own_model(rng: np.random.Generator, count: int, dtype: type) -> Task:
+    case = models.MODELS["a Gaussian chirp"]
+    refine = functools.partial(nhfs.refine_model, case.model, case.start)
+    return Task(refine, case.samples(rng, count, dtype), _by_params(case.truth))
+
+
+def harmonics(rng: np.random.Generator, count: int, dtype: type) -> Task:
+    truth = models.harmonic(rng, count, dtype)
+    judge = _by_params({"frequency": _first(truth).frequency[:, 0]})
+    return Task(
+        functools.partial(nhfs.harmonics, count=5), cases.samples(truth, 256, 0.3, rng), judge
+    )
+
+
+def covariance(rng: np.random.Generator, count: int, dtype: type) -> Task:
+    """A lone tone's frequency has the error √6 σ / (π amplitude √N) cycles, to a few percent."""
+    truth = families.Family(1, 20, 44, 1).draw(rng, count, dtype)
+    bound = 6**0.5 * 0.1 / (np.pi * _first(truth).amplitude * 128**0.5)
+
+    def run(data: nhfs.Samples) -> jax.Array:
+        return nhfs.covariance(truth, data, 0.1).error(lambda x: x.frequency)
+
+    def judge(found: jax.Array) -> Answers:
+        return Answers((_first(found) / bound - 1) / 0.05, np.ones(len(bound), bool))
+
+    return Task(run, cases.samples(truth, 128), judge)
+
+
 def study(rng: np.random.Generator, count: int, dtype: type) -> Task:
     """At each level, 98% of the trials are hits, and their RMSE is the bound to a tenth."""
     truth = nhfs.Signal(*np.array([[1.0, 0.5], [7.3, 19.1], [0.4, 2.0]], dtype))
@@ -138,6 +177,9 @@ WORKS = {
     "estimate, damped": Work(functools.partial(noisy, families.DAMPED_COMPLEX, 0.1), 0.96, 0.03),
     "estimate, a series": Work(series, 0.96, 0.03),
     "refine": Work(refined, 0.99, 0.001),
+    "refine_model": Work(own_model, 0.99, 0.001),
+    "harmonics": Work(harmonics, 0.98, 0.01),
+    "covariance": Work(covariance, 1, 0),
     "a gradient": Work(gradient, 0.99, 0.001),
     "a study": Work(study, 1, 0),
     "the paper's examples": Work(paper, 1, 0),

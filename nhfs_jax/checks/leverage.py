@@ -32,13 +32,20 @@ def leverage_doubts(criterion: Criterion, fit: Solution, residual: Array, flaws:
     share, parameters = leverage(group, fit.terms)
     factor, misfit = computed_once((unshrunk(share, parameters), total(residual**2)))
     stray, instead = _weak_terms(criterion, fit, residual, misfit, (share, factor))
-    sizes = computed_once(jnp.abs(residual[0]) * jnp.sqrt(factor))
     telling = tells_of_noise(problem, misfit, problem.count - parameters[0])
-    excess = telling & (_correlation(share, sizes) > _EXCESS_LIMIT)
-    alone = excess & (max_along(sizes) ** 2 > _LARGEST_SHARE * misfit)
-    excess, alone, instead = map(group.any, (excess, alone, telling & instead))
+    found = *excess_scatter(residual, misfit, share, factor), instead
+    excess, alone, instead = (group.any(telling & x) for x in found)
     spiked = flaws.get(Doubt.OUTLIERS, np.False_) | alone | (stray & ~excess)
     return {**flaws, Doubt.OUTLIERS: spiked, Doubt.EXTRA_SCATTER: (excess | instead) & ~spiked}
+
+
+def excess_scatter(
+    residual: Array, misfit: Array, share: Array, factor: Array
+) -> tuple[Array, Array]:
+    """Whether the misfit grows with the weight, and whether one value makes it so."""
+    sizes = computed_once(jnp.abs(residual[0]) * jnp.sqrt(factor))
+    excess = _correlation(share, sizes) > _EXCESS_LIMIT
+    return excess, excess & (max_along(sizes) ** 2 > _LARGEST_SHARE * misfit)
 
 
 def _correlation(share: Array, sizes: Array) -> Array:

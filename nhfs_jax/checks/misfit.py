@@ -6,6 +6,7 @@ one signal of a thousand.
 
 import functools
 import math
+from collections.abc import Callable
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,7 +23,7 @@ from ..model.doubts import Causes, Doubt
 from ..numerics.sums import max_along, sum_along
 
 _LEAST_FREEDOM = 16
-_COLOUR_LIMIT = 20  # of χ² with a degree of freedom for each lag
+COLOUR_LIMIT = 20  # of χ² with a degree of freedom for each lag
 _SPIKE_LIMIT = 7.5  # beyond the log of the count, in units of the scale of Laplace's distribution
 _JUMP_LIMIT, _SWELL_LIMIT = 5.5, 7.0  # likewise, of half a squared deviation
 _BLOCKS, _COARSER = 4, 3  # on each side of a step, and the growth of a block from scale to scale
@@ -41,18 +42,34 @@ def misfit_doubts(
     group: Group, terms: Terms, residual: Array, misfit: Array, variance: Array | None, white: bool
 ) -> Causes:
     """For each channel's terms, residual and misfit, and the `variance` of a row, if given."""
-    problem, domain = group.channels, group.domain
+    problem = group.channels
+    freedom = problem.spare - (2 + terms.per_slot) * terms.size.astype(misfit.dtype)
+    colour = functools.partial(colour_of, group, terms) if white else None
+    at_an_end = fits_an_end(terms.hyperbolic, terms.cycles / jnp.maximum(problem.length, 1)[None])
+    misfit = misfit - problem.unfittable
+    return residual_doubts(group, residual, misfit, freedom, variance, colour, at_an_end.any(0))
+
+
+def residual_doubts(
+    group: Group,
+    residual: Array,
+    misfit: Array,
+    freedom: Array,
+    variance: Array | None,
+    colour: Callable[[Sequence, Array], Array] | None,
+    hides_spike: Array | bool = False,
+) -> Causes:
+    """The same for any model. `colour` gives the χ² of whiteness, if the noise should be white."""
+    problem, domain, white = group.channels, group.domain, colour is not None
     if domain.capacity < _LEAST_FREEDOM // 2:
         return {}
-    misfit = misfit - problem.unfittable
-    freedom = problem.spare - (2 + terms.per_slot) * terms.size.astype(misfit.dtype)
     telling = tells_of_noise(problem, misfit, freedom, variance)
     unit = jnp.sqrt(divide(jnp.maximum(freedom, 0), misfit))
     x, extra = computed_once(domain.sequence(residual) * unit[None, None]), math.log(group.count)
 
     seen, coloured = seen_in(problem, x), jnp.ones_like(telling)
-    if white:
-        coloured = colour_of(group, terms, x, seen) > _COLOUR_LIMIT + 2.5 * extra
+    if colour is not None:
+        coloured = colour(x, seen) > COLOUR_LIMIT + 2.5 * extra
     if not domain.from_samples:
         return {Doubt.NOT_WHITE: group.any(coloured & telling)} if white else {}
     if not domain.in_time:
@@ -63,10 +80,9 @@ def misfit_doubts(
     spiked = _spike(x, problem.count) > tries + _SPIKE_LIMIT
     jump, swell = _steps(x, seen, problem.count, coloured)
     jump, swell = jump / 2 > tries + _JUMP_LIMIT, swell / 2 > tries + _SWELL_LIMIT
-    at_an_end = fits_an_end(terms.hyperbolic, terms.cycles / jnp.maximum(problem.length, 1)[None])
     # Each of these faults would pass for the later ones as well.
     causes = {
-        Doubt.OUTLIERS: spiked | jnp.any(at_an_end, axis=0),
+        Doubt.OUTLIERS: spiked | hides_spike,
         Doubt.JUMP: jump & ~spiked & (coloured | ~swell),
         Doubt.NOT_WHITE: coloured & ~spiked & white,
         Doubt.CHANGING_NOISE: swell & ~spiked & ~coloured,

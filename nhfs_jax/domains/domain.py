@@ -136,6 +136,12 @@ class Domain(abc.ABC):
     def rows(self, numbers: Array) -> Float[Array, "blocks rows lanes"]:
         """The numbers in the layout of `column`. The map is linear and keeps angles."""
 
+    def weights(self, mask: Array | None) -> Any:
+        """The length that `rows` gives each of the numbers, or all of them alike."""
+        if mask is None:
+            return self.row_variance**0.5
+        return jnp.where(jnp.tile(mask, (1 + self.is_complex, 1)), self.row_variance**0.5, 0)
+
     def times_i(self, rows: Array) -> Array:
         """Those of complex data."""
         real, imag = jnp.split(rows, 2, axis=1)

@@ -28,6 +28,7 @@ MOST_CYCLES = 2_000_000  # across a band; the periodogram then takes about a gig
 _RUN = 32
 _GRID_STEP = 0.25
 _LEAST_GRID = 256  # so that the level of coloured noise can be measured about a narrow band
+_SLOTS_A_CYCLE = 50  # of the band's fastest tone; times in one slot are as good as the same
 _GRID_POINTS_A_VALUE = 8  # so many take as much working memory as one value
 
 
@@ -123,6 +124,9 @@ class SeriesDomain(TimeDomain):
 
     def rows(self, numbers: Array) -> Array:
         return (numbers * self.by_row(self.points.weight))[None]
+
+    def weights(self, mask: Array | None) -> Array:
+        return self.by_row(self.points.weight)
 
     def unweighted(self, rows: Array) -> Array:
         weight = self.by_row(self.points.weight)
@@ -262,6 +266,13 @@ class SeriesDomain(TimeDomain):
         time = computed_once(jnp.where(self.points.weight > 0, self.points.x, np.inf))
         unordered = jnp.any(time[1:] < time[:-1], axis=0)
         return if_any(unordered, lambda: list(lax.sort((time, *arrays), 0)[1:]), list(arrays))
+
+    def repeats(self) -> Array:
+        """The real numbers whose time the band cannot tell from the one before."""
+        x, weight = self._in_order(self.points.x, self.points.weight)
+        slot = jnp.round(x * _SLOTS_A_CYCLE * (max_along(jnp.abs(self.points.band)) + 10)[None])
+        again = (slot[1:] == slot[:-1]) & (weight[1:] > 0)
+        return sum_along(again.astype(x.dtype)) * (1 + self.is_complex) if len(again) else 0 * x[0]
 
     def sequence(self, rows: Array) -> Array:
         return stacked(*self._in_order(*jnp.split(rows[0], 1 + self.is_complex)))

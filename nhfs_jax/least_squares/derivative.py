@@ -48,7 +48,12 @@ def least_squares_fit(
     # Attaching the rule takes about as long as fitting one signal, so a plain call goes without.
     if not is_traced(arguments):
         return run_on_groups(kernel, *arguments)
-    return _with_counts_as(jnp.int32, _differentiable(kernel, *arguments))
+    return _with_counts_as(jnp.int32, _differentiable(kernel, *for_a_rule(arguments)))
+
+
+def for_a_rule(arguments: Any) -> Any:
+    """Under `jit`, a derivative rule cannot take a NumPy array over which `vmap` maps."""
+    return jax.tree.map(jnp.copy, arguments)
 
 
 def _with_counts_as(dtype: Any, fit: Fit) -> Fit:
@@ -89,7 +94,7 @@ def _least_squares_jvp(kernel: Any, primals: tuple, tangents: tuple) -> Any:
     return _with_counts_as(fit.residual.dtype, fit), change
 
 
-class _Batch(NamedTuple):
+class Batch(NamedTuple):
     """Between the user's batch and one tile of all of it."""
 
     shape: tuple[int, ...]  # that of the groups
@@ -124,7 +129,7 @@ def _tangent_of_fit(
     changes: _Changes,
 ) -> Fit:
     shape, count = span.window.shape, kernel.channels
-    batch = _Batch(shape[:-1] if count > 1 else shape, count)
+    batch = Batch(shape[:-1] if count > 1 else shape, count)
 
     def padded(tree: Any) -> Any:
         return jax.tree.map(lambda x: resized(x, kernel.domain.capacity), batch.to_channels(tree))

@@ -14,6 +14,11 @@ from .projection import project
 from .terms import Terms
 
 
+def check_optimizer(optimizer: Any) -> None:
+    if optimizer is not None and not isinstance(optimizer, optax.GradientTransformation):
+        raise TypeError(f"optimizer must be an optax transformation, not {optimizer!r}")
+
+
 class LaneOptimizer(NamedTuple):
     optimizer: optax.GradientTransformation
 

@@ -15,6 +15,7 @@ from ..conveniences import ATTACHED
 from .arrays import is_traced
 from .doubts import Doubt
 from .errors import StandardErrors
+from .matching import matched_terms
 from .signal import Signal
 
 
@@ -61,7 +62,7 @@ _LACKING = (
 _PRECEDENCE = (
     (Doubt.INVALID_INPUT, Status.INVALID_INPUT),
     (_LACKING, Status.INCOMPLETE),
-    (Doubt.NOT_SETTLED | Doubt.UNRESOLVED, Status.NOT_CONVERGED),
+    (Doubt.NOT_SETTLED | Doubt.UNRESOLVED | Doubt.NOT_FINITE, Status.NOT_CONVERGED),
     (~Doubt(0), Status.INCOMPLETE),
 )
 PLAINEST_DOUBT = {
@@ -97,7 +98,8 @@ class Fit:
     """The result for each signal of a batch.
 
     Attributes:
-        signal: cosines by rising frequency, then hyperbolic terms, then empty slots.
+        signal: cosines by rising frequency, then hyperbolic terms, then empty slots; or in the
+            order that `matched` gave them.
         num_terms: the number of slots that are not empty.
         status: a `Status`.
         residual: the root mean square of |data - signal| over the coefficients or the observed
@@ -161,6 +163,20 @@ class Fit:
         if not self.batch_shape:
             raise TypeError("this Fit is of one signal, so there is no batch to iterate over")
         return map(self.__getitem__, range(self.batch_shape[0]))
+
+    def matched(self, frequencies: Any, within: Any) -> "Fit":
+        """With a slot for each of `frequencies`, so that a slot means the same in every signal.
+
+        Slot k gets the term nearest to `frequencies[..., k]`, if one lies within `within`, and is
+        empty otherwise. The closest pairs are made first, and no term is used twice. Hyperbolic
+        terms have no frequency to match. The status and the residual stay those of the whole fit.
+
+        Args:
+            frequencies: shaped (..., K); the leading axes broadcast against the batch.
+            within: a distance in frequency, which broadcasts against them.
+        """
+        signal, count = matched_terms(self.signal, frequencies, within)
+        return dataclasses.replace(self, signal=signal, num_terms=count)
 
     def table(self, errors: StandardErrors | None = None) -> dict[str, np.ndarray]:
         """Named columns with a row for each term, for `pandas.DataFrame`.

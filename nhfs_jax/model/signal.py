@@ -1,6 +1,7 @@
 """A sum of terms: its values and its Fourier coefficients."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -91,6 +92,21 @@ class Signal(Tree):
         """With other leaves, named as for `unchecked`."""
         own = {name.lstrip("_"): getattr(self, name) for name in self._leaves}
         return self.unchecked(**own | leaves)
+
+    @property
+    def params(self) -> dict[str, Array]:
+        """Its float arrays, by field: what `jax.grad`, `ravel_pytree` and optimisers can take."""
+        names = "amplitude", "frequency", "phase", "offset", *["decay"] * self.damped
+        return {name: getattr(self, name) for name in names}
+
+    def with_params(self, params: Mapping[str, Any]) -> "Signal":
+        """The same kinds of term, with some or all of `params` replaced."""
+        if unknown := set(params) - {*self.params, "decay"}:
+            raise ValueError(f"params holds {sorted(unknown)}, but a Signal has {[*self.params]}")
+        signal = Signal(**{**self.params, **params}, kind=self._kind)
+        if self.is_complex and not signal.is_complex:  # a traced kind cannot tell
+            return signal.replacing(offset=lax.complex(signal.offset, 0 * signal.offset))
+        return signal
 
     @property
     def damped(self) -> bool:

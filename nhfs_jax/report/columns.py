@@ -7,14 +7,15 @@ import numpy as np
 from nhfs_jax.model.doubts import Doubt
 from nhfs_jax.model.fit import Fit, Status
 from nhfs_jax.model.signal import Kind
-from nhfs_jax.report.result import on_host
+from nhfs_jax.report.result import filled_slots, on_host
 
 _PARAMETERS = ("frequency", "amplitude", "phase", "decay")
 
 
 def columns_of(fit: Fit, errors: Any) -> dict[str, np.ndarray]:
     host, batch = on_host(fit), fit.batch_shape
-    signal, counts = host.signal, host.num_terms.ravel()
+    signal, filled = host.signal, filled_slots(host.signal.kind, host.num_terms)
+    counts = np.ravel(filled.sum(axis=-1, dtype=host.num_terms.dtype))
     if errors is not None and errors.amplitude.shape != signal.amplitude.shape:
         raise ValueError(
             f"errors has the shape {errors.amplitude.shape}, but the fit's terms have "
@@ -22,7 +23,8 @@ def columns_of(fit: Fit, errors: Any) -> dict[str, np.ndarray]:
         )
     rows = np.maximum(counts, 1)
     owner = np.repeat(np.arange(counts.size), rows)
-    slot, is_term = np.arange(owner.size) - (np.cumsum(rows) - rows)[owner], counts[owner] > 0
+    slot, is_term = np.zeros_like(owner), counts[owner] > 0
+    slot[is_term] = np.nonzero(filled)[-1]
 
     def of_signal(leaf: Any) -> np.ndarray:
         return np.asarray(leaf).ravel()[owner]

@@ -95,17 +95,20 @@ class Result:
     missing: int = 0
     outliers: Sequence[float] = ()  # their times
     band: tuple[float, float] | None = None
+    power_a_residual: float | None = None
+    """If the terms are harmonics: the mean square in time of a misfit whose residual is 1."""
 
     @classmethod
     def of(cls, fit: Any, errors: Any, index: Any, **place: Any) -> "Result":
         """One signal of a `Fit` that holds NumPy arrays, with its `StandardErrors` if given."""
-        signal, count, status = fit.signal, fit.num_terms[index], Status(fit.status[index])
+        signal, status = fit.signal, Status(fit.status[index])
+        filled = filled_slots(signal.kind[index], fit.num_terms[index])
         names = ["frequency", "amplitude", "phase", *["decay"] * signal.damped]
         columns = {name: getattr(signal, name) for name in names}
         if errors is not None:
             columns |= {f"{name}_error": getattr(errors, name) for name in names}
-        rows = zip(*(x[index][:count].tolist() for x in columns.values()), strict=True)
-        kinds = signal.kind[index][:count].tolist()
+        rows = zip(*(x[index][filled].tolist() for x in columns.values()), strict=True)
+        kinds = signal.kind[index][filled].tolist()
         return cls(
             status=status,
             doubts=Doubt(fit.doubts[index]),
@@ -136,9 +139,28 @@ class Result:
         determined = (tone for tone in self.tones if tone.is_determined)
         return max(determined, key=lambda tone: tone.amplitude, default=None)
 
+    @property
+    def is_harmonic(self) -> bool:
+        return self.power_a_residual is not None
+
+    @property
+    def distortion(self) -> tuple[float, float]:
+        """Of harmonics: THD, and SINAD in dB."""
+        first, *others = [term.amplitude for term in self.terms] or [math.nan]
+        noise = math.sqrt(2 * (self.power_a_residual or 0)) * self.residual
+        with np.errstate(all="ignore"):
+            overtones, rest = np.divide([math.hypot(*others), math.hypot(*others, noise)], first)
+            return float(overtones), float(-20 * np.log10(rest))
+
     def baseline(self, t: Any) -> Any:
         """The offset and the trends, which may be huge apart and make sense only together."""
         return sum((term(t) for term in self.trends), self.offset + 0 * t)
+
+
+def filled_slots(kind: np.ndarray, count: Any) -> np.ndarray:
+    """The first `count` that are not empty."""
+    used = np.asarray(kind) != Kind.EMPTY
+    return used & (np.cumsum(used, axis=-1) <= np.asarray(count)[..., None])
 
 
 def on_host(fit: Fit) -> Any:

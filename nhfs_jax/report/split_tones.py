@@ -15,6 +15,8 @@ _TIMES = (np.arange(64) + 0.5) / 64
 
 def with_whole_tones(window: Result) -> Result:
     """With one term in place of each group that stands for one tone."""
+    if window.is_harmonic:
+        return window
     groups: list[list[Term]] = []
     for tone in sorted(window.tones, key=lambda tone: tone.frequency):
         if tone.frequency_error == 0:  # the user knows it

@@ -23,6 +23,10 @@ def verdict(result: Result) -> str:
     return f"{result.status.name}, {terms}, residual {result.residual:.4g}"
 
 
+def distortion(thd: float, sinad: float) -> str:
+    return f"THD {100 * thd:.4g}%, SINAD {sinad:.4g} dB"
+
+
 @dataclass(frozen=True)
 class TermTable:
     """What a table needs to know besides the result."""
@@ -50,6 +54,8 @@ class TermTable:
             )
             is_complex = isinstance(result.offset, complex)
             yield f"  offset ({real}) + ({imag}) i" if is_complex else f"  offset {real}"
+        if result.is_harmonic and result.terms:
+            yield f"  {distortion(*result.distortion)}"
 
     def rate(self, rate: float, error: float, others: Sequence[float] = ()) -> str:
         """A frequency or a decay, which does not read like any of the others."""

@@ -75,6 +75,9 @@ class Track:
 
 def tracks_of(windows: Sequence[Result], hop: float) -> list[Track]:
     """The tracks of one signal, strongest first. Each has at most one tone of a window."""
+    if windows[0].is_harmonic:  # each multiple is one track, however far the fundamental moves
+        points = ([Point(window, x) for x in window.terms] for window in windows if window.terms)
+        return sorted(map(Track, map(list, zip(*points, strict=True))), key=lambda x: -x.weight)
     tracks: list[Track] = []
     courses = np.empty((0, 6))
     for window in windows:

@@ -22,11 +22,11 @@ from ..least_squares import colour
 from ..least_squares.group import Group
 from ..least_squares.local_model import Solution
 from ..least_squares.whiteness import colour_of, seen_in
-from ..numerics.sums import min_along, total
+from ..numerics.sums import min_along, sum_along, total
 from .criterion import Criterion
 from .noise import Noise
 from .reviews import REVIEW, Reviewed, ReviewedSearch
-from .state import Move, among
+from .state import Move, State, among
 
 _MOST_REVIEWS = 8  # and two more to end on a strict one; by then terms only come and go
 # The log of a level's margin is z times its scatter, over this. An F test takes 2, as does a search
@@ -37,6 +37,7 @@ _DIGITS_SPENT = 0.4  # the share of its digits by which a score's unit may lie b
 _LOWEST_OCTAVE = 48  # cycles; all below count as one
 _FEW_BINS = 0.78  # in a cycle: a gap of a quarter, or some 80 values at random times
 _WHITE = 16  # white noise stays below this `colour_of` in all but 3 of 1,000
+_FAR_MORE = 50  # false terms seldom take so much more out of coloured noise than they leave
 _WHITE_MARGIN = 1.25  # makes up for the leeway in the price, and for a level that is estimated
 
 
@@ -45,6 +46,7 @@ class _Record(NamedTuple):
     proven: Array  # and at the last lenient one
     strict: Array  # the last review was, or the one that is due is to be
     reviews: Array
+    white: Array  # the least variance of a residual that showed no colour
 
 
 class ColouredSearch(ReviewedSearch):
@@ -56,7 +58,7 @@ class ColouredSearch(ReviewedSearch):
         begins_white = _bins(group) < _FEW_BINS
         stage = jnp.where(begins_white | (state.stage == DONE), state.stage, REVIEW)
         zero = jnp.zeros_like(stage)
-        return Reviewed(stage, state, noise, _Record(zero, zero - 1, zero > 0, zero))
+        return Reviewed(stage, state, noise, _Record(zero, zero - 1, zero > 0, zero, one * np.inf))
 
     def due(self, state: Reviewed, ended: Array) -> tuple[Array, _Record]:
         record, count = state.record, state.search.found.best.terms.size
@@ -68,6 +70,14 @@ class ColouredSearch(ReviewedSearch):
         due = ended & (strict | (count > record.proven))
         due &= record.reviews < _MOST_REVIEWS + 2 * strict.astype(np.int32)
         return due, record._replace(strict=jnp.where(due, strict, record.strict))
+
+    def outcome(self, criterion: Criterion, state: Reviewed) -> tuple[Criterion, State]:
+        """A fit that left white noise, and far less of it, is a rival however dear its terms."""
+        criterion, last = super().outcome(criterion, state)
+        lost = criterion.mean_square(last.found.best) > _FAR_MORE * state.record.white
+        assert last.found.rival is not None
+        rival = jnp.where(lost, -np.inf, last.found.rival)
+        return criterion, last._replace(found=last.found._replace(rival=rival))
 
     def review(self, criterion: Criterion, state: Reviewed) -> Reviewed:
         group, fit, record = criterion.group, state.search.found.best, state.record
@@ -81,14 +91,19 @@ class ColouredSearch(ReviewedSearch):
         divisor = jnp.where(bins < _FEW_BINS, 2, jnp.full_like(bins, _MARGIN_DIVISOR))
         margin = _margin(group, criterion.price / (2 * active), scatter / divisor[None])
         level = jnp.where(record.strict[None], level * margin, level)
-        level = jnp.maximum(level, _if_white(criterion, fit, residual)[None])
+        white = _if_white(criterion, fit, residual)
+        # Beside few bins the margins vary so much that terms would flee to the cheap places.
+        flat = jnp.exp(sum_along(jnp.log(level)) / len(level))
+        level = jnp.where(((white > 0) & (bins < _FEW_BINS))[None], flat[None], level)
+        level = jnp.maximum(level, white[None])
         level = jnp.maximum(level, (criterion.floor / criterion.price)[None])
         # Scores are in units of the cheapest term, unless they would then lose their digits.
         mean = fit.misfit / jnp.maximum(group.freedom(0), 1)
         scale = jnp.maximum(min_along(level), epsilon(level) ** _DIGITS_SPENT * mean)
         noise, count = Noise.of(scale)._replace(loudness=level / scale[None]), fit.terms.size
         proven = jnp.where(record.strict, record.proven, count)
-        record = _Record(count, proven, record.strict, record.reviews + 1)
+        white = jnp.minimum(jnp.where(white > 0, white, np.inf), record.white)
+        record = _Record(count, proven, record.strict, record.reviews + 1, white)
         return self.again(criterion, state._replace(record=record), noise)
 
 

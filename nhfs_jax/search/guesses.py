@@ -45,7 +45,13 @@ def has_few_values(criterion: Criterion) -> Any:
     """Whether a series is so short that three tones can hide one another."""
     if criterion.group.folded.points is None:
         return np.False_
-    return (criterion.group.freedom(0) < _FEW_VALUES * criterion.price) & criterion.noise.is_white
+    return (_telling(criterion) < _FEW_VALUES * criterion.price) & criterion.noise.is_white
+
+
+def _telling(criterion: Criterion) -> Array:
+    """The numbers that tell one tone from another. The rest only show the noise."""
+    lobes = criterion.side_lobes
+    return criterion.group.freedom(0) - (0 if lobes is None else lobes.redundant)
 
 
 def is_above_sigma(criterion: Criterion, fit: Solution) -> Any:
@@ -54,12 +60,13 @@ def is_above_sigma(criterion: Criterion, fit: Solution) -> Any:
         return np.False_
     freedom = jnp.maximum(criterion.group.freedom(fit.terms.size), 1)
     allowed = criterion.by_sigma * (freedom + _DEVIATIONS * jnp.sqrt(2 * freedom))
-    return has_few_values(criterion) & (fit.misfit > allowed + criterion.floor)
+    few = has_few_values(criterion) & (freedom < _FEW_VALUES * criterion.price)
+    return few & (fit.misfit > allowed + criterion.floor)
 
 
 def may_hide_tones(criterion: Criterion, fit: Solution) -> Array:
     own = count_along(fit.terms.sought).astype(fit.misfit.dtype)
-    crowded = _VALUES_FOR_A_TERM * own > criterion.group.freedom(0)
+    crowded = _VALUES_FOR_A_TERM * own > _telling(criterion)
     doubtful = has_few_values(criterion) & (
         (fit.misfit > _UNEXPLAINED * criterion.group.size) | crowded
     )

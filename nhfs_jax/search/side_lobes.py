@@ -1,6 +1,6 @@
 """The side lobes that a mask or uneven times give each tone: where it has its aliases."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float
 from ..backend.lanes import pick, stacked
 from ..backend.workarounds import computed_once
 from ..domains.series import SeriesDomain
+from ..least_squares.colour import bins_in_a_cycle
 from ..least_squares.group import Group
 from ..numerics.sums import argmax_rows, max_along
 from .peaks import are_summits, summits
@@ -26,6 +27,7 @@ class SideLobes(NamedTuple):
     height: Float[Array, "2 lanes"]  # as a share of the main lobe's power
     leak: Float[Array, " lanes"]  # the share of a tone's amplitude that may show anywhere
     fringed: Bool[Array, " lanes"]  # the highest peak may well be an alias
+    redundant: Any = 0  # the numbers of a series that tell no tone from another
 
 
 def side_lobes_of(group: Group) -> SideLobes | None:
@@ -71,6 +73,10 @@ def _of_times(group: Group, domain: SeriesDomain) -> SideLobes:
             for own, other in zip((shift, height), far, strict=True)
         )
     fringed = max_along(height) > _BY_CHANCE
+    leak = jnp.sqrt(jnp.where(fringed, max_along(height), height[1]))
+    # Long gaps leave a band fewer numbers of its own than it has bins.
+    bins = (2 * (high - low)[0] + 1) * group.summed(bins_in_a_cycle(group.channels))
+    spare = jnp.where(height[0] > _BY_CHANCE, group.freedom(0) - bins, 0)
     return SideLobes(
-        shift, height, jnp.sqrt(jnp.where(fringed, max_along(height), height[1])), fringed
+        shift, height, leak, fringed, jnp.maximum(group.summed(domain.repeats()), spare)
     )

@@ -52,11 +52,11 @@ def over_band(data: Data, arrays: Arrays, model: Model, band: Band | None) -> tu
             ends = np.array(band, span.window.dtype)
         span = span._replace(band=np.broadcast_to(ends, (*span.window.shape, 2)))
     if isinstance(data, Series) and isinstance(model.domain, SeriesDomain):
-        model = model._replace(domain=model.domain.across(_cycles_across(data, band)))
+        model = model._replace(domain=model.domain.across(cycles_across(data, band)))
     return (series, span), model
 
 
-def _cycles_across(data: Series, band: Band | None) -> float:
+def cycles_across(data: Series, band: Band | None) -> float:
     if data.span is None:
         raise ValueError(
             "times is traced, so Series needs span: a concrete bound on the length of a record"

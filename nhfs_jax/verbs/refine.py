@@ -17,7 +17,7 @@ from ..least_squares.derivative import least_squares_fit
 from ..least_squares.descent import Descent, Limits
 from ..least_squares.given import Given, are_confounded, held_parameters
 from ..least_squares.group import Group, side_by_side
-from ..least_squares.optimizers import LaneOptimizer
+from ..least_squares.optimizers import LaneOptimizer, check_optimizer
 from ..least_squares.problem import Problem, prepare
 from ..least_squares.result import from_signal, misfit_of, standard, to_fit, to_signal
 from ..least_squares.terms import Shape, Terms, in_standard_order
@@ -65,8 +65,7 @@ def refine(
         >>> print(fit.signal.frequency.round(4), fit.signal.amplitude.round(4))
         [7.3] [2.]
     """
-    if optimizer is not None and not isinstance(optimizer, optax.GradientTransformation):
-        raise TypeError(f"optimizer must be an optax transformation, not {optimizer!r}")
+    check_optimizer(optimizer)
     signal, arrays, model = matched(signal, data, shared, offset)
     steps = min(whole_number("max_steps", max_steps, 0), np.iinfo(np.int32).max)
     options = signal, np.broadcast_to(np.int32(steps), signal.offset.shape)

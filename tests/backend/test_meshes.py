@@ -52,6 +52,34 @@ sharded = jax.device_put(truth, jax.NamedSharding(mesh, spec))
 """
 
 
+MODELS = """
+def models(frequency, gain):
+    values = nhfs.Signal(1.0, frequency, 0.5)(times)
+    data, start = nhfs.Samples(values, 1 / 32), {"shift": 0.05, "size": 1.0}
+
+    def of_one(data, frequency, gain):
+        def model(p):
+            return nhfs.Signal(gain * p["size"], frequency + p["shift"], 0.5)
+        return nhfs.refine_model(model, start, data).params["size"]
+
+    def sizes(gain):
+        return jax.vmap(of_one, (0, 0, None))(data, frequency, gain)
+
+    found = nhfs.harmonics(data, 1)
+    fit = nhfs.Fit(found.signal, 0 * found.status + 1, found.status, found.residual)
+    signal = fit.matched(frequency, 0.1).signal
+    error = nhfs.covariance(signal, data, 0.1).error(lambda s: s.amplitude[0])
+    return signal.frequency[:, 0], error, sizes(gain), jax.grad(lambda x: sizes(x).sum())(gain)
+
+both = jax.shard_map(models, mesh=mesh, in_specs=(spec, jax.P()), out_specs=(*[spec] * 3, jax.P()))
+frequency, error, size, slope = jax.jit(both)(sharded, np.float32(2))
+np.testing.assert_allclose(frequency, truth[:, 0], atol=1e-4)
+np.testing.assert_allclose(error, 0.1 * (2 / 32) ** 0.5, rtol=0.1)
+np.testing.assert_allclose(size, 0.5, rtol=1e-4)
+np.testing.assert_allclose(slope, -12 / 4, rtol=1e-3)
+"""
+
+
 def run(program):
     command, settings = [sys.executable, "-c", program], os.environ | {"JAX_PLATFORMS": "cpu"}
     result = subprocess.run(command, capture_output=True, text=True, env=settings)
@@ -69,3 +97,8 @@ def test_every_verb_and_a_gradient_in_a_default_shard_map():
         + "np.testing.assert_allclose(mapped(everything)(sharded)[0], [truth] * 3, atol=1e-4)\n"
         + "np.testing.assert_allclose(mapped(slope)(sharded), 1, atol=1e-3)"
     )
+
+
+@pytest.mark.slow
+def test_models_in_a_shard_map_may_close_over_what_varies_and_what_does_not():
+    run(VERBS + MODELS)

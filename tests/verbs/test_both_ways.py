@@ -9,6 +9,7 @@ import pytest
 
 import nhfs_jax as nhfs
 from experiments import cases
+from experiments.models import MODELS, harmonic
 from nhfs_jax.backend import tiling
 from nhfs_jax.model.families import DAMPED, DAMPED_COMPLEX, Family
 
@@ -64,6 +65,16 @@ def exact(rng, **options):
     return functools.partial(nhfs.reconstruct, data, **options)
 
 
+def own_model(rng):
+    case = MODELS["a Gaussian chirp"]
+    return functools.partial(nhfs.refine_model, case.model, case.start, case.samples(rng, 60))
+
+
+def with_covariance(rng):
+    data = cases.samples(harmonic(rng, 1), 256, 0.3, rng)
+    return lambda: (found := nhfs.harmonics(data, 5), nhfs.covariance(found.signal, data))
+
+
 KINDS = {
     "reconstruct": exact,
     "reconstruct, damped": functools.partial(exact, damped=True),
@@ -78,6 +89,8 @@ KINDS = {
     "estimate, damped complex channels": channels,
     "estimate, a series": series,
     "without_outliers, under a mask": outliers,
+    "refine_model": own_model,
+    "harmonics and covariance": with_covariance,
     "refine": functools.partial(refining, optimizer=None),
     "refine, by optax": functools.partial(refining, optimizer=optax.adam(0.01)),
 }

@@ -53,3 +53,9 @@ def test_float32_without_x64_after_float64(verb, kind):
         narrow = jax.jit(fit).lower(np.ones(21, np.float32))
     assert kept.out_info.residual.dtype == np.float64
     assert narrow.out_info.residual.dtype == np.float32
+
+
+def test_jit_may_close_over_data_that_vmap_maps():
+    data = nhfs.Coefficients(np.zeros((3, 20), complex), range(20), np.ones(3))
+    found = jax.eval_shape(lambda: jax.vmap(lambda x: nhfs.refine(nhfs.Signal([1], 2, 0), x))(data))
+    assert found.status.shape == (3,)

@@ -21,6 +21,7 @@ NEWER_FLAGS = (
         "--sigma",
     ),
     ("--sheet",),
+    ("--harmonics",),
 )
 
 
@@ -139,6 +140,12 @@ def _add_method_options(group: argparse._ArgumentGroup) -> None:
         nargs=2,
         metavar=("LOW", "HIGH"),
         help="look for further tones only between these frequencies, in the same unit",
+    )
+    add(
+        "--harmonics",
+        type=whole_number(1),
+        metavar="N",
+        help="fit the first N multiples of one fundamental, which --band may narrow down",
     )
     add("--damped", action="store_true", help="each term dies away, or grows, at its own rate")
     add("--shared", action="store_true", help="all signals have the same frequencies and decays")

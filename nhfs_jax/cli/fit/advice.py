@@ -21,11 +21,13 @@ def _remedies(results: Results) -> dict[Doubt, str]:
     batch, method = results.batch, results.method
     is_sampled = isinstance(batch, SampleBatch)
     windows = "a shorter --window" if batch.hop else "--window" if is_sampled else "a shorter time"
-    if_decaying = "" if method.damped else " If the terms die away, try --damped."
+    if_decaying = (
+        "" if method.damped or method.harmonics else " If the terms die away, try --damped."
+    )
     # Options that are refused once the advice is followed must go too.
     exact = ["--exact", *["--refine"] * method.refine, *["--tol"] * (method.tol is not None)]
     coloured = "--coloured" if method.noise is None else "--coloured in place of --noise"
-    return {
+    remedies = {
         Doubt.MISFIT_LEFT: (
             "the misfit is above the tolerance. For noisy or rounded data leave out "
             f"{' and '.join(exact)}, or raise --tol."
@@ -92,10 +94,25 @@ def _remedies(results: Results) -> dict[Doubt, str]:
         ),
         Doubt.UNSTEADY: (
             "close modes fit no better than one tone that glides, or whose decay is not "
-            f"exponential, so they may be false. Try {windows}."
+            f"exponential, so they may be false. Try {windows}, or fit that tone's own shape with "
+            "the library's refine_model."
         ),
         Doubt.FEW_VALUES: (
             "the misfit is larger than the errors say, and so few samples cannot tell further "
             "tones from noise. Give --noise 1 if the errors are right, or else their factor."
+        ),
+        Doubt.NOT_FINITE: "the fit has overflowed. Give the values in another unit.",
+    }
+    if not method.harmonics:
+        return remedies
+    return remedies | {
+        Doubt.NOT_SETTLED: f"the fundamental did not settle. If it drifts, try {windows}.",
+        Doubt.UNRESOLVED: (
+            "no fundamental stands out within the band, or the data cannot tell some multiples "
+            "apart. Change --band, or lower --harmonics."
+        ),
+        Doubt.NOT_WHITE: (
+            "the misfit is not white, so error bars may be wrong. Raise --harmonics, or leave it "
+            f"out to see what else is there. If the fundamental drifts, try {windows}."
         ),
     }

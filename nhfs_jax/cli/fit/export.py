@@ -14,6 +14,7 @@ _VERSION = 1
 _FIT_FIELDS = ("name", "start", "stop", "missing", "status", "offset", "offset_error", "residual")
 _TERM_FIELDS = (*Term._fields[:7], "period", "slope", *Term._fields[7:], "q", "time_constant")
 _LAST_FIELDS = ("offset_imag", "doubts", "outliers")
+_OF_HARMONICS = ("thd", "sinad")
 
 
 def as_json(results: Results) -> str:
@@ -33,12 +34,13 @@ def as_json(results: Results) -> str:
 def as_csv(results: Results) -> bytes:
     """One row for each term, and one for a fit that has none."""
     no_term = dict.fromkeys(_TERM_FIELDS)
+    last = _LAST_FIELDS + (_OF_HARMONICS if results.method.harmonics else ())
     rows = (
         [*_fit(result).values(), *term.values(), *map(_cell, _last(result).values())]
         for result in results
         for term in [_term(term, result) for term in result.terms] or [no_term]
     )
-    return csv_bytes((*_FIT_FIELDS, *_TERM_FIELDS, *_LAST_FIELDS), rows)
+    return csv_bytes((*_FIT_FIELDS, *_TERM_FIELDS, *last), rows)
 
 
 def _source(batch: Batch) -> dict[str, Any]:
@@ -63,7 +65,8 @@ def _fit(result: Result) -> dict[str, Any]:
 
 def _last(result: Result) -> dict[str, Any]:
     imag = result.offset.imag if isinstance(result.offset, complex) else None
-    return _fields(_LAST_FIELDS, imag, [doubt.name for doubt in result.doubts], result.outliers)
+    last = _fields(_LAST_FIELDS, imag, [doubt.name for doubt in result.doubts], result.outliers)
+    return last | (_fields(_OF_HARMONICS, *result.distortion) if result.is_harmonic else {})
 
 
 def _cell(value: Any) -> Any:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -14,10 +15,14 @@ from nhfs_jax.cli.fit.even_batch import EvenBatch
 from nhfs_jax.cli.fit.uneven_batch import UnevenBatch
 from nhfs_jax.files import InputError, limits
 from nhfs_jax.model.data import Data
+from nhfs_jax.verbs.harmonics import search_for
 from nhfs_jax.verbs.request import Request
 from nhfs_jax.verbs.task import Task
 
 _DEFAULT_MAX_TERMS, _BESIDE_KNOWN = 8, 4
+_NOT_WITH_HARMONICS = (
+    *("exact", "terms", "max_terms", "known", "damped", "shared", "no_offset", "coloured"),
+)
 Outcome = tuple[nhfs.Fit, nhfs.StandardErrors, Any]  # with the mask, if outliers were sought
 
 
@@ -28,6 +33,7 @@ class Method(Request):
     exact: bool
     refine: bool
     robust: bool
+    harmonics: int | None = None
     band_is_default: bool = False
 
     @classmethod
@@ -44,9 +50,13 @@ class Method(Request):
             raise InputError("--noise is the one level of white noise; leave it out, or --coloured")
         if args.robust and args.period is not None:
             raise InputError("--robust is for samples, not Fourier coefficients; leave it out")
+        for name in _NOT_WITH_HARMONICS if args.harmonics else ():
+            if (given := getattr(args, name)) is not None and given is not False:
+                option = name.replace("_", "-")
+                raise InputError(f"--harmonics sets its own terms; leave it out, or --{option}")
         known = len(args.known or ())
         max_terms = args.max_terms or max(
-            _DEFAULT_MAX_TERMS, args.terms or 0, known + _BESIDE_KNOWN
+            _DEFAULT_MAX_TERMS, args.terms or 0, (args.harmonics or known) + _BESIDE_KNOWN
         )
         for option, count in (("--terms", args.terms), ("--max-terms", max_terms)):
             if count is not None and count < known:
@@ -68,6 +78,7 @@ class Method(Request):
             offset=not args.no_offset,
             white=not args.coloured,
             robust=args.robust,
+            harmonics=args.harmonics,
             known=args.known,
             band=args.band and tuple(args.band),
         )
@@ -87,7 +98,9 @@ class Method(Request):
         for name in ("band", "known"):
             if (value := getattr(self, name)) is not None:
                 self._check_option(batch, name, value)
-        if isinstance(batch, UnevenBatch) and self.band is None:
+        if self.harmonics:
+            self._check_option(batch, "harmonics", self.harmonics)
+        elif isinstance(batch, UnevenBatch) and self.band is None:
             return replace(self, band=batch.default_band(), band_is_default=True)
         return self
 
@@ -96,7 +109,12 @@ class Method(Request):
         if isinstance(data, nhfs.Series):  # as long as any fit can be
             data = nhfs.Series(np.zeros(2, data.values.dtype), [0, batch.span])
         try:
-            Task.of(Request(max_terms=self.max_terms, damped=self.damped, **{name: value}), data)
+            if name == "harmonics":
+                search_for(data, value, self.band)
+            else:
+                Task.of(
+                    Request(max_terms=self.max_terms, damped=self.damped, **{name: value}), data
+                )
         except ValueError as error:
             raise InputError(f"--{name}: {error}") from None
 
@@ -116,8 +134,27 @@ class Method(Request):
         return replace(refined, status=status, doubts=doubts)
 
     def outcome(self, data: Data) -> Outcome:
-        if self.robust:
-            data = self._by(nhfs.without_outliers, data)
-        fit = self.fit(data)
-        errors = self._by(nhfs.standard_errors, fit.signal, data)
+        if self.robust:  # a band for the fundamental does not hold its multiples
+            data = (replace(self, band=None) if self.harmonics else self)._by(
+                nhfs.without_outliers, data
+            )
+        if self.harmonics:
+            fit, errors = _as_terms(nhfs.harmonics(data, self.harmonics, self.band, self.noise))
+        else:
+            fit = self.fit(data)
+            errors = self._by(nhfs.standard_errors, fit.signal, data)
         return fit, errors, data.mask if self.robust else None
+
+
+def _as_terms(result: nhfs.ModelFit) -> tuple[nhfs.Fit, nhfs.StandardErrors]:
+    """Harmonics as a fit with a term for each multiple."""
+    found: Any = jax.device_get(result)
+    signal, errors = found.signal, found.errors
+    orders = np.arange(1, signal.frequency.shape[-1] + 1, dtype=signal.frequency.dtype)
+    count: Any = np.where(np.isnan(found.residual), 0, len(orders)).astype(np.int32)
+    kind = np.broadcast_to(np.sign(count)[..., None] * np.int32(nhfs.Kind.COS), signal.phase.shape)
+    frequency = errors["frequency"][..., None] * orders
+    return (
+        nhfs.Fit(signal.replacing(kind=kind), count, found.status, found.residual, found.doubts),
+        nhfs.StandardErrors(errors["amplitude"], frequency, errors["phase"], errors["offset"]),
+    )

@@ -28,7 +28,7 @@ def report(results: Results) -> Iterator[str]:
     else:
         for k, result in enumerate(results):
             yield from ("", _heading(result, batch), *table.lines(result))
-            if not results.method.damped and dies_away(batch, k, result):
+            if not (results.method.damped or result.is_harmonic) and dies_away(batch, k, result):
                 yield "  The signal dies away: try --damped."
     if remedies := list(advice(results)):
         yield from ("", *remedies)
@@ -101,7 +101,8 @@ def _conventions(results: Results, units: Units) -> Iterator[str]:
         band = f"{low * units.size:.6g} to {high * units.size:.6g} {units.frequency}"
         stored = f" ({low:.6g} to {high:.6g} Hz)" if units.size != 1 else ""
         other = "; --band sets another range" if isinstance(batch, UnevenBatch) else ""
-        yield f"The band searched is {band}{stored}{other}."
+        sought = " for the fundamental" if results.method.harmonics else ""
+        yield f"The band searched{sought} is {band}{stored}{other}."
 
 
 def _heading(result: Result, batch: Batch) -> str:

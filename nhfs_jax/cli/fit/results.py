@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nhfs_jax import Status
-from nhfs_jax.cli.fit.batch import Batch
+from nhfs_jax.cli.fit.batch import Batch, CoefficientBatch
 from nhfs_jax.cli.fit.method import Method
 from nhfs_jax.report.result import Result
 
@@ -42,8 +42,17 @@ class Results:
             span=batch.span,
             missing=int(batch.missing[k]),
             outliers=batch.outlier_times(k),
-            band=self.method.band,
+            band=None if self.method.harmonics else self.method.band,
+            power_a_residual=self._power_a_residual if self.method.harmonics else None,
         )
+
+    @property
+    def _power_a_residual(self) -> float:
+        """A real signal has the power of each coefficient at both signs of its index."""
+        if not isinstance(self.batch, CoefficientBatch):
+            return 1
+        indices = self.batch.coefficients.indices
+        return len(np.union1d(indices, -indices))
 
     def by_signal(self) -> Iterator[list[Result]]:
         """The windows of each signal."""

@@ -10,7 +10,7 @@ from nhfs_jax.files import printable
 from nhfs_jax.files.errors import counted
 from nhfs_jax.report.result import Result, Term
 from nhfs_jax.report.split_tones import with_whole_tones
-from nhfs_jax.report.term_table import TermTable
+from nhfs_jax.report.term_table import TermTable, distortion
 from nhfs_jax.report.tracks import Track, notable, runs_of, tracks_of
 from nhfs_jax.report.typeset import aligned, own_stretch, plain, with_error
 from nhfs_jax.report.units import Clock
@@ -36,6 +36,8 @@ def track_summary(windows: list[Result], hop: float, table: TermTable) -> Iterat
     yield from _track_lines(tracks, windows, hop, table)
     if others := _untracked(windows, tracks, table):
         yield f"  in no track: {_in_windows(others)}"
+    if figures := [window.distortion for window in windows if window.is_harmonic and window.terms]:
+        yield f"  median {distortion(*map(median, zip(*figures, strict=True)))}"
     if gaps := sum(window.missing > 0 for window in windows):
         yield f"  Samples are missing in {counted(gaps, 'window')}."
     if strongest := [tone for window in windows if (tone := window.strongest_tone)]:

@@ -1,0 +1,1 @@
+"""Least squares for a model with any parameters."""
