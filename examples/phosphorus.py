@@ -2,7 +2,7 @@
 
 Usage: python phosphorus.py FILE
 
-FILE is the example `fid.txt` of pyAMARES: 1,024 complex samples at 10 kHz, the first of them 300 µs
+FILE is the example of pyAMARES: two columns with 1,024 complex samples at 10 kHz, the first 300 µs
 after the pulse. That program gives phosphocreatine the amplitude 4.435 and the width 15.75 Hz.
 """
 

@@ -4,18 +4,18 @@ Every method is told that there are eleven modes.
 """
 
 import argparse
-import contextlib
-import io
-import warnings
-from collections.abc import Callable
+import functools
+from typing import Any
 
 import jax
 import matplotlib.pyplot as plt
 import numpy as np
 
-from experiments import cases, phosphorus
+import nhfs_jax as nhfs
+from experiments import phosphorus
 from experiments.phosphorus import FREQUENCY, LENGTH, STEP
 from experiments.report import IMAGES, has_peer, table
+from experiments.rivals import cells, hits_and_ratios, solver_of
 
 NOISE = (5, 10, 15, 20, 25, 30)
 BICFIT_DRAWS = 40  # each takes it seconds
@@ -36,30 +36,29 @@ def by_bicfit(x: np.ndarray) -> np.ndarray:
     return np.asarray(fit.frequencies) / (LENGTH * STEP)
 
 
-def by_peer(peer: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
-    """Each signal's frequencies in rising order; infinite if the peer fails or finds too few."""
-    found = np.full((len(values), len(FREQUENCY)), np.inf)
-    for row, x in zip(found, values, strict=True):
-        with (
-            warnings.catch_warnings(action="ignore"),
-            contextlib.redirect_stdout(io.StringIO()),
-            contextlib.suppress(RuntimeError, np.linalg.LinAlgError),
-        ):
-            frequencies = peer(x)
-            if len(frequencies) == len(row):
-                row[:] = np.sort(frequencies)
+def compare(count: int) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Each method's hits and error over the bound, at each level. All see the same first trials."""
+    terms, data = len(FREQUENCY), nhfs.Samples(np.zeros(LENGTH, complex), STEP)
+
+    def scored(name: str, solver: Any, trials: int) -> dict[str, Any]:
+        grid, solvers = {"noise": NOISE}, {name: solver}
+        key, truth = jax.random.key(0), lambda key: phosphorus.truth()
+        return hits_and_ratios(nhfs.sweep(key, truth, data, grid, trials, solvers, keep=trials))
+
+    ours = functools.partial(
+        nhfs.estimate, max_terms=terms, num_terms=terms, damped=True, offset=False
+    )
+    found = scored("nhfs_jax", ours, count)
+    for name, peer, trials in (
+        ("hlsvdpropy", by_hlsvd, count),
+        ("bicfit", by_bicfit, BICFIT_DRAWS),
+    ):
+        if has_peer(name):  # as a partial, so that its bound too is that without an offset
+            solver = functools.partial(
+                lambda x, offset, peer=peer: solver_of(peer, terms)(x), offset=False
+            )
+            found |= scored(name, solver, min(trials, count))
     return found
-
-
-def compare(noise: float, count: int) -> dict[str, tuple[float, float]]:
-    """Each method's hits and error over the bound."""
-    data = phosphorus.noisy(np.random.default_rng(noise), count, noise)
-    found, bound = {"nhfs_jax": phosphorus.estimated(data)}, phosphorus.bound(data, noise)
-    if has_peer("hlsvdpropy"):
-        found["hlsvdpropy"] = by_peer(by_hlsvd, np.array(data.values))
-    if has_peer("bicfit"):
-        found["bicfit"] = by_peer(by_bicfit, np.array(data.values)[:BICFIT_DRAWS])
-    return {name: cases.hits_and_ratio(x - FREQUENCY, bound[: len(x)]) for name, x in found.items()}
 
 
 def main() -> None:
@@ -67,17 +66,10 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=200)
     count = parser.parse_args().draws
     jax.config.update("jax_enable_x64", True)
-    results = [compare(noise, count) for noise in NOISE]
-    table(
-        ["σ", *results[0]],
-        (
-            (noise, *(f"{hits:.1%}, {ratio:.2f}" for hits, ratio in result.values()))
-            for noise, result in zip(NOISE, results, strict=True)
-        ),
-    )
+    results = compare(count)
+    table(["σ", *results], ((x, *cells(results, k)) for k, x in enumerate(NOISE)))
     figure, (left, right) = plt.subplots(1, 2, figsize=(8, 3), layout="constrained")
-    for name in results[0]:
-        hits, ratio = np.transpose([result[name] for result in results])
+    for name, (hits, ratio) in results.items():
         left.plot(NOISE, 100 * hits, "o-", markersize=3, label=name)
         right.plot(NOISE, np.where(hits >= 0.05, ratio, np.nan), "o-", markersize=3)
     right.axhline(1, color="black", linestyle=":", label="Cramér–Rao bound")

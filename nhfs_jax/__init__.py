@@ -32,6 +32,8 @@ _HOMES = {
     "levenberg_marquardt": "numerics.levenberg_marquardt",
     "monte_carlo": "study.engine",
     "Study": "study.result",
+    "sweep": "sweeps.engine",
+    "Sweep": "sweeps.result",
     "plot": "plots.library",
 }
 __all__ = [*_HOMES, "reference"]
@@ -53,6 +55,8 @@ if TYPE_CHECKING:
     from .plots.library import plot as plot
     from .study.engine import monte_carlo as monte_carlo
     from .study.result import Study as Study
+    from .sweeps.engine import sweep as sweep
+    from .sweeps.result import Sweep as Sweep
     from .verbs.covariance import covariance as covariance
     from .verbs.estimate import estimate as estimate
     from .verbs.harmonics import harmonics as harmonics
@@ -70,6 +74,7 @@ def _call(module: str, name: str, *arguments: Any) -> Any:
 ATTACHED["Fit.table"] = functools.partial(_call, "report.columns", "columns_of")
 ATTACHED["Fit.__str__"] = functools.partial(_call, "report.printing", "printed")
 ATTACHED["Study.plot"] = functools.partial(_call, "plots.library", "plot_study")
+ATTACHED["Sweep.plot"] = functools.partial(_call, "plots.library", "plot_sweep")
 
 
 def __getattr__(name: str) -> Any:

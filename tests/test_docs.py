@@ -76,6 +76,17 @@ def test_the_example_study_crosses_the_threshold(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+def test_in_the_example_sweep_esprit_never_clearly_resolves_more(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = run_example("threshold.py", monkeypatch, "12")["result"]
+    mean, interval = result.difference("resolved", "estimate", "ESPRIT")
+    assert mean.mean() > 0.03
+    assert interval[..., 1].min() >= 0
+    assert result.mean["resolved"][:, -1, -1].tolist() == [1, 1, 1]
+    assert (tmp_path / "threshold.png").exists()
+
+
+@pytest.mark.slow
 def test_the_example_batch_is_found(monkeypatch):
     with jax.enable_x64(False):
         assert run_example("batch.py", monkeypatch, "200")["right"].mean() > 0.97

@@ -8,7 +8,7 @@ FEW, MANY = 4096, 2**20
 _MAIN = ("estimate, spread", "estimate, cluster"), ("reconstruct",)  # each one program
 _FURTHER = (
     *("a study", "estimate, damped", "estimate, a series", "a gradient", "refine"),
-    *("harmonics", "refine_model", "covariance"),
+    *("harmonics", "refine_model", "covariance", "a sweep"),
 )
 _QUICK = {"estimate, spread": 128, "reconstruct": 512}  # signals; the fewer need no pool
 

@@ -158,6 +158,24 @@ def study(rng: np.random.Generator, count: int, dtype: type) -> Task:
     return Task(run, cases.samples(truth, 128), judge)
 
 
+def sweep(rng: np.random.Generator, count: int, dtype: type) -> Task:
+    """In each cell, 98% of the trials are hits, and their squared error is the bound to a fifth."""
+
+    def truth(key: jax.Array, gap: jax.Array) -> nhfs.Signal:
+        return nhfs.Signal(1.0, [20.3, 20.3 + gap], jax.random.uniform(key, (2,), maxval=2 * np.pi))
+
+    def run(data: nhfs.Samples) -> dict[str, np.ndarray]:
+        grid = {"gap": [1.5, 9.0], "snr": [20, 40]}
+        return nhfs.sweep(jax.random.key(0), truth, data, grid, count // 4).mean
+
+    def judge(found: dict[str, np.ndarray]) -> Answers:
+        mean = {name: x.ravel() for name, x in found.items()}
+        excess = (mean["squared_error"] / mean["bound"] - 1) / 0.2
+        return Answers(np.column_stack([excess, (1 - mean["hit"]) / 0.02]), np.ones(4, bool))
+
+    return Task(run, nhfs.Samples(np.zeros(128, dtype), 1 / 128), judge)
+
+
 def paper(rng: np.random.Generator, count: int, dtype: type) -> Task:
     """Those of its settings that have 40 coefficients, as one batch."""
     settings = [x for x in nhfs.reference.SETTINGS if len(x.indices) == 40]
@@ -182,5 +200,6 @@ WORKS = {
     "covariance": Work(covariance, 1, 0),
     "a gradient": Work(gradient, 0.99, 0.001),
     "a study": Work(study, 1, 0),
+    "a sweep": Work(sweep, 1, 0),
     "the paper's examples": Work(paper, 1, 0),
 }

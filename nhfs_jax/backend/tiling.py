@@ -89,8 +89,11 @@ def _in_one_program(job: Job, batch: tuple[int, ...], arrays: Any) -> Any:
 
 
 def _on_any_mesh(job: Job, batch: tuple[int, ...], arrays: Any) -> Any:
-    """Kernels know nothing of meshes, so hide from them what explicit axes add to the types."""
-    run = functools.partial(_in_one_program, job, batch)
+    return without_explicit_axes(functools.partial(_in_one_program, job, batch), batch, arrays)
+
+
+def without_explicit_axes(run: Callable[[Any], Any], batch: tuple[int, ...], arrays: Any) -> Any:
+    """Hide what a mesh's explicit axes add to the types. Results lie as the first array does."""
     if (sharding := jax.typeof(jax.tree.leaves(arrays)[0]).sharding).mesh.explicit_axes:
         by_batch = jax.NamedSharding(sharding.mesh, jax.P(*sharding.spec[: len(batch)]))
         with jax.sharding.use_abstract_mesh(sharding.mesh):

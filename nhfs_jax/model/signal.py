@@ -1,5 +1,6 @@
 """A sum of terms: its values and its Fourier coefficients."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -19,6 +20,8 @@ from .tree import Tree
 from .weights import Kind, is_hyperbolic, is_kind, to_weights
 
 __all__ = ["Kind", "Signal"]
+
+_MOST_UNROLLED = 8  # terms
 
 
 class Signal(Tree):
@@ -156,6 +159,11 @@ class Signal(Tree):
         return f"Signal({', '.join(f'{name}={x}' for name, x in leaves if x is not None)})"
 
 
+def values_for_slopes(signal: Signal, t: Array) -> Array:
+    """`signal(t)`, for a program that differentiates it. A loop would store each term's parts."""
+    return _values(signal, t, unrolled=signal.amplitude.shape[-1] <= _MOST_UNROLLED)
+
+
 def _terms(signal: Signal, batch: tuple[int, ...]) -> list[Array]:
     """Amplitude, frequency, phase, kind and decay, as (terms, signals); zeros in empty slots."""
     count, kind = signal.amplitude.shape[-1], signal.kind
@@ -168,7 +176,7 @@ def _terms(signal: Signal, batch: tuple[int, ...]) -> list[Array]:
 
 
 @jit
-def _values(signal: Signal, t: Array, *, own_times: bool = False) -> Array:
+def _values(signal: Signal, t: Array, *, own_times: bool = False, unrolled: bool = False) -> Array:
     batch = signal.offset.shape
     shape = t.shape if own_times else batch + t.shape
     t = t.reshape(math.prod(batch), shape[-1]) if own_times else t.reshape(1, t.size)
@@ -191,7 +199,13 @@ def _values(signal: Signal, t: Array, *, own_times: bool = False) -> Array:
 
     with varying_like((signal, t)):
         nothing = varying(jnp.zeros((math.prod(batch), t.shape[1]), signal.offset.dtype))
-    values = lax.scan(add, nothing, _terms(signal, batch))[0]
+    terms = _terms(signal, batch)
+    if unrolled:
+        values = functools.reduce(
+            lambda x, own: add(x, list(own))[0], zip(*terms, strict=True), nothing
+        )
+    else:
+        values = lax.scan(add, nothing, terms)[0]
     return (values + signal.offset.reshape(-1, 1)).reshape(shape)
 
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from nhfs_jax.study.result import Study
+    from nhfs_jax.sweeps.result import Sweep
 
 
 def plot(fit: Fit, data: Data, index: Any = ...) -> "Figure":
@@ -58,11 +59,18 @@ def plot(fit: Fit, data: Data, index: Any = ...) -> "Figure":
     return fits_figure(signals, chosen.size, Units())
 
 
-def plot_study(study: "Study") -> "Figure":
+def plot_study(study: "Study", ax: Any) -> "Figure":
     require_matplotlib()
     from nhfs_jax.plots.study import study_figure
 
-    return study_figure(study)
+    return study_figure(study, ax)
+
+
+def plot_sweep(sweep: "Sweep", names: list[str], x: str, ax: Any) -> "Figure":
+    require_matplotlib()
+    from nhfs_jax.plots.sweep import sweep_figure
+
+    return sweep_figure(sweep, names, x, ax)
 
 
 def signal_of(data: Data, index: Any) -> Any:

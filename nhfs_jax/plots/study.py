@@ -18,24 +18,35 @@ _STYLES: dict[str, tuple[str, dict[str, Any]]] = {
 _COLOURS = 10  # in matplotlib's cycle; beyond them a legend could not tell the terms apart
 
 
-def study_figure(study: Study) -> Figure:
+def study_figure(study: Study, ax: Any = None) -> Figure:
+    names = [*Parameters._fields, *["decay"] * study.signal.damped]
+    if ax is not None:
+        roles = ["frequency", "hits", *(name for name in names if name != "frequency")]
+        if not 1 <= len(given := np.ravel(ax)) <= len(roles):
+            raise ValueError(f"ax needs 1 to {len(roles)} Axes, for {', '.join(roles)}")
+        keys = _draw_study(study, dict(zip(roles, given, strict=False)), given)
+        given[0].legend(handles=keys, frameon=False)
+        return given[0].figure
+    rows: Any = [names[:2], [names[2], "hits"]]
+    if study.signal.damped:
+        rows = [names[:2], names[2:], ["hits", "hits"]]
     with own_figure(10, 10 if study.signal.damped else 7.5) as figure:
-        _draw_study(figure, study)
+        panels = figure.subplot_mosaic(rows, sharex=True)
+        keys = _draw_study(study, panels, [panels[name] for name in rows[-1]])
+        figure.legend(handles=keys, loc="outside lower center", ncols=5, frameon=False)
+        figure.suptitle(f"{study.trials:,} trials at each level")
     return figure
 
 
-def _draw_study(figure: Figure, study: Study) -> None:
-    names = [*Parameters._fields, *["decay"] * study.signal.damped]
+def _draw_study(study: Study, panels: dict[Any, Axes], labelled: Any) -> list[Line2D]:
+    """It gives the keys of a legend. Only the `labelled` panels name the noise."""
     frequencies = np.atleast_2d(study.signal.frequency)[0]
-    rows = (
-        [names[:2], names[2:], ["hits", "hits"]]
-        if study.signal.damped
-        else [names[:2], [names[2], "hits"]]
-    )
-    panels = figure.subplot_mosaic(rows, sharex=True)  # type: ignore[arg-type]
-    rate_axes = panels.pop("hits")
     order = np.argsort(study.noise)
     for name, axes in panels.items():
+        if name == "hits":
+            draw_hit_rate(axes, study, color="black")
+            axes.set_ylabel("hit rate (%), with its 95% interval")
+            continue
         for statistic, (_, style) in _STYLES.items():
             figures = getattr(getattr(study, statistic), name)[order]
             for term, errors in enumerate(np.moveaxis(figures, -1, 0)):  # a line for each channel
@@ -44,16 +55,14 @@ def _draw_study(figure: Figure, study: Study) -> None:
         if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
             axes.set_yscale("log")
         axes.set_ylabel(f"{name} error" + (" (rad)" if name == "phase" else ""))
-    draw_hit_rate(rate_axes, study, color="black")
-    rate_axes.set_ylabel("hit rate (%), with its 95% interval")
 
     positive = study.noise[study.noise > 0]
-    if len(positive) == len(study.noise):
-        rate_axes.set_xscale("log")
-    elif len(positive):  # a level of 0 needs a linear stretch
-        rate_axes.set_xscale("symlog", linthresh=positive.min(), linscale=0.5)
-        rate_axes.set_xlim(-0.2 * positive.min(), 1.3 * positive.max())
-    for axes in figure.axes[-1 if study.signal.damped else 2 :]:
+    for axes in labelled:
+        if len(positive) == len(study.noise):
+            axes.set_xscale("log")
+        elif len(positive):  # a level of 0 needs a linear stretch
+            axes.set_xscale("symlog", linthresh=positive.min(), linscale=0.5)
+            axes.set_xlim(-0.2 * positive.min(), 1.3 * positive.max())
         axes.set_xlabel("noise (standard deviation)")
 
     keys = [Line2D([], [], color="grey", label=label, **style) for label, style in _STYLES.values()]
@@ -62,8 +71,7 @@ def _draw_study(figure: Figure, study: Study) -> None:
             Line2D([], [], color=f"C{term}", linewidth=5, label=f"frequency {frequency:.6g}")
             for term, frequency in enumerate(frequencies)
         ]
-    figure.legend(handles=keys, loc="outside lower center", ncols=5, frameon=False)
-    figure.suptitle(f"{study.trials:,} trials at each level")
+    return keys
 
 
 def draw_hit_rate(axes: Axes, study: Study, **style: Any) -> None:

@@ -1,6 +1,6 @@
 """The side lobes that a mask or uneven times give each tone: where it has its aliases."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -27,7 +27,7 @@ class SideLobes(NamedTuple):
     height: Float[Array, "2 lanes"]  # as a share of the main lobe's power
     leak: Float[Array, " lanes"]  # the share of a tone's amplitude that may show anywhere
     fringed: Bool[Array, " lanes"]  # the highest peak may well be an alias
-    redundant: Any = 0  # the numbers of a series that tell no tone from another
+    redundant: Float[Array, " lanes"]  # the numbers of a series that tell no tone from another
 
 
 def side_lobes_of(group: Group) -> SideLobes | None:
@@ -39,7 +39,7 @@ def side_lobes_of(group: Group) -> SideLobes | None:
     (power, cycles), share = _spectral_window(group), group.observed_share
     near_and_far = jnp.abs(cycles) < _NEAR, jnp.abs(cycles) >= _NEAR
     shift, height = _highest(power, cycles, domain.grid_step, *near_and_far)
-    return SideLobes(shift, height, (1 - share) / share, share < _GAPPY)
+    return SideLobes(shift, height, (1 - share) / share, share < _GAPPY, 0 * share)
 
 
 def _spectral_window(group: Group) -> tuple[Array, Array]:

@@ -1,17 +1,17 @@
-"""Keeping an unfinished study on disk. Only the first process touches the file."""
+"""Keeping an unfinished study or sweep on disk. Only the first process touches the file."""
 
 import dataclasses
 import os
 import time
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import jax
 
 from ..files import InputError
 from . import processes, storage
-from .identity import compare
-from .plan import Plan
-from .result import Study
+from .identity import Comparison
 
 _LEAST_SECONDS_BETWEEN = 0.5
 _MOST_SHARE_OF_TIME = 0.02  # so a slow disk gets fewer writes
@@ -22,10 +22,10 @@ class Checkpoint:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be the path of a file, not {path!r}")
         self._path, self._name = path, f"the checkpoint '{os.fspath(path)}'"
-        self._saved: Study | None = None
+        self._saved: Any = None
         self._due = 0.0
 
-    def resume(self, plan: Plan, blank: Study) -> Study:
+    def resume(self, compare: Callable[..., Comparison], blank: Any) -> Any:
         """The study in the file, which must be the one that `blank` begins, or else `blank`."""
 
         def stored() -> bytes:
@@ -37,12 +37,12 @@ class Checkpoint:
 
         content, remedy = processes.from_first(stored), "Move it away or choose another path"
         try:
-            study = Study.from_bytes(content, self._name)
+            study = blank.from_bytes(content, self._name)
         except InputError as error:
             raise InputError(f"{error}. It was left untouched. {remedy}") from None
         if not study.identity:
             raise InputError(f"{self._name} is a study that was run without one. {remedy}")
-        found = compare(plan, dict(blank.identity), dict(study.identity))
+        found = compare(dict(blank.identity), dict(study.identity))
         if changed := ", ".join(found.different):
             raise InputError(
                 f"{self._name} belongs to another study, which differs in: {changed}. "
@@ -53,7 +53,7 @@ class Checkpoint:
                 f"Resuming from {self._name} without being able to check "
                 f"{', or '.join(found.unchecked)}. If that has changed, the result mixes two "
                 f"studies. {remedy} to start afresh.",
-                stacklevel=3,
+                stacklevel=4,
             )
 
         def prove_writable() -> bytes:
@@ -66,11 +66,11 @@ class Checkpoint:
         self._saved = dataclasses.replace(study, identity=blank.identity)
         return self._saved
 
-    def save_if_due(self, study: Study) -> None:
+    def save_if_due(self, study: Any) -> None:
         if time.monotonic() >= self._due:
             self.save(study)
 
-    def save(self, study: Study) -> None:
+    def save(self, study: Any) -> None:
         if study is self._saved or jax.process_index() != 0:
             return
         start = time.monotonic()

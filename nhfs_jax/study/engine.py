@@ -1,21 +1,18 @@
-"""`monte_carlo`: the loop over batches."""
+"""`monte_carlo`: one signal and one solver, at several levels of noise."""
 
 import dataclasses
-import itertools
-import json
+import functools
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import jax
 
-from ..files import InputError
-from ..model.arrays import whole_number
 from ..model.data import Data
 from ..model.signal import Signal
-from . import batches, processes
-from .checkpoint import Checkpoint
-from .identity import compare, identity_of
+from . import batches, loop
+from .batches import Batch
+from .identity import Comparison, Identity, compare, identity_of, may_be_old_fingerprint
 from .noise import NoiseFunction
 from .plan import Plan, Solver
 from .result import Parameters, Study
@@ -72,67 +69,38 @@ def monte_carlo(
     plan = Plan.checked(
         key, signal, data, noise, trials, solver, noise_fn, shared=shared, offset=offset
     )
-    share = _share(plan, batch_size)
-    file = None if checkpoint is None else Checkpoint(checkpoint)
-    study = Study(
-        plan.signal,
-        plan.levels,
-        plan.trials,
-        Parameters.unstacked(plan.bound(plan.levels)),
-        Tally.empty(len(plan.levels), plan.terms, plan.channels, plan.signal.damped),
-        _agreed_identity(plan, share) if file or jax.process_count() > 1 else (),
-    )
-    if file:
-        study = file.resume(plan, study)
+    share = loop.share_of(batch_size, plan.data.values.size, plan.trials)
     plan.warn_if_unfindable()
-    try:
-        with processes.deferred_interrupt() as interrupted:
-            for study in _advance(plan, study, share, interrupted.is_set):  # noqa: B020
-                if file:
-                    file.save_if_due(study)
-                if progress:
-                    progress(study)
-    finally:
-        if file:
-            file.save(study)
-    return study
+    return loop.run(_Levels(plan), share, checkpoint, progress)
 
 
-def _share(plan: Plan, batch_size: int | None) -> int:
-    """The trials that each process takes of a batch. Their defaults may differ; the first wins."""
-    count = jax.process_count()
-    if batch_size is None:
-        batch_size = count * batches.default_share(plan.data.values.size)
-    size = min(whole_number("batch_size", batch_size, 1), plan.trials)
-    return -(-int(processes.gathered(size)[0]) // count)
+@dataclasses.dataclass(frozen=True)
+class _Levels:
+    """A study's `Trials`."""
 
+    plan: Plan
 
-def _agreed_identity(plan: Plan, share: int) -> tuple[tuple[str, str], ...]:
-    own = json.dumps(identity_of(plan, share)).encode()
-    identities = [json.loads(text) for text in processes.gathered_bytes(own)]
-    for index, other in enumerate(identities):
-        if changed := ", ".join(compare(plan, identities[0], other).different):
-            raise InputError(
-                f"every process must run the same study, but 0 and {index} differ in: {changed}"
-            )
-    return tuple(sorted(identities[0].items()))
+    def blank(self, identity: tuple[tuple[str, str], ...]) -> Study:
+        plan, signal = self.plan, self.plan.signal
+        bound = Parameters.unstacked(plan.bound(plan.levels))
+        tally = Tally.empty(len(plan.levels), plan.terms, plan.channels, signal.damped)
+        return Study(signal, plan.levels, plan.trials, bound, tally, identity)
 
+    def identity(self, share: int) -> Identity:
+        return identity_of(self.plan, share)
 
-def _advance(
-    plan: Plan, study: Study, share: int, interrupted: Callable[[], bool]
-) -> Iterator[Study]:
-    """The study as it stands, and again after each batch."""
-    yield study
-    whole, split = itertools.tee(
-        batches.remaining(study.completed, plan.trials, share * jax.process_count())
-    )
-    own = (batch.part(jax.process_index(), share) for batch in split)
-    tally = study.tally
-    for batch, found in zip(whole, batches.tallies(plan, own, share), strict=True):
-        reports = processes.gathered((found, interrupted()))
-        for rows, _ in reports:
-            for device in range(len(rows.hits)):
-                tally = tally.adding(batch.level, rows.row(device))
-        yield dataclasses.replace(study, tally=tally)
-        if any(stop for _, stop in reports):
-            raise KeyboardInterrupt
+    def compare(self, ours: Identity, theirs: Identity) -> Comparison:
+        may_be_old = functools.partial(may_be_old_fingerprint, self.plan)
+        return compare(ours, theirs, self.plan.dtype, may_be_old)
+
+    def remaining(self, result: Study, size: int) -> Iterator[Batch]:
+        return batches.remaining(result.completed, self.plan.trials, size)
+
+    def tallies(self, parts: Iterable[Batch], share: int) -> Iterator[Tally]:
+        return batches.tallies(self.plan, parts, share)
+
+    def adding(self, result: Study, part: Batch, found: Tally) -> Study:
+        tally = result.tally
+        for device in range(len(found.hits)):
+            tally = tally.adding(part.level, found.row(device))
+        return dataclasses.replace(result, tally=tally)

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..backend.programs import kept
+from .normal import normal
 
 __all__ = ["gaussian", "laplace", "uniform"]
 
@@ -20,7 +21,7 @@ _GENERATOR = "threefry2x32"  # with the others, a draw under vmap depends on the
 def gaussian(key: Array, clean: Array, level: Array) -> Array:
     """White Gaussian noise whose standard deviation is `level`."""
     # Drawing in float64 costs several times as much, and both precisions get the same noise.
-    return level * jax.random.normal(key, clean.shape, jnp.float32).astype(clean.dtype)
+    return level * normal(key, clean.shape).astype(clean.dtype)
 
 
 def laplace(key: Array, clean: Array, level: Array) -> Array:
@@ -73,27 +74,49 @@ def noise_of_trials(
     noise_fn: NoiseFunction, values: Array, level: Array, first: Array, steps: Array
 ) -> Array:
     """The noise of the trials that come `steps` after the address `first`, as real numbers."""
-    clean, key = real_numbers(values), jax.random.wrap_key_data(first[:2], impl=_GENERATOR)
-    key = jax.random.fold_in(jax.random.fold_in(key, first[2]), first[3])
-    low = first[5] + steps.astype(jnp.uint32)
-    high = first[4] + (low < first[5]).astype(jnp.uint32)
+    key = jax.random.fold_in(jax.random.fold_in(key_of(first[:2]), first[2]), first[3])
 
-    def one_trial(high: Array, low: Array) -> Array:
-        noise = noise_fn(jax.random.fold_in(jax.random.fold_in(key, high), low), clean, level)
-        if getattr(noise, "shape", None) != clean.shape or jnp.iscomplexobj(noise):
-            found = f"{noise.dtype} shaped {noise.shape}" if hasattr(noise, "shape") else noise
-            raise ValueError(
-                f"noise_fn(key, clean, level) must return real numbers shaped {clean.shape}, "
-                f"like clean, not {found}"
-            )
-        return noise.astype(clean.dtype)
+    def one_trial(number: Array) -> Array:
+        return noise_of(noise_fn, folded(key, number), values, level)
 
-    return jax.vmap(one_trial)(high, low)
+    return jax.vmap(one_trial)(later(first[4:], steps))
+
+
+def key_of(words: Array) -> Array:
+    return jax.random.wrap_key_data(words, impl=_GENERATOR)
+
+
+def folded(key: Array, words: Array) -> Array:
+    return jax.random.fold_in(jax.random.fold_in(key, words[0]), words[1])
+
+
+def later(number: Array, steps: Array) -> Array:
+    """A number of two words, the high one first, plus each of `steps`."""
+    low = number[1] + steps.astype(jnp.uint32)
+    return jnp.stack([number[0] + (low < number[1]).astype(jnp.uint32), low], axis=-1)
+
+
+def noise_of(noise_fn: NoiseFunction, key: Array, values: Array, level: Array) -> Array:
+    """That of one trial, as real numbers."""
+    noise = noise_fn(key, clean := real_numbers(values), level)
+    if getattr(noise, "shape", None) != clean.shape or jnp.iscomplexobj(noise):
+        found = f"{noise.dtype} shaped {noise.shape}" if hasattr(noise, "shape") else noise
+        raise ValueError(
+            f"noise_fn(key, clean, level) must return real numbers shaped {clean.shape}, "
+            f"like clean, not {found}"
+        )
+    return noise.astype(clean.dtype)
 
 
 def noisy_values(noise_fn: NoiseFunction, values: Array, *where: Any, sigma: Any = None) -> Array:
-    """`values` with each trial's `noise_of_trials` added, times the `sigma` of a series."""
+    """`values` with each trial's `noise_of_trials` added."""
     noise = noise_of_trials(noise_fn, values, *where)
-    noise *= 1 if sigma is None else jnp.broadcast_to(sigma, noise.shape)
-    noisy = real_numbers(values)[None] + noise
-    return lax.complex(noisy[:, 0], noisy[:, 1]) if jnp.iscomplexobj(values) else noisy
+    return jax.vmap(lambda x: with_noise(values, x, sigma))(noise)
+
+
+def with_noise(values: Array, noise: Array, sigma: Any) -> Array:
+    """The `sigma` of a series multiplies the noise."""
+    noisy = real_numbers(values) + noise * (
+        1 if sigma is None else jnp.broadcast_to(sigma, noise.shape)
+    )
+    return lax.complex(*noisy) if jnp.iscomplexobj(values) else noisy

@@ -22,11 +22,10 @@ from ..verbs.request import Request
 from ..verbs.standard_errors import standard_errors
 from .digest import digest
 from .noise import NoiseFunction, gaussian, seed_of
-from .scoring import Target
+from .scoring import Target, hit_tolerance
 
 Solver = Callable[[Any], Fit]
 
-HIT_DEVIATIONS = 5
 _PLAIN_MODEL = {"damped": False, "shared": False, "offset": True, "white": True}
 _SPARE_SLOTS = 2  # without them a solver could never be seen to find too many terms
 
@@ -37,7 +36,7 @@ def slots_for(terms: int) -> int:
 
 
 @functools.cache
-def _default_solver(terms: int, **model: Any) -> Solver:
+def default_solver(terms: int, **model: Any) -> Solver:
     return functools.partial(estimate, max_terms=slots_for(terms), **model)
 
 
@@ -93,15 +92,11 @@ class Plan:
         levels = np.atleast_1d(np.asarray(not_negative("noise", noise), np.float64)) + 0.0
         if levels.ndim != 1 or not levels.size:
             raise ValueError(f"noise must be a list of levels, not an array shaped {levels.shape}")
-        trials = whole_number("trials", trials, 1)
-        if trials >= 2**63:
-            raise ValueError(f"trials must be below 2**63, not {trials}")
-        for name, function in (("solver", solver), ("noise_fn", noise_fn)):
-            if function is not None and not callable(function):
-                raise TypeError(f"{name} must be a function, not {function!r}")
+        trials = trial_count(trials)
+        check_functions({"solver": solver, "noise_fn": noise_fn})
         if solver is None:
             terms = truth.amplitude.shape[-1]
-            solver = _default_solver(terms, damped=truth.damped, shared=shared, offset=offset)
+            solver = default_solver(terms, damped=truth.damped, shared=shared, offset=offset)
         noise_fn = gaussian if noise_fn is None else noise_fn
         return cls(seed_of(key), truth, data, levels, trials, solver, noise_fn, offset)
 
@@ -116,15 +111,6 @@ class Plan:
     @property
     def channels(self) -> tuple[int, ...]:
         return self.signal.offset.shape
-
-    @functools.cached_property
-    def solver_is_traceable(self) -> bool:
-        shape = jax.ShapeDtypeStruct((1, *self.data.values.shape), self.data.values.dtype)
-        try:
-            jax.eval_shape(lambda values: self.solver(self.data.with_values(values)), shape)
-        except Exception:  # if the cause is a mistake, the real call will raise it again
-            return False
-        return True
 
     def likely_verb_digests(self) -> set[str | None]:
         """Those of our verbs with the settings that a study of this signal would usually have."""
@@ -144,10 +130,9 @@ class Plan:
         return np.where(np.isinf(self._bound_per_noise), np.inf, scaled)
 
     def target(self, level: float) -> Target:
-        """What a hit is at this level. Below rounding, a smaller level asks for no more digits."""
-        eps = float(np.finfo(self.dtype).eps)
-        deviation = self.bound(np.array([max(level, eps**0.75 * self._large_noise)]))[0, 1]
-        tolerance = np.maximum(HIT_DEVIATIONS * deviation, 4 * eps * np.abs(self.signal.frequency))
+        """What a hit is at this level."""
+        deviation = self.bound(np.array([self._large_noise]))[0, 1]
+        tolerance = hit_tolerance(np, self.signal.frequency, deviation, level / self._large_noise)
         return Target(self.signal, tolerance.astype(self.dtype), self.unit.astype(self.dtype))
 
     @functools.cached_property
@@ -218,6 +203,18 @@ class Plan:
         )
         parts = errors.amplitude, errors.frequency, errors.phase, errors.decay
         return np.array(parts[: len(self.unit)], np.float64) / noise
+
+
+def trial_count(trials: Any) -> int:
+    if (count := whole_number("trials", trials, 1)) >= 2**63:
+        raise ValueError(f"trials must be below 2**63, not {count}")
+    return count
+
+
+def check_functions(optional: dict[str, Any]) -> None:
+    for name, function in optional.items():
+        if function is not None and not callable(function):
+            raise TypeError(f"{name} must be a function, not {function!r}")
 
 
 def observed(data: Data, values: Any) -> np.ndarray:

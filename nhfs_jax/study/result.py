@@ -2,24 +2,22 @@
 
 import dataclasses
 import os
-import statistics
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
 
 from ..conveniences import ATTACHED
-from ..files import InputError, csv_bytes, write_atomically
+from ..files import InputError, write_atomically
 from ..model.doubts import Doubt
 from ..model.fit import PLAINEST_DOUBT, Status
 from ..model.signal import Kind, Signal
 from . import storage
+from .intervals import wilson
 from .tally import Tally
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_Z = statistics.NormalDist().inv_cdf(0.975)
 
 
 class _Three(NamedTuple):
@@ -101,13 +99,7 @@ class Study:
     @property
     def hit_rate_interval(self) -> np.ndarray:
         """Wilson's 95% confidence interval, shaped (levels, 2)."""
-
-        def lower_end(count: np.ndarray) -> np.ndarray:
-            # Rationalised, so nothing cancels and a count of 0 gives exactly 0.
-            rate = _per(count, self.completed)
-            return count * rate / (count + _Z**2 / 2 + _Z * np.sqrt(count * (1 - rate) + _Z**2 / 4))
-
-        return np.stack([lower_end(self.hits), 1 - lower_end(self.completed - self.hits)], axis=-1)
+        return wilson(self.hits, self.completed)
 
     @property
     def bias(self) -> Parameters:
@@ -185,19 +177,21 @@ class Study:
         shape = len(self.noise), max(term.size, 1)
         return {name: np.broadcast_to(x, shape).flatten() for name, x in columns.items()}
 
-    def plot(self) -> "Figure":
+    def plot(self, ax: Any = None) -> "Figure":
         """The figure of `nhfs-jax study`: each error against the noise, and the hit rate.
+
+        Args:
+            ax: matplotlib's `Axes`, which get the frequency's error. Of several, the next get the
+                hit rate, and the errors of the amplitude, the phase and any decay.
 
         Raises:
             ImportError: if matplotlib is not installed.
         """
-        return ATTACHED["Study.plot"](self)
+        return ATTACHED["Study.plot"](self, ax)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `table()`."""
-        table = self.table()
-        rows = zip(*(column.tolist() for column in table.values()), strict=True)
-        write_atomically(path, csv_bytes(list(table), rows))
+        write_atomically(path, storage.as_csv(self.table()))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the study as JSON, with every digit. A failure leaves an older file as it was."""

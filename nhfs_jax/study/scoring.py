@@ -14,6 +14,18 @@ from ..model.signal import Signal
 from ..model.weights import Kind, is_hyperbolic, is_kind
 from .tally import Tally
 
+_HIT_DEVIATIONS = 5
+
+
+def hit_tolerance(xp: Any, frequency: Any, deviation: Any, level: Any) -> Any:
+    """For the `deviation` under noise as large as the data, and a `level` in units of that.
+
+    Below rounding, a smaller level asks for no more digits.
+    """
+    eps = float(np.finfo(frequency.dtype).eps)
+    deviation = deviation * xp.maximum(level, eps**0.75)
+    return xp.maximum(_HIT_DEVIATIONS * deviation, 4 * eps * xp.abs(frequency))
+
 
 class Target(NamedTuple):
     """The true terms and what counts as finding them."""
@@ -32,19 +44,41 @@ class _Terms(NamedTuple):
     decay: Array
     kind: Array
 
+    @property
+    def used(self) -> Array:
+        return ~is_kind(self.kind, Kind.EMPTY)
+
+
+class Pairing(NamedTuple):
+    """One channel's terms. The truth may be the same in all trials, and may have empty slots."""
+
+    true: _Terms
+    found: _Terms
+    partners: _Terms  # slot for slot with the true ones
+    right_count: Array
+
+    @staticmethod
+    def of(truth: Signal, fit: Fit, dtype: Any) -> "Pairing":
+        true, found = _terms(truth, dtype), _terms(fit.signal, dtype)
+        count, own = (jnp.sum(x.used, 0, dtype=jnp.int32) for x in (true, found))
+        right_count = (own == count) & (fit.num_terms.astype(jnp.int32) == count)
+        return Pairing(true, found, _partners(true, found, right_count), right_count)
+
+    def is_hit(self, tolerance: Array) -> Array:
+        true, paired = self.true, self.partners
+        close = (paired.kind == true.kind) & (
+            jnp.abs(paired.frequency - true.frequency) <= tolerance
+        )
+        return self.right_count & jnp.all(close | ~true.used, axis=0)
+
 
 def _compared(target: Target, fit: Fit) -> tuple[Array, Array]:
     """One channel's errors in `target.unit`, and the trials that it counts as hits."""
-    count, dtype = len(target.tolerance), target.unit.dtype
-    true, found = _terms(target.signal, dtype), _terms(fit.signal, dtype)
-    right_count = (jnp.sum(~is_kind(found.kind, Kind.EMPTY), 0) == count) & (fit.num_terms == count)
-    paired = _partners(true, found, right_count)
-
+    true, _, paired, _ = pairing = Pairing.of(target.signal, fit, target.unit.dtype)
     amplitude, frequency, phase, decay = (a - b for a, b in zip(paired[:4], true[:4], strict=True))
     phase -= 2 * math.pi * jnp.where(is_hyperbolic(true.kind), 0, jnp.round(phase / (2 * math.pi)))
     errors = jnp.stack([amplitude, frequency, phase, decay][: len(target.unit)])
-    close = (paired.kind == true.kind) & (jnp.abs(frequency) <= target.tolerance[:, None])
-    return errors / target.unit[..., None], right_count & jnp.all(close, axis=0)
+    return errors / target.unit[..., None], pairing.is_hit(target.tolerance[:, None])
 
 
 def score(target: Target, fit: Fit, counted: Array) -> Tally:

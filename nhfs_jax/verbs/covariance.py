@@ -15,6 +15,7 @@ from jax import Array, lax
 from ..backend.control import varying, varying_like
 from ..backend.in_numpy.calls import jit
 from ..backend.lanes import choose, divide, flat_rows
+from ..backend.tiling import without_explicit_axes
 from ..domains.domain import Domain
 from ..least_squares.problem import prepare
 from ..model.arrays import spread
@@ -57,28 +58,28 @@ def covariance(
         >>> signal = nhfs.Signal([1.0, 1.0], [20.0, 20.5], [0.0, 1.0])
         >>> found = nhfs.covariance(signal, nhfs.Samples(np.zeros(128), 1 / 128), noise=0.1)
         >>> print(f"{found.error(lambda s: s.frequency[1] - s.frequency[0]):.2f}")
-        0.07
+        0.05
     """
     errors = standard_errors(signal, data, noise, shared, offset, white, fixed, band, known)
     signal, (series, span), model = matched(signal, data, shared, offset)
     spacing = spread("the period or step", data._spacing, span.window.shape, span.window.dtype)
     follows_misfit = noise is None and white and (band is None or isinstance(data, Series))
-    return _covariance(
-        signal,
-        errors,
-        Inputs(series, span, spacing, level_for("noise", noise, (series, span)), []),
+    inputs = Inputs(series, span, spacing, level_for("noise", noise, (series, span)), [])
+    run = functools.partial(
+        _covariance,
         domain=data.domain(),
         indices=tuple(data.indices.tolist()) if isinstance(data, Coefficients) else None,
         channels=model.channels,
         follows_misfit=bool(follows_misfit),
     )
+    return without_explicit_axes(lambda x: run(*x), spacing.shape, (inputs, signal, errors))
 
 
 @jit
 def _covariance(
+    inputs: Inputs,
     signal: Signal,
     errors: StandardErrors,
-    inputs: Inputs,
     *,
     domain: Domain,
     indices: tuple[int, ...] | None,

@@ -1,6 +1,7 @@
 """`refine_model`: least squares for a model of the user's own."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -18,7 +19,7 @@ from ..model.arrays import constant, is_traced, positive, spread, whole_number
 from ..model.data import Coefficients, Data
 from ..model.model_fit import ModelFit, model_fit
 from ..model.parameters import Parameters
-from ..model.signal import Signal
+from ..model.signal import Signal, values_for_slopes
 from ..parametric.derivative import optimum
 from ..parametric.descent import Limits, Stepper
 from ..parametric.kernel import FitModel, Optimum
@@ -103,7 +104,9 @@ def best_parameters(
 
     shapes = (size,), () if isinstance(data, Coefficients) else data.values.shape[-1:]
     one = functools.partial(_one_signal, model, prior, stepper.parameters, data)
-    with jax.enable_x64(dtype == np.float64):
+    with jax.enable_x64(dtype == np.float64), warnings.catch_warnings():
+        # The precision follows the data, whatever the model closes over.
+        warnings.filterwarnings("ignore", "Explicitly requested dtype")
         like = [jax.ShapeDtypeStruct(x, dtype) for x in shapes]
         program, closed = traced(one, like, (inputs, start, limits))
     closed = [jnp.broadcast_to(x, (*batch, *x.shape)) for x in closed]
@@ -133,7 +136,7 @@ def _one_signal(
             raise TypeError("Coefficients need a model that returns a Signal, not a function")
         values, is_complex = signal.coefficients(data.indices, where), signal.is_complex
     else:
-        values = jnp.asarray(found(where))
+        values = jnp.asarray(found(where) if signal is None else values_for_slopes(signal, where))
         is_complex = jnp.iscomplexobj(values)
         if values.shape != where.shape:
             raise ValueError(

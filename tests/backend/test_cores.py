@@ -3,7 +3,7 @@ import math
 import pytest
 
 from nhfs_jax.backend import cores
-from nhfs_jax.study import batches
+from nhfs_jax.study import devices
 
 
 @pytest.fixture
@@ -38,4 +38,4 @@ def version_1(folder, quota):
 )
 def test_threads_and_batches_follow_the_quota(container, membership, files, quota, usable):
     assert container(membership, files) == quota
-    assert (cores.usable_cores(), batches.default_share(128)) == (usable, 8192 * usable)
+    assert (cores.usable_cores(), devices.default_share(128)) == (usable, 16384 * usable)

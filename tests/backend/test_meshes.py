@@ -77,6 +77,11 @@ np.testing.assert_allclose(frequency, truth[:, 0], atol=1e-4)
 np.testing.assert_allclose(error, 0.1 * (2 / 32) ** 0.5, rtol=0.1)
 np.testing.assert_allclose(size, 0.5, rtol=1e-4)
 np.testing.assert_allclose(slope, -12 / 4, rtol=1e-3)
+
+signal = nhfs.Signal(1.0, truth, 0.5)
+data = nhfs.Samples(jax.device_put(signal(times), sharded.sharding), 1 / 32)
+plainly = nhfs.covariance(signal, data, 0.1).error(lambda s: s.amplitude[0])
+np.testing.assert_allclose(plainly, error, rtol=1e-3)
 """
 
 

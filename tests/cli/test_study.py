@@ -198,3 +198,61 @@ def test_processes_share_out_the_gpus(run, monkeypatch, host, options, settings,
     with pytest.raises(LookupError) as joined:
         run(*f"--coordinator {host}:1 --processes 2 --process-id 1 {options}".split())
     assert joined.value.args == (expected,)
+
+
+SWEEP = f"""\
+snr = [10, 20, 30]
+trials = 30
+keep = 30
+[signal]
+amplitude = [1, 0.5]
+frequency = [7.3, 19.1]
+phase = [1, "random"]
+[[axis]]
+parameter = "decay"
+term = 2
+values = [0, 2]
+[solvers.one]
+[solvers."the other"]
+num_terms = 2
+{SAMPLES}"""
+
+
+def test_a_sweep_has_named_solvers_random_phases_and_an_axis_over_a_term(run, capsys):
+    assert run(toml=SWEEP) == 0
+    sweep = nhfs.Sweep.load("out/sweep.json")
+    assert (sweep.solvers, list(sweep.grid)) == (("one", "the other"), ["decay_2", "snr"])
+    truths = sweep.truths
+    np.testing.assert_array_equal(truths.decay[:, 0, 0], [[0, 0], [0, 2]])
+    assert np.all(truths.phase[..., 0] == 1)
+    assert truths.phase[..., 1].std() == pytest.approx(2 * np.pi / 12**0.5, rel=0.15)
+    assert len(pathlib.Path("out/sweep.csv").read_text().splitlines()) == 13
+    assert pathlib.Path("out/sweep.png").read_bytes().startswith(b"\x89PNG")
+    assert "the other" in capsys.readouterr().out
+    assert run(toml=SWEEP) == 0
+    assert "resuming with 180 of 180" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("trials", "noise = 1\ntrials", "snr cannot go with noise"),
+        ("term = 2", "term = 3", "axis 1: term must be a whole number from 1 to 2"),
+        ('"decay"', '"phase"', "axis 1: parameter must be"),
+        ("[0, 2]", "[]", "axis 1: values needs"),
+        ('"random"', '"any"', r"signal.phase \(entry 2\) must be"),
+        ("num_terms", "num_term", "solvers.the other.num_term is not a known key"),
+        ("[solvers.one]", "[solver]", "solver cannot go with solvers"),
+        ("keep = 30", "keep = 31", "keep must be"),
+    ],
+)
+def test_a_mistake_in_a_sweep_names_its_key(run, old, new, message):
+    with pytest.raises(InputError, match=message):
+        run(toml=SWEEP.replace(old, new))
+
+
+def test_the_example_sweep_is_read():
+    arguments = study_file.read_study(str(EXAMPLE.with_name("sweep.toml")))
+    truth = arguments["truth"](jax.random.key(0), frequency_2=12.55)
+    assert truth.frequency.tolist() == [12.3, 12.55]
+    assert list(arguments["solvers"]) == ["count given", "count found"]

@@ -8,7 +8,7 @@ import pytest
 import scipy.stats
 
 import nhfs_jax as nhfs
-from nhfs_jax.study import batches, noise
+from nhfs_jax.study import batches, devices, noise
 from nhfs_jax.study.plan import Plan
 
 
@@ -105,6 +105,13 @@ def test_each_part_of_a_coefficient_gets_the_level(noise_fn, law):
     assert law.std() == pytest.approx(0.3)
     assert min(scipy.stats.kstest(x, law.cdf).pvalue for x in (drawn.real, drawn.imag)) > 1e-3
     assert abs(np.corrcoef(drawn.real, drawn.imag)[0, 1]) < 0.03
+
+
+@pytest.mark.parametrize("kind", ["threefry2x32", "rbg"])
+def test_gaussian_noise_is_that_of_jax_bit_for_bit(kind):
+    key, clean = jax.random.key(2**40 + 7, impl=kind), np.zeros((2, 5001), np.float32)
+    found = jax.jit(noise.gaussian)(key, clean, 1.0)
+    np.testing.assert_array_equal(found, jax.random.normal(key, clean.shape, np.float32))
 
 
 def test_a_noise_function_is_read_anew_at_each_call(toy):
@@ -231,7 +238,8 @@ def test_a_sharded_verb_keeps_its_program_only_for_the_same_work(toy):
     def work(solver=None, span=None):
         data = nhfs.Series(toy.CLEAN, toy.TIMES, span=span)
         signal = nhfs.Signal(*toy.TRUTH)
-        return batches._Work.of(Plan.checked(jax.random.key(0), signal, data, 0.1, 1, solver, None))
+        plan = Plan.checked(jax.random.key(0), signal, data, 0.1, 1, solver, None)
+        return devices.Work.of(plan.solver, plan.data)
 
     assert len({work(), work(nhfs.estimate)}) == 1
     assert work() != work(functools.partial(nhfs.estimate, max_terms=3))

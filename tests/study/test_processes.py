@@ -32,10 +32,11 @@ def start(toy, tmp_path, tmp_path_factory):
             process.kill()
 
 
-def test_four_devices_give_the_result_of_one(start, tmp_path, expected, assert_same):
+def test_four_devices_give_the_result_of_one(toy, start, tmp_path, expected, assert_same):
     assert start("out", "--devices", 4, "--host-too").wait(300) == 0
     assert_same(nhfs.Study.load(tmp_path / "out"), expected)
     assert_same(nhfs.Study.load(tmp_path / "out.host"), expected)
+    toy.assert_same_sweep(nhfs.Sweep.load(tmp_path / "out.sweep"), toy.swept(keep=30))
 
 
 def test_a_killed_study_resumes_to_the_same_result(toy, start, tmp_path, expected, assert_same):
@@ -59,5 +60,6 @@ def test_two_processes_stop_together_and_give_the_result_of_one(
         assert b"interrupted at 200" in process.communicate(timeout=300)[0]
         assert process.returncode == 0
         assert_same(nhfs.Study.load(tmp_path / f"out{index}"), expected)
+        toy.assert_same_sweep(nhfs.Sweep.load(tmp_path / f"out{index}.sweep"), toy.swept(keep=30))
     assert not (tmp_path / "unused").exists()
     assert_same(toy.run(checkpoint=tmp_path / "kept"), expected)

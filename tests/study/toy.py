@@ -59,6 +59,49 @@ def on_host(data):
     return linear(data.with_values(np.asarray(data.values)))
 
 
+def empty():
+    return nhfs.Samples(np.zeros(64), 0.01)
+
+
+def pair(key, gap):
+    return nhfs.Signal(1.0, [10.0, 10.0 + gap], jax.random.uniform(key, (2,)) + np.pi / 2)
+
+
+def silent(key, gap):
+    return nhfs.Signal(0.0, [10.0, 10.0 + gap], 0.0)
+
+
+def offset_by_noise(data, gain=1.0):
+    """It guesses, and is off by the first sample."""
+    return as_fit(1.0, np.array([[10.0, 13.0]]) + gain * data.values[:, :1], 0.0)
+
+
+def _poor(data):
+    return offset_by_noise(data.with_values(data.values + 0.9), 0.3)
+
+
+def swept(**changes):
+    arguments = {
+        "key": jax.random.key(0),
+        "truth": pair,
+        "data": empty(),
+        "grid": {"gap": [1.0, 3.0], "noise": [0.01, 0.1, 1.0]},
+        "trials": 40,
+        "solvers": {"good": offset_by_noise, "poor": _poor},
+        "scores": lambda fit, truth: {
+            "root": jnp.sqrt(fit.signal.frequency[0] - truth.frequency[0])
+        },
+        "keep": 40,
+    }
+    return nhfs.sweep(**arguments | changes)
+
+
+def assert_same_sweep(one, other):
+    assert (one.done, one.solvers, one.is_boolean) == (other.done, other.solvers, other.is_boolean)
+    parts = [(x.grid, x.sums, x.kept, x.fits, x.truths) for x in (one, other)]
+    jax.tree.map(functools.partial(np.testing.assert_allclose, rtol=1e-9, atol=1e-13), *parts)
+
+
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("out")
@@ -88,6 +131,7 @@ def main():
         print("interrupted at", reports[-1].completed.sum())
         result = study()
     result.save(args.out)
+    swept(batch_size=44, keep=30, checkpoint=f"{args.checkpoint}.sweep").save(f"{args.out}.sweep")
     if args.host_too:
         run(solver=on_host).save(f"{args.out}.host")
 

@@ -1,4 +1,4 @@
-"""`nhfs-jax study`: run the Monte Carlo study that a TOML file describes."""
+"""`nhfs-jax study`: run the Monte Carlo study or sweep that a TOML file describes."""
 
 import argparse
 from pathlib import Path

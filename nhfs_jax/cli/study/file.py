@@ -1,4 +1,4 @@
-"""From a study's TOML file to the arguments of `monte_carlo`."""
+"""From a study's TOML file to the arguments of `monte_carlo` or `sweep`."""
 
 import functools
 from typing import Any
@@ -16,6 +16,7 @@ from nhfs_jax.cli.study.toml import (
     one_of,
     whole,
 )
+from nhfs_jax.cli.study.varied import varied
 from nhfs_jax.files.limits import MAX_TERMS
 from nhfs_jax.model.data import Coefficients, Data, Samples
 from nhfs_jax.model.series import Series
@@ -29,40 +30,71 @@ from nhfs_jax.verbs.task import Task
 
 _TABLES = ["signal", "samples", "coefficients", "series", "solver"]
 _SETTINGS = ["noise", "trials", "seed", "distribution", "precision", "batch_size"]
+_OF_SWEEPS = ["snr", "axis", "solvers", "keep"]
 _KINDS = {kind.name.lower(): kind for kind in Kind if kind is not Kind.EMPTY}
+_PHASE = Rule(f'{NUMBER.words}, or "random"', lambda x: x == "random" or NUMBER.holds(x))
 _MOST_VALUES = 2**24
 MOST_IN_BATCH = 2**30
 
 
 def read_study(file: str) -> dict[str, Any]:
-    """The keyword arguments of `monte_carlo`."""
-    top = Section.read(file, [*_SETTINGS, *_TABLES])
+    """The keyword arguments of `monte_carlo`, or with `truth` among them those of `sweep`."""
+    top = Section.read(file, [*_SETTINGS, *_TABLES, *_OF_SWEEPS])
     dtype = np.dtype(top.value("precision", one_of(["float64", "float32"]), "float64"))
-    signal = _signal(top, dtype)
+    signal, is_random = _signal(top, dtype)
     kinds = {"samples": _samples, "coefficients": _coefficients, "series": _series}
     if len(given := [kind for kind in kinds if kind in top]) != 1:
         raise top.mistake("[samples], [series] or [coefficients]", "must be given, and only one")
     data = kinds[given[0]](top, signal)
     if not np.isfinite(np.asarray(data.values)).all():
         raise top.mistake("signal", f"overflows {dtype}; lower its amplitude or frequency")
-    levels = top.values("noise", NOT_NEGATIVE)
-    if not levels:
-        raise top.mistake("noise", "needs at least one level")
-    batch_size = top.value("batch_size", whole(1, MOST_IN_BATCH), None)
-    return {
+    if "snr" in top and "noise" in top:
+        raise top.mistake("snr", "cannot go with noise; give only one")
+    level = "snr" if "snr" in top else "noise"
+    if not (levels := top.values(level, NUMBER if level == "snr" else NOT_NEGATIVE)):
+        raise top.mistake(level, "needs at least one level")
+    batch_size, trials = (
+        top.value("batch_size", whole(1, MOST_IN_BATCH), None),
+        top.value("trials", whole(1, 10**18)),
+    )
+    arguments = {
         "key": jax.random.key(int(top.value("seed", whole(0, 2**63 - 1), 0))),
-        "signal": signal,
         "data": data,
-        "noise": levels,
-        "trials": int(top.value("trials", whole(1, 10**18))),
-        "solver": _solver(top, signal, data),
+        "trials": int(trials),
         "batch_size": batch_size and int(batch_size),
         "noise_fn": noise.BY_NAME[top.value("distribution", one_of(noise.BY_NAME), "gaussian")],
     }
+    if not is_random.any() and not any(key in top for key in _OF_SWEEPS):
+        return arguments | {
+            "signal": signal,
+            "noise": levels,
+            "solver": _solver(top, "solver", signal, data),
+        }
+    truth, axes = varied(top, signal, is_random)
+    if any(name.startswith("decay") for name in axes):
+        signal = signal.replacing(decay=signal.decay)
+    return arguments | {
+        "truth": truth,
+        "grid": axes | {level: levels},
+        "solvers": _solvers(top, signal, data),
+        "keep": int(top.value("keep", whole(0, int(trials)), 0)),
+    }
 
 
-def _signal(top: Section, dtype: np.dtype) -> Signal:
-    """With `[[signal.channel]]` tables, each gives one channel's amplitude, phase and offset."""
+def _solvers(top: Section, signal: Signal, data: Data) -> dict[str, Solver]:
+    if "solvers" not in top:
+        solver: Any = _solver(top, "solver", signal, data)
+        return {"reconstruct" if solver.func is reconstruct else "estimate": solver}
+    if "solver" in top:
+        raise top.mistake("solver", "cannot go with solvers; name it, as [solvers.NAME]")
+    table = top.section("solvers", None)
+    if not table.names:
+        raise top.mistake("solvers", "needs at least one table, [solvers.NAME]")
+    return {name: _solver(table, name, signal, data) for name in table.names}
+
+
+def _signal(top: Section, dtype: np.dtype) -> tuple[Signal, np.ndarray]:
+    """With where its phases are random. Each `[[signal.channel]]` has its own sizes and phases."""
     own = ["amplitude", "phase", "offset", "offset_imag"]
     table = top.section("signal", ["frequency", "decay", "kind", "channel", *own])
     frequency = table.values("frequency", NUMBER)
@@ -72,6 +104,7 @@ def _signal(top: Section, dtype: np.dtype) -> Signal:
 
     def terms(section: Section, key: str, rule: Rule, *default: Any) -> list[Any]:
         entries = section.values(key, rule, *([x] * count for x in default))
+        entries *= count if entries == ["random"] else 1
         if len(entries) != count:
             raise section.mistake(
                 key, f"needs one entry for each signal.frequency: {count}, not {len(entries)}"
@@ -85,7 +118,7 @@ def _signal(top: Section, dtype: np.dtype) -> Signal:
     rows = [
         (
             terms(x, "amplitude", NUMBER),
-            terms(x, "phase", NUMBER, 0.0),
+            [np.nan if y == "random" else y for y in terms(x, "phase", _PHASE, 0.0)],
             *(x.value(key, NUMBER, 0.0) for key in own[2:]),
         )
         for x in channels or [table]
@@ -104,7 +137,8 @@ def _signal(top: Section, dtype: np.dtype) -> Signal:
             raise table.mistake("offset_imag", 'needs terms of the kind "exp"')
         decay = np.array(terms(table, "decay", NUMBER), dtype) if "decay" in table else None
         offset = offset + 1j * imag if is_complex else offset
-        return Signal(amplitude, np.array(frequency, dtype), phase, kind, offset, decay)
+        frequencies, fixed = np.array(frequency, dtype), np.where(np.isnan(phase), 0, phase)
+        return Signal(amplitude, frequencies, fixed, kind, offset, decay), np.isnan(phase)
 
 
 def _samples(top: Section, signal: Signal) -> Samples:
@@ -150,11 +184,9 @@ def _coefficients(top: Section, signal: Signal) -> Coefficients:
     )
 
 
-def _solver(top: Section, signal: Signal, data: Data) -> Solver:
+def _solver(top: Section, name: str, signal: Signal, data: Data) -> Solver:
     of_estimate = ["num_terms", "white", "known", "band"]
-    table = top.section(
-        "solver", ["method", "max_terms", "tol", "damped", "offset", *of_estimate], {}
-    )
+    table = top.section(name, ["method", "max_terms", "tol", "damped", "offset", *of_estimate], {})
     terms = signal.amplitude.shape[-1]
     model = {
         "damped": table.value("damped", TRUTH, signal.damped),
@@ -174,7 +206,7 @@ def _solver(top: Section, signal: Signal, data: Data) -> Solver:
         try:
             Task.of(Request(**model), data)
         except ValueError as error:
-            raise top.mistake("solver", f"cannot be used: {error}") from None
+            raise top.mistake(name, f"cannot be used: {error}") from None
         return functools.partial(estimate, **model)
     if isinstance(data, Series):
         raise table.mistake("method", 'must be "estimate" for a series')

@@ -12,15 +12,19 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 from tqdm import tqdm
 
 from nhfs_jax.cli.runtime import INTERRUPTED, say
 from nhfs_jax.cli.study.file import MOST_IN_BATCH, read_study
 from nhfs_jax.files import InputError, printable, write_atomically
+from nhfs_jax.plots.library import plot_sweep
 from nhfs_jax.plots.style import as_bytes, own_style
 from nhfs_jax.study import processes
 from nhfs_jax.study.engine import monte_carlo
 from nhfs_jax.study.result import Study
+from nhfs_jax.sweeps.engine import sweep
+from nhfs_jax.sweeps.result import Sweep
 
 
 def run_study(args: argparse.Namespace) -> int:
@@ -33,11 +37,12 @@ def run_study(args: argparse.Namespace) -> int:
     checkpoint = args.out / "checkpoint.json"
     try:
         with (
-            jax.enable_x64(arguments["signal"].amplitude.dtype == "float64"),
+            jax.enable_x64(np.finfo(arguments["data"].values.dtype).bits == 64),
             _termination_as_interrupt(),
             _progress_bar(hidden=args.quiet or not leads) as progress,
         ):
-            study = monte_carlo(**arguments, checkpoint=checkpoint, progress=progress)
+            run: Any = sweep if "truth" in arguments else monte_carlo
+            study = run(**arguments, checkpoint=checkpoint, progress=progress)
     except KeyboardInterrupt:
         if leads:
             say(
@@ -127,12 +132,12 @@ def _termination_as_interrupt() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _progress_bar(hidden: bool) -> Iterator[Callable[[Study], None] | None]:
+def _progress_bar(hidden: bool) -> Iterator[Callable[[Study | Sweep], None] | None]:
     bar, reports = None, 0
 
-    def show(study: Study) -> None:
+    def show(study: Study | Sweep) -> None:
         nonlocal bar, reports
-        done, total = sum(study.completed.tolist()), study.trials * len(study.noise)
+        done, total = sum(study.completed.ravel().tolist()), study.trials * study.completed.size
         reports += 1
         if reports == 1 and done:
             say(f"resuming with {done:,} of {total:,} trials done")
@@ -159,12 +164,20 @@ def _progress_bar(hidden: bool) -> Iterator[Callable[[Study], None] | None]:
             bar.close()
 
 
-def _write_results(study: Study, folder: Path) -> list[Path]:
-    saved, table, plot = (folder / f"study.{ending}" for ending in ("json", "csv", "png"))
+def _write_results(study: Study | Sweep, folder: Path) -> list[Path]:
+    kind = "study" if isinstance(study, Study) else "sweep"
+    saved, table, plot = (folder / f"{kind}.{ending}" for ending in ("json", "csv", "png"))
     study.save(saved)
     study.to_csv(table)
     try:
-        figure = study.plot()
+        if isinstance(study, Study):
+            figure = study.plot()
+        else:  # against the longest axis, which leaves the fewest panels
+            x = max(reversed(study.grid), key=lambda name: len(study.grid[name]))
+            figure = plot_sweep(study, ["resolved", "rmse"], x, None)
+    except ValueError as error:
+        say(f"there is no plot: {error}")
+        return [saved, table]
     except ImportError:
         say(
             "the plot needs matplotlib: pip install matplotlib, then run the same command "

@@ -69,15 +69,21 @@ class Section:
         except RecursionError:
             raise InputError(f"{file} is nested too deeply to be a study") from None
 
+    @property
+    def names(self) -> list[str]:
+        return list(self._entries)
+
     def __contains__(self, key: str) -> bool:
         return key in self._entries
 
     def mistake(self, key: str, complaint: str) -> InputError:
         return InputError(f"{self._file}: {self._prefix}{key} {complaint}")
 
-    def section(self, key: str, keys: list[str], default: Any = _REQUIRED) -> "Section":
-        entries = self.value(key, Rule(f"a table, [{key}]", lambda x: type(x) is dict), default)
-        return Section(self._file, f"{self._prefix}{key}.", entries, keys)
+    def section(self, key: str, keys: list[str] | None, default: Any = _REQUIRED) -> "Section":
+        """With None for `keys`, it may have any."""
+        rule = Rule(f"a table, [{self._prefix}{key}]", lambda x: type(x) is dict)
+        entries = self.value(key, rule, default)
+        return Section(self._file, f"{self._prefix}{key}.", entries, keys or list(entries))
 
     def sections(self, key: str, keys: list[str]) -> list["Section"]:
         rule = Rule(
