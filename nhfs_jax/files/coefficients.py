@@ -7,25 +7,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nhfs_jax.files import limits
-from nhfs_jax.files.array_table import (
+from nhfs_jax.files.errors import InputError, counted, quoted
+from nhfs_jax.files.formats.archives import unpack
+from nhfs_jax.files.formats.signatures import Format
+from nhfs_jax.files.reading import decode
+from nhfs_jax.files.signals.coefficients import (
+    INDEX_NAMES,
+    PERIOD_NAMES,
+    find_index_column,
+    find_signals,
+)
+from nhfs_jax.files.source import Source, load
+from nhfs_jax.files.table import Column, Table, find_name
+from nhfs_jax.files.tables.arrays import (
     array_table,
     signal_names,
     split_fields,
     take_named,
     take_positive_number,
 )
-from nhfs_jax.files.coefficient_columns import (
-    INDEX_NAMES,
-    PERIOD_NAMES,
-    find_index_column,
-    find_signals,
-)
-from nhfs_jax.files.errors import InputError, counted, quoted
-from nhfs_jax.files.formats.archives import unpack
-from nhfs_jax.files.formats.signatures import Format
-from nhfs_jax.files.reading import decode
-from nhfs_jax.files.source import Source, load
-from nhfs_jax.files.table import Column, Table, find_name
 from nhfs_jax.files.text.options import TextOptions
 from nhfs_jax.files.workspace.coefficients import coefficient_arrays
 from nhfs_jax.files.workspace.tree import Workspace

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nhfs_jax.files.arrangement import arranged
-from nhfs_jax.files.array_table import array_table
 from nhfs_jax.files.errors import InputError
 from nhfs_jax.files.formats.archives import unpack
 from nhfs_jax.files.formats.hdf5 import read_hdf5
@@ -15,6 +13,8 @@ from nhfs_jax.files.formats.signatures import Format
 from nhfs_jax.files.formats.wav import read_wav
 from nhfs_jax.files.formats.workbook import read_workbook
 from nhfs_jax.files.table import Table
+from nhfs_jax.files.tables.arrangement import arranged
+from nhfs_jax.files.tables.arrays import array_table
 from nhfs_jax.files.text.options import TextOptions
 from nhfs_jax.files.text.reader import read_text
 from nhfs_jax.files.workspace.samples import workspace_table

@@ -7,22 +7,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nhfs_jax.files.arrangement import arranged
-from nhfs_jax.files.bare_header import suspect_header
-from nhfs_jax.files.complex_signals import as_one_kind
-from nhfs_jax.files.error_columns import sigma_for
 from nhfs_jax.files.errors import InputError, check_choice
 from nhfs_jax.files.indices import as_array, as_index
-from nhfs_jax.files.marks import blank, blank_overloads, marked_numbers, marked_words
-from nhfs_jax.files.numeric_dates import recognise_numeric_dates
 from nhfs_jax.files.reading import read_table
-from nhfs_jax.files.signals import choose_signals, place_on_grid
+from nhfs_jax.files.signals.choice import choose_signals, place_on_grid
+from nhfs_jax.files.signals.complex_values import as_one_kind
+from nhfs_jax.files.signals.marks import blank, blank_overloads, marked_numbers, marked_words
+from nhfs_jax.files.signals.sigma import sigma_for
 from nhfs_jax.files.source import Source, load
 from nhfs_jax.files.table import Column, Table
+from nhfs_jax.files.tables.arrangement import arranged
+from nhfs_jax.files.tables.bare_header import suspect_header
 from nhfs_jax.files.text.options import TextOptions
 from nhfs_jax.files.text.reader import read_plain_file
-from nhfs_jax.files.time_column import TimeChoice, choose_time
-from nhfs_jax.files.timeline import Bound, build_timeline, crop, time_label
+from nhfs_jax.files.time.column import TimeChoice, choose_time
+from nhfs_jax.files.time.numeric_dates import recognise_numeric_dates
+from nhfs_jax.files.time.timeline import Bound, build_timeline, crop, time_label
 from nhfs_jax.files.writing import printable
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nhfs_jax.files.calendar import Calendar
 from nhfs_jax.files.errors import InputError, counted, listed, quoted
+from nhfs_jax.files.time.calendar import Calendar
 
 
 @dataclass(eq=False)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from nhfs_jax.files.calendar import DAY, MEAN_MONTH
+from nhfs_jax.files.time.calendar import DAY, MEAN_MONTH
 
 LONGEST_NAME = 60  # characters of a unit in a title; it may hold a column's name
 _MINUTE, _HOUR, _YEAR = 60, 3600, 12 * MEAN_MONTH

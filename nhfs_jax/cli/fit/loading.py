@@ -9,7 +9,7 @@ from nhfs_jax.cli.fit.batch import Batch, CoefficientBatch, SampleBatch
 from nhfs_jax.cli.fit.even_batch import EvenBatch
 from nhfs_jax.cli.fit.uneven_batch import UnevenBatch
 from nhfs_jax.files import InputError, Recording, read_coefficients, read_samples
-from nhfs_jax.files.timeline import median_interval
+from nhfs_jax.files.time.timeline import median_interval
 
 _FOR_ANY_FILE = ("skip_rows", "delimiter", "decimal", "encoding", "missing", "sheet")
 _FOR_SAMPLES = ("time", "step", "start", "stop", "date_order", "empty_rows", "layout", "sigma")

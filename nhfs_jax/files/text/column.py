@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from nhfs_jax.files.calendar import Calendar
 from nhfs_jax.files.errors import InputError, quoted
 from nhfs_jax.files.table import Column
 from nhfs_jax.files.text import numbers
@@ -22,6 +21,7 @@ from nhfs_jax.files.text.spelling import (
     plain,
     shapes_of,
 )
+from nhfs_jax.files.time.calendar import Calendar
 
 _LEAST_SHARE_OF_VALUES = 0.1  # With fewer, a column is text that happens to hold some numbers.
 

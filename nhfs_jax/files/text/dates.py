@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from nhfs_jax.files.calendar import DAY, Calendar, midnights, midnights_of_weeks, with_century
 from nhfs_jax.files.errors import InputError
-from nhfs_jax.files.grid import fit_grid
 from nhfs_jax.files.text.spelling import MONTHS, match_date
+from nhfs_jax.files.time.calendar import DAY, Calendar, midnights, midnights_of_weeks, with_century
+from nhfs_jax.files.time.grid import fit_grid
 
 Fields = defaultdict[str, np.ndarray]
 

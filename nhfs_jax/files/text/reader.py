@@ -9,7 +9,7 @@ import numpy as np
 
 from nhfs_jax.files import limits
 from nhfs_jax.files.errors import InputError, counted
-from nhfs_jax.files.marks import blank, marked_words
+from nhfs_jax.files.signals.marks import blank, marked_words
 from nhfs_jax.files.table import Block, Column, Table
 from nhfs_jax.files.text import layout
 from nhfs_jax.files.text.blocks import take_repeated_headers, take_side_settings

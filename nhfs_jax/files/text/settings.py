@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from nhfs_jax.files.stated_time import HEADER_ROUNDING
 from nhfs_jax.files.table import Statement
 from nhfs_jax.files.text.delimiter import split
-from nhfs_jax.files.time_units import RATE_PREFIXES, SECONDS, STEP_PREFIXES, UNITS, as_rate
+from nhfs_jax.files.time.stated import HEADER_ROUNDING
+from nhfs_jax.files.time.units import RATE_PREFIXES, SECONDS, STEP_PREFIXES, UNITS, as_rate
 
 Line = tuple[int, str]
 """A row's number and its text."""

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nhfs_jax.files.array_table import signal_names
-from nhfs_jax.files.coefficient_columns import INDEX_NAMES, PERIOD_NAMES
 from nhfs_jax.files.errors import InputError, listed, quoted
+from nhfs_jax.files.signals.coefficients import INDEX_NAMES, PERIOD_NAMES
+from nhfs_jax.files.tables.arrays import signal_names
 from nhfs_jax.files.workspace.scopes import Scopes, named_by, skip_notes
 from nhfs_jax.files.workspace.tree import Variable, Workspace
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nhfs_jax.files import limits
-from nhfs_jax.files.array_table import as_column, as_signals, masked, signal_names
 from nhfs_jax.files.errors import InputError, listed, quoted
 from nhfs_jax.files.table import Column, Table, words_of
+from nhfs_jax.files.tables.arrays import as_column, as_signals, masked, signal_names
 from nhfs_jax.files.workspace.scopes import Scopes, named_by, skip_notes
 from nhfs_jax.files.workspace.steps import Step, agreed_step, stated_step
 from nhfs_jax.files.workspace.tree import Variable, Workspace

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from nhfs_jax.files.table import words_of
-from nhfs_jax.files.time_units import RATE_PREFIXES, SECONDS, UNITS, as_rate
+from nhfs_jax.files.time.units import RATE_PREFIXES, SECONDS, UNITS, as_rate
 from nhfs_jax.files.workspace.tree import Variable
 
 _RATE = re.compile(

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from nhfs_jax.files import limits
-from nhfs_jax.files.calendar import from_datetime64
 from nhfs_jax.files.errors import InputError, counted, quoted
-from nhfs_jax.files.grid import is_on_grid
 from nhfs_jax.files.table import Column, Table
+from nhfs_jax.files.time.calendar import from_datetime64
+from nhfs_jax.files.time.grid import is_on_grid
 
 _FEW_SAMPLES = 16  # A shorter last axis more likely counts channels.
 

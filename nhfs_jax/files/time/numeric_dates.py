@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nhfs_jax.files.calendar import DAY, Calendar
-from nhfs_jax.files.date_parts import (
+from nhfs_jax.files.table import Column, Table
+from nhfs_jax.files.time.calendar import DAY, Calendar
+from nhfs_jax.files.time.date_parts import (
     DAY_OF_YEAR_NAMES,
     PART_NAMES,
     QUARTER_NAMES,
@@ -15,9 +16,8 @@ from nhfs_jax.files.date_parts import (
     may_be_part,
     running_parts,
 )
-from nhfs_jax.files.grid import count_turns
-from nhfs_jax.files.retold_dates import mark_other_times, mark_repeated_parts
-from nhfs_jax.files.table import Column, Table
+from nhfs_jax.files.time.grid import count_turns
+from nhfs_jax.files.time.retold_dates import mark_other_times, mark_repeated_parts
 
 _YEAR_AND_DAY = PART_NAMES[0], DAY_OF_YEAR_NAMES
 _LONGER_PARTS = {2: "half-year", 4: "quarter"}

@@ -2,8 +2,8 @@
 
 import re
 
-from nhfs_jax.files.calendar import DAY, MEAN_MONTH
 from nhfs_jax.files.table import Column, split_unit, words_of
+from nhfs_jax.files.time.calendar import DAY, MEAN_MONTH
 
 _SPELLINGS = {
     ("ps", 1e-12): "ps psec picosecond picoseconds",

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nhfs_jax.files.errors import InputError
-from nhfs_jax.files.grid import LARGEST_TIME, Grid, count_turns, find_grid, fit_grid
 from nhfs_jax.files.indices import as_array, as_index, where
-from nhfs_jax.files.stated_time import INDEX_WORDS, last_block_advice, times_by_header
 from nhfs_jax.files.table import Column, Table, split_unit, words_of
-from nhfs_jax.files.time_units import JULIAN_WORDS, time_unit
-from nhfs_jax.files.uneven import refuse_mistakes
+from nhfs_jax.files.time.grid import LARGEST_TIME, Grid, count_turns, find_grid, fit_grid
+from nhfs_jax.files.time.stated import INDEX_WORDS, last_block_advice, times_by_header
+from nhfs_jax.files.time.uneven import refuse_mistakes
+from nhfs_jax.files.time.units import JULIAN_WORDS, time_unit
 
 _DATE_WORDS = {"date", "datetime", "datum", "fecha"}
 _TIME_WORDS = _DATE_WORDS | {"time", "times", "timestamp", "epoch", "elapsed", "zeit", "temps"}

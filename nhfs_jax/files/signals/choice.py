@@ -5,13 +5,13 @@ import re
 import numpy as np
 
 from nhfs_jax.files import limits
-from nhfs_jax.files.error_columns import errors_among
 from nhfs_jax.files.errors import InputError, counted
 from nhfs_jax.files.indices import as_index
-from nhfs_jax.files.marks import suspect_values
+from nhfs_jax.files.signals.marks import suspect_values
+from nhfs_jax.files.signals.sigma import errors_among
 from nhfs_jax.files.table import Column, Table, words_of
-from nhfs_jax.files.time_column import TimeChoice
-from nhfs_jax.files.timeline import Timeline
+from nhfs_jax.files.time.column import TimeChoice
+from nhfs_jax.files.time.timeline import Timeline
 
 _IDENTIFYING_WORDS = {"id", "no", "nr", "number", "code", "serial", "site", "station", "stn"}
 _IDENTIFYING_WORDS |= {"lat", "latitude", "lon", "longitude", "elevation", "run", "trial", "year"}

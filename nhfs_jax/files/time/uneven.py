@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from nhfs_jax.files.errors import InputError
-from nhfs_jax.files.grid import direction_of, is_on_grid, refuse_row
 from nhfs_jax.files.indices import Indices, as_index
+from nhfs_jax.files.time.grid import direction_of, is_on_grid, refuse_row
 
 _SHUFFLED = 0.1  # With more of the rows turning back, they were never meant to be in order.
 _FURTHEST_END = 10  # From its neighbour, in lengths of all the rest.

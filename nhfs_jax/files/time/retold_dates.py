@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from nhfs_jax.files.calendar import DAY
-from nhfs_jax.files.date_parts import DAY_OF_YEAR_NAMES, FEW, PART_NAMES, QUARTER_NAMES
-from nhfs_jax.files.grid import count_turns, is_on_grid
 from nhfs_jax.files.table import Column
-from nhfs_jax.files.time_units import SECONDS
+from nhfs_jax.files.time.calendar import DAY
+from nhfs_jax.files.time.date_parts import DAY_OF_YEAR_NAMES, FEW, PART_NAMES, QUARTER_NAMES
+from nhfs_jax.files.time.grid import count_turns, is_on_grid
+from nhfs_jax.files.time.units import SECONDS
 
 _NEVER = 10_000  # More than any part counts to.
 # What a part is called, the unit that it counts, and the unit at which it starts again.

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from nhfs_jax.files.errors import InputError, counted
-from nhfs_jax.files.grid import LARGEST_TIME
 from nhfs_jax.files.indices import Indices, as_array
 from nhfs_jax.files.table import Column, Table, words_of
-from nhfs_jax.files.time_units import SECONDS, time_unit
+from nhfs_jax.files.time.grid import LARGEST_TIME
+from nhfs_jax.files.time.units import SECONDS, time_unit
 
 INDEX_WORDS = {"index", "idx", "id", "row", "no", "nr", "record", "unnamed"}
 _SAMPLE_WORDS = INDEX_WORDS | {"sample", "samples", "sequence", "point", "points", "scan"}

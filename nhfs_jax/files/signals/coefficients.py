@@ -3,7 +3,7 @@
 import numpy as np
 
 from nhfs_jax.files.errors import InputError
-from nhfs_jax.files.parts import pair_by_name, part_named
+from nhfs_jax.files.signals.parts import pair_by_name, part_named
 from nhfs_jax.files.table import Column, Table, words_of
 
 INDEX_NAMES = ("index", "indices", "n", "k", "idx", "harmonic", "mode", "order")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from nhfs_jax.files.date_parts import PLAUSIBLE_YEARS
-from nhfs_jax.files.grid import count_turns
 from nhfs_jax.files.table import Column, split_unit
 from nhfs_jax.files.text.spelling import MONTHS, PARTS_OF_YEAR
+from nhfs_jax.files.time.date_parts import PLAUSIBLE_YEARS
+from nhfs_jax.files.time.grid import count_turns
 
 _YEAR_NAMES = ("year", "years", "yr", "yyyy", "jahr", "année", "año")
 _NUMBERS = [str(month) for month in range(1, 13)]

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from nhfs_jax.files import limits
-from nhfs_jax.files.array_table import signal_names
 from nhfs_jax.files.errors import InputError, listed
-from nhfs_jax.files.grid import LARGEST_TIME, direction_of, fit_grid, is_on_grid
-from nhfs_jax.files.months import find_months, month_named, turned_months
 from nhfs_jax.files.table import Column, Table
-from nhfs_jax.files.time_units import time_unit
+from nhfs_jax.files.tables.arrays import signal_names
+from nhfs_jax.files.tables.months import find_months, month_named, turned_months
+from nhfs_jax.files.time.grid import LARGEST_TIME, direction_of, fit_grid, is_on_grid
+from nhfs_jax.files.time.units import time_unit
 
 _FIRST_ROWS = 200
 _LEAST_ROWS = 6

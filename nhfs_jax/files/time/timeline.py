@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nhfs_jax.files.calendar import DAY, Calendar
 from nhfs_jax.files.errors import InputError, counted, quoted
-from nhfs_jax.files.grid import count_turns
 from nhfs_jax.files.indices import Indices, as_array, as_index, where
-from nhfs_jax.files.stated_time import adopt_step, counts_samples, place_blocks, unit_beside_header
 from nhfs_jax.files.table import Column, Table
 from nhfs_jax.files.text.dates import parse_dates
 from nhfs_jax.files.text.spelling import Kind, kinds_of, plain, shapes_of
-from nhfs_jax.files.time_column import TimeChoice, is_named_time
-from nhfs_jax.files.time_units import time_unit
+from nhfs_jax.files.time.calendar import DAY, Calendar
+from nhfs_jax.files.time.column import TimeChoice, is_named_time
+from nhfs_jax.files.time.grid import count_turns
+from nhfs_jax.files.time.stated import adopt_step, counts_samples, place_blocks, unit_beside_header
+from nhfs_jax.files.time.units import time_unit
 
 Bound = float | str | None
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from nhfs_jax.files.errors import InputError, counted
-from nhfs_jax.files.parts import pair_by_name, part_named
+from nhfs_jax.files.signals.parts import pair_by_name, part_named
 from nhfs_jax.files.table import Column
 
 

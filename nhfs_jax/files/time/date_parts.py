@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from nhfs_jax.files.calendar import Calendar, midnights, with_century
 from nhfs_jax.files.errors import InputError
-from nhfs_jax.files.grid import count_turns
 from nhfs_jax.files.table import Column
+from nhfs_jax.files.time.calendar import Calendar, midnights, with_century
+from nhfs_jax.files.time.grid import count_turns
 
 PART_NAMES = (
     ("year", "yr", "yy", "yyyy", "jahr"),

@@ -1,0 +1,1 @@
+"""Which columns are signals, their parts or their errors, and which values are no data."""

@@ -1,0 +1,1 @@
+"""Which column is the time, its grid and gaps, and what a header says of it."""
