@@ -1,8 +1,8 @@
 """Reading and writing the files that users have. Nothing here uses JAX.
 
-Every format is first read, by `text` or `formats`, into a `table.Table` of columns. `samples` then
-finds the time and the signals among them, and `coefficients` the indices and the real and imaginary
-parts.
+Every format is first read, by `text` or `formats`, into a `table.Table` of columns, and `tables`
+turns that to one signal a column. `samples` then finds its `time` and its `signals`, and
+`coefficients` the indices and the real and imaginary parts.
 """
 
 from nhfs_jax.files import limits

@@ -9,6 +9,7 @@ import numpy as np
 from nhfs_jax.files import limits
 from nhfs_jax.files.errors import InputError, counted, quoted
 from nhfs_jax.files.formats.archives import unpack
+from nhfs_jax.files.formats.foreign import refuse_by_name
 from nhfs_jax.files.formats.signatures import Format
 from nhfs_jax.files.reading import decode
 from nhfs_jax.files.signals.coefficients import (
@@ -64,6 +65,7 @@ def read_coefficients(
     In text, `columns` picks a signal by its name or by either of its columns.
     """
     options = TextOptions(skip_rows, delimiter, decimal, None, encoding, missing)
+    refuse_by_name(source)
     content, file_format, notes = unpack(load(source))
     if file_format is Format.WAV:
         raise InputError("a WAV file holds samples, not Fourier coefficients; leave out --period")

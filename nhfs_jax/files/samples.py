@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nhfs_jax.files.errors import InputError, check_choice
+from nhfs_jax.files.formats.foreign import refuse_by_name
 from nhfs_jax.files.indices import as_array, as_index
 from nhfs_jax.files.reading import read_table
 from nhfs_jax.files.signals.choice import choose_signals, place_on_grid
@@ -127,6 +128,7 @@ def read_samples(
     if step is not None and not 1e-300 <= step <= 1e300:  # Beyond, times or frequencies overflow.
         raise InputError(f"--step must be a positive number from 1e-300 to 1e300, not {step}")
 
+    refuse_by_name(source)
     content, numbers = functools.cache(lambda: load(source)), marked_numbers(missing)
 
     def with_time(

@@ -73,6 +73,8 @@ class Statement:
     assumes_seconds: bool = False
     problem: str = ""
     """Why the step cannot be trusted. It is an error only if the step is used."""
+    rounding: float = 0.0
+    """The share by which the step may be off, if a program has printed it to fixed decimals."""
 
 
 @dataclass(frozen=True)

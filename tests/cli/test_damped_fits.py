@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+import nhfs_jax as nhfs
+from nhfs_jax.cli.fit.fading import dies_away
 from nhfs_jax.cli.main import _parser
 from nhfs_jax.files import InputError, read_samples
 
@@ -86,3 +88,11 @@ def test_named_parts_pair_off_in_any_order(table):
     }
     found = read_samples(table(parts), complex_pairs=True)
     np.testing.assert_array_equal(found.values, [RINGING, RINGING.conj()])
+
+
+@pytest.mark.parametrize("phase", np.linspace(0, 3, 7))
+def test_two_steady_cycles_do_not_die_away(results_for, table, phase):
+    steady = nhfs.Signal([[1.0]], 50.0, phase)
+    t = np.arange(40) / 1000
+    results = results_for(table({"t": t, "y": steady(t)[0].tolist()}), signal=steady, residual=1e-3)
+    assert not dies_away(results.batch, 0, next(iter(results)))

@@ -63,3 +63,18 @@ def test_infinity_can_be_named_as_missing(as_text, saved, tmp_path):
     np.save(tmp_path / "data.npy", values)
     path = saved("y", values) if as_text else tmp_path / "data.npy"
     assert np.flatnonzero(~read_samples(path, missing=["inf"]).mask[0]).tolist() == [7]
+
+
+@pytest.mark.parametrize("filler", ["99.00", "-99", "99.9", "999", "-9.99"])
+@pytest.mark.parametrize("count", [3, 350, 400])
+def test_a_row_of_nines_gets_a_note_whose_advice_masks_it(filler, count, saved):
+    heights = [filler] * count + [f"{x / 100 + 1:.2f}" for x in WAVE[count:]]
+    path = saved("t,y,other", range(400), heights, WAVE)
+    (note,) = read_samples(path).notes
+    masked = read_samples(path, missing=[note.partition("--missing=")[2]])
+    assert masked.missing == (count, 0)
+
+
+def test_a_measurement_that_reaches_99_gets_no_note(saved):
+    humidity = np.round(60 + 39 * np.cos(0.7 * np.arange(40)))
+    assert not read_samples(saved("t,y", range(40), humidity)).notes

@@ -270,3 +270,60 @@ def test_the_advised_column_is_read(read):
     content = matlab({"y": Y, "short": Z[:20]})
     assert "--column 'short'" in read(content).notes[0]
     assert read(content, columns=["short"]).values.tolist() == [Z[:20].tolist()]
+
+
+def test_the_conventions_of_netcdf(read):
+    counts = (N * 6).astype("u1")
+    stored = {
+        "unsigned": (counts.view("i1"), {"_Unsigned": "true", "_FillValue": np.int8(-22)}),
+        "limited": (counts.view("i1"), {"_Unsigned": "true", "valid_range": np.int8([6, -56])}),
+        "wide": (counts.astype(">u2").view(">i2") * -1, {"_Unsigned": "true"}),
+        "ranged": (np.where(N == 7, -9e9, Y), {"valid_range": [-5.0, 5.0]}),
+        "floor": (np.float32(N / 10), {"valid_min": 0.7}),
+        "packed": (N.astype("i2"), {"scale_factor": 0.1, "valid_max": np.int16(30)}),
+        "in_units": (N.astype("i2"), {"scale_factor": 0.1, "valid_range": np.float32([0.2, 3.0])}),
+    }
+    expected = {
+        "unsigned": np.where(counts == 234, np.nan, counts),
+        "limited": np.where((counts < 6) | (counts > 200), np.nan, counts),
+        "wide": -6 * N % 2**16,
+        "ranged": np.where(N == 7, np.nan, Y),
+        "floor": np.where(N < 7, np.nan, N / 10),
+        "packed": np.where(N > 30, np.nan, N / 10),
+        "in_units": np.where((N < 2) | (N > 30), np.nan, N / 10),
+    }
+
+    def fill(file):
+        for name, (values, attributes) in stored.items():
+            file[name] = values
+            file[name].attrs.update(attributes)
+
+    recording = read(hdf5(fill), time="none")
+    found = dict(
+        zip(recording.names, np.where(recording.mask, recording.values, np.nan), strict=True)
+    )
+    for name, values in expected.items():
+        np.testing.assert_allclose(found[name], values, rtol=1e-6, err_msg=name)
+    assert "'ranged' has 1 invalid value, taken as missing" in recording.notes
+
+
+def test_an_array_of_structs_reads_alike_in_matlab_7_3(read):
+    fields = {"run/y": [Y, Z], "run/fs": [50.0, 50.0], "log/z": list(Z**2)}
+
+    def fill(file):
+        for path, values in fields.items():
+            references = []
+            for k, value in enumerate(values):
+                own = file.create_dataset(
+                    f"#refs#/{path.replace('/', '')}{k}", data=np.atleast_2d(value)
+                )
+                own.attrs["MATLAB_class"] = np.bytes_("double")
+                references.append([own.ref])
+            file.create_dataset(path, data=references, dtype=h5py.ref_dtype)
+            file[path].parent.attrs["MATLAB_class"] = np.bytes_("struct")
+        file.create_dataset("run/loop", data=[[file["run"].ref]], dtype=h5py.ref_dtype)
+
+    header = b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM"
+    recording = read(header + hdf5(fill, userblock_size=512)[128:])
+    found = dict(zip(recording.names, recording.values.tolist(), strict=True))
+    assert found == {"run(1).y": Y.tolist(), "run(2).y": Z.tolist(), "log.z": (Z**2).tolist()}

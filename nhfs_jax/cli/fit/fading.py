@@ -17,12 +17,22 @@ def dies_away(batch: Batch, k: int, result: Result) -> bool:
     with np.errstate(all="ignore"):
         if isinstance(batch, SampleBatch):
             values, observed = batch.recording.values[k], batch.fitted(k)
-            values = (values - result.baseline(batch.recording.elapsed))[observed]
+            times = batch.recording.elapsed[observed]
+            values = values[observed] - result.baseline(times)
         else:
-            values = result(np.linspace(0, batch.span, _POINTS))
+            values = result(times := np.linspace(0, batch.span, _POINTS))
         if len(values) < 2 * _PARTS:
             return False
-        variances = [np.var(part) for part in np.array_split(values, _PARTS)]
+        variances = _by_part(values)
+        # In a few cycles, the parts of a steady tone differ too.
+        strongest = max(result.terms, key=lambda term: abs(term.amplitude))
+        if strongest.oscillates and abs(strongest.frequency) * batch.span >= 1:
+            steady = _by_part(strongest(times))
+            variances *= steady.mean() / steady
         chance = 8 * result.residual * np.sqrt(variances[0] * _PARTS / len(values))
         least = max(_LEAST_FALL * variances[-1], variances[-1] + chance)
     return bool(np.all(np.diff(variances) < chance) and variances[0] > least)
+
+
+def _by_part(values: np.ndarray) -> np.ndarray:
+    return np.array([np.var(part) for part in np.array_split(values, _PARTS)])

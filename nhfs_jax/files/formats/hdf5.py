@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nhfs_jax.files import limits
-from nhfs_jax.files.errors import counted, quoted
+from nhfs_jax.files.errors import quoted
+from nhfs_jax.files.formats.conventions import decoded, numbers_of, text_of
 from nhfs_jax.files.formats.guards import import_extra
 from nhfs_jax.files.formats.isolation import read_isolated
 from nhfs_jax.files.workspace.tree import Path, Variable, Workspace
@@ -59,10 +60,13 @@ def _datasets(
         return
     seen.add(node.id)
     is_dataset = isinstance(node, h5py.Dataset)
-    matlab_class = _text(node, "MATLAB_class") or "struct"
+    matlab_class = text_of(node, "MATLAB_class") or "struct"
     is_empty_or_sparse = "MATLAB_empty" in node.attrs or "MATLAB_sparse" in node.attrs
     if is_empty_or_sparse or not _MATLAB_NUMBERS.fullmatch(matlab_class):
         return workspace.skip(path)
+    if is_dataset and _is_field_of_structs(workspace, path, node):
+        yield from _of_structs(workspace, path, node, seen)
+        return
     if is_dataset and (reason := _why_unreadable(node)):
         return workspace.skip(path, reason)
     workspace.attributes += _attributes(workspace, path, node)
@@ -78,6 +82,34 @@ def _datasets(
             workspace.skip((*path, name), "only a link")
         elif link != h5py.h5l.TYPE_HARD:
             workspace.skip((*path, name), _ELSEWHERE)
+
+
+def _is_field_of_structs(workspace: Workspace, path: Path, dataset: "h5py.Dataset") -> bool:
+    """MATLAB stores that as a reference for each struct. A cell array has a class of its own."""
+    import h5py
+
+    if not workspace.is_matlab or len(path) < 2 or "MATLAB_class" in dataset.attrs:
+        return False
+    is_inside = not (dataset.is_virtual or dataset.external)
+    return is_inside and dataset.id.get_type().equal(h5py.h5t.STD_REF_OBJ)
+
+
+def _of_structs(
+    workspace: Workspace, path: Path, field: "h5py.Dataset", seen: set[Any]
+) -> Iterator[tuple[Path, "h5py.Dataset"]]:
+    """As in earlier versions, one number in each struct makes a vector."""
+    limits.check_limit(field.size, limits.MAX_COLUMNS, "arrays")
+    found: list[tuple[Path, h5py.Dataset]] = []
+    for k, reference in enumerate(np.ravel(field[()]), 1):
+        own = (*path[:-2], f"{path[-2]}({k})", path[-1])
+        found += _datasets(workspace, own, field.file[reference], seen)
+    if len(found) == field.size and all(
+        len(own) == len(path) and x.size == 1 and not x.dtype.names for own, x in found
+    ):
+        workspace.reserve(field.size)
+        workspace.add(path, np.array([x[()] for _, x in found]))
+    else:
+        yield from found
 
 
 def _why_unreadable(dataset: "h5py.Dataset") -> str | None:
@@ -117,74 +149,18 @@ def _add_dataset(workspace: Workspace, path: Path, dataset: "h5py.Dataset") -> N
     parts = {(*path, name): stored[name] for name in fields} if names else {path: stored}
     for part, values in parts.items():
         notes: list[str] = []
-        values = _decoded(values, dataset, quoted(workspace.name_of(part)), notes)
+        values = decoded(values, dataset, quoted(workspace.name_of(part)), notes)
         variable = workspace.add(part, values.T if workspace.is_matlab else values)
-        variable.unit, variable.notes = _text(dataset, "units") or _text(dataset, "unit"), notes
-
-
-def _decoded(
-    values: np.ndarray, dataset: "h5py.Dataset", name: str, notes: list[str]
-) -> np.ndarray:
-    """Blank what is filler or was never written, and scale as the CF conventions say."""
-    fillers = [*_numbers(dataset, "_FillValue"), *_numbers(dataset, "missing_value")]
-    if not dataset.dtype.names and np.any(dataset.fillvalue):  # The default, 0, is also a sample.
-        fillers += list(np.ravel(dataset.fillvalue))
-    # An attribute may be more precise than the samples that it marks.
-    missing = np.isin(values, np.array(fillers, values.dtype if values.dtype.kind == "f" else None))
-    if dataset.chunks:
-        missing |= _unwritten(dataset, values.shape)
-    if missing.any():
-        notes.append(f"{name} has {counted(int(missing.sum()), 'fill value')}, taken as missing")
-        values = np.where(missing, np.nan, values)
-    scale = next(iter(_numbers(dataset, "scale_factor")), 1)
-    offset = next(iter(_numbers(dataset, "add_offset")), 0)
-    if (scale, offset) != (1, 0):
-        notes.append(f"{name} was scaled by {scale:.9g} and offset by {offset:.9g}, as it states")
-        values = values * np.float64(scale) + np.float64(offset)
-    return values
-
-
-def _unwritten(dataset: "h5py.Dataset", shape: tuple[int, ...]) -> np.ndarray | bool:
-    counts = [-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True)]
-    if dataset.id.get_num_chunks() >= math.prod(counts):
-        return False
-    unwritten = np.ones(shape, bool)
-
-    def clear(chunk: Any) -> None:
-        spans = zip(chunk.chunk_offset, dataset.chunks, strict=True)
-        unwritten[tuple(slice(start, start + size) for start, size in spans)] = False
-
-    dataset.id.chunk_iter(clear)
-    return unwritten
+        variable.unit, variable.notes = text_of(dataset, "units") or text_of(dataset, "unit"), notes
 
 
 def _attributes(workspace: Workspace, path: Path, node: Any) -> Iterator[Variable]:
     """Yield the attributes that are one number, or a text like "2.5 kHz"."""
     for name in node.attrs:
-        numbers, unit = _numbers(node, name), ""
-        if quantity := _QUANTITY.fullmatch(_text(node, name)):
+        numbers, unit = numbers_of(node, name), ""
+        if quantity := _QUANTITY.fullmatch(text_of(node, name)):
             numbers, unit = [float(quantity[1])], quantity[2]
         if len(numbers) == 1:
-            unit = unit or _text(node, f"{name}_units") or _text(node, f"{name}_unit")
+            unit = unit or text_of(node, f"{name}_units") or text_of(node, f"{name}_unit")
             full = (*path, str(name))
             yield Variable(full, workspace.name_of(full), np.array(numbers[0]), unit)
-
-
-def _attribute(node: Any, name: str) -> np.ndarray:
-    try:
-        return np.ravel(node.attrs.get(name, []))
-    except TypeError:  # NumPy has no such type.
-        return np.empty(0)
-
-
-def _numbers(node: Any, name: str) -> list[Any]:
-    values = _attribute(node, name)
-    return list(values) if values.dtype.kind in "iuf" else []
-
-
-def _text(node: Any, name: str) -> str:
-    values = _attribute(node, name)
-    text = values[0] if len(values) == 1 else None
-    if isinstance(text, bytes):
-        return text.decode(errors="replace")
-    return str(text) if isinstance(text, str) else ""

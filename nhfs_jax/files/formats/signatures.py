@@ -5,6 +5,7 @@ import re
 import struct
 
 from nhfs_jax.files.errors import InputError
+from nhfs_jax.files.formats.foreign import refuse_by_content
 
 
 class Format(enum.StrEnum):
@@ -56,6 +57,7 @@ def detect_format(content: bytes) -> Format:
             raise InputError(f"the file is {description}")
     if any(content.startswith(b"\x89HDF\r\n\x1a\n", offset) for offset in _HDF5_OFFSETS):
         return Format.HDF5
+    refuse_by_content(content)
     return Format.TEXT
 
 

@@ -12,9 +12,10 @@ from nhfs_jax.files.table import Column, Table
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _INF = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
-_USUAL_FILLER = re.compile(r"-?9{3,}(\.9+)?|-99\.9+|-32768")
+_USUAL_FILLER = re.compile(r"-?9{2,}(\.9+)?|-?9\.9{2,}|-32768")
 _OVERLOAD = (9.9e37 * (1 - 1e-7), 1e38 * (1 + 1e-7))  # With room for rounding to float32.
 _HUGE = 1e30
+_APART = 0.25  # A filler is further from the samples than this share of their range.
 _OUTER_LEVELS = 4  # At each end. If those meet, a signal is a square wave or the like.
 _LEAST_ON_RAIL = 5
 _PILE_UP = 4  # A rounded sine holds its top value at most 2.4 times as often as the next.
@@ -112,10 +113,10 @@ def _outer_levels(samples: np.ndarray, sign: int) -> dict[float, int]:
 
 
 def _is_filler(extreme: float, samples: np.ndarray) -> bool:
-    """Whether it is one like -999, and lies far from all the other samples."""
+    """Whether it is one like 99 or -999, and lies apart from any other samples."""
     if not _USUAL_FILLER.fullmatch(f"{extreme:.15g}"):
         return False
     others = (samples != extreme) & ~np.isnan(samples)
     low = samples.min(where=others, initial=np.inf)
     high = samples.max(where=others, initial=-np.inf)
-    return bool(others.any() and min(abs(low - extreme), abs(high - extreme)) > high - low)
+    return bool(min(abs(low - extreme), abs(high - extreme)) > _APART * (high - low))

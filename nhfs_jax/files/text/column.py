@@ -1,5 +1,6 @@
 """Read the cells of one column as numbers or as dates."""
 
+import re
 import shlex
 from collections import Counter
 from collections.abc import Callable
@@ -10,7 +11,7 @@ import numpy as np
 from nhfs_jax.files.errors import InputError, quoted
 from nhfs_jax.files.table import Column
 from nhfs_jax.files.text import numbers
-from nhfs_jax.files.text.dates import ZONE_HOURS, parse_dates
+from nhfs_jax.files.text.dates import parse_dates
 from nhfs_jax.files.text.delimiter import VALUE_KINDS
 from nhfs_jax.files.text.options import TextOptions
 from nhfs_jax.files.text.spelling import (
@@ -22,7 +23,9 @@ from nhfs_jax.files.text.spelling import (
     shapes_of,
 )
 from nhfs_jax.files.time.calendar import Calendar
+from nhfs_jax.files.time.zones import zone_hours
 
+_OFFSET = re.compile(r"(?:utc|gmt)[+-]99?(?::?99)?|[+-]99?:99")
 _LEAST_SHARE_OF_VALUES = 0.1  # With fewer, a column is text that happens to hold some numbers.
 
 
@@ -172,9 +175,13 @@ def join_dates_to_clocks(texts: list[TextColumn]) -> None:
 
 def join_zones_to_dates(texts: list[TextColumn]) -> None:
     """Put a zone into the column of dates before it, if it changes, as with summer time."""
-    for k, (day, zone) in enumerate(zip(texts, texts[1:], strict=False)):
-        is_zone = len(zone.counts) > 1 and zone.counts.keys() <= ZONE_HOURS.keys()
-        if is_zone and day.kind is Kind.DATE and day.date_fields & {"hour", "zone"} == {"hour"}:
+    apart = [k for k, text in enumerate(texts) if not text.column.part_of]
+    for k, after in zip(apart, apart[1:], strict=False):
+        day, zone = texts[k], texts[after]
+        if day.kind is not Kind.DATE or day.date_fields & {"hour", "zone", "sign"} != {"hour"}:
+            continue
+        names = zone_hours(zone.counts)
+        if all(x in names or _OFFSET.fullmatch(x) for x in zone.counts) and len({*zone.cells}) > 1:
             written = list(map(" ".join, zip(day.written, zone.written, strict=True)))
             texts[k] = TextColumn(day.column, written, day.rows, day.options)
-            zone.column.part_of = day.column
+            zone.kind, zone.column.part_of = Kind.TEXT, day.column

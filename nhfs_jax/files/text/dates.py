@@ -11,15 +11,10 @@ from nhfs_jax.files.errors import InputError
 from nhfs_jax.files.text.spelling import MONTHS, match_date
 from nhfs_jax.files.time.calendar import DAY, Calendar, midnights, midnights_of_weeks, with_century
 from nhfs_jax.files.time.grid import fit_grid
+from nhfs_jax.files.time.zones import zone_hours
 
 Fields = defaultdict[str, np.ndarray]
 
-# Only the names that change with the season matter: a constant offset alters no interval.
-ZONE_HOURS = {
-    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1},
-    **{"mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7},
-    **{"mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
-}
 _WORD_FIELDS = ("mark", "month_name", "half", "zone", "sign")
 
 
@@ -77,9 +72,10 @@ def _read_fields(cells: list[str], shapes: list[str]) -> tuple[Fields, np.ndarra
     groups = defaultdict(list)
     for row, shape in enumerate(shapes):
         groups[shape].append(row)
-    for shape, members in groups.items():
-        if len(shape) > 120 or not (match := match_date(shape)):
-            continue
+    matches = {x: match for x in groups if len(x) <= 120 and (match := match_date(x))}
+    zones = zone_hours([match.groupdict().get("zone") or "" for match in matches.values()])
+    for shape, match in matches.items():
+        members = groups[shape]
         rows = np.array(members)
         is_date[rows] = True
         # Cells of one shape have each field in the same place.
@@ -90,11 +86,13 @@ def _read_fields(cells: list[str], shapes: list[str]) -> tuple[Fields, np.ndarra
             powers = 10.0 ** np.arange(len(found[name]))[::-1]
             value = digits[:, slice(*match.span(name))] @ powers
             fields[name][rows] = value / (10 * powers[0]) if name == "fraction" else value
-        _interpret_words(found, fields, rows)
+        _interpret_words(found, fields, rows, zones)
     return fields, is_date
 
 
-def _interpret_words(found: dict[str, str], fields: Fields, rows: np.ndarray) -> None:
+def _interpret_words(
+    found: dict[str, str], fields: Fields, rows: np.ndarray, zones: dict[str, float]
+) -> None:
     if "month_name" in found:
         fields["month"][rows] = MONTHS[found["month_name"]]
     if "quarter" in found:
@@ -105,8 +103,8 @@ def _interpret_words(found: dict[str, str], fields: Fields, rows: np.ndarray) ->
     if "sign" in found:
         minutes = 60 * fields["zone_hour"][rows] + np.nan_to_num(fields["zone_minute"][rows])
         fields["offset"][rows] = minutes * (60 if found["sign"] == "+" else -60)
-    elif found.get("zone") in ZONE_HOURS:
-        fields["offset"][rows] = 3600 * ZONE_HOURS[found["zone"]]
+    elif found.get("zone") in zones:
+        fields["offset"][rows] = 3600 * zones[found["zone"]]
 
 
 def _clock(

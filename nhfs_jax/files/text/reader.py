@@ -9,6 +9,7 @@ import numpy as np
 
 from nhfs_jax.files import limits
 from nhfs_jax.files.errors import InputError, counted
+from nhfs_jax.files.formats.foreign import refuse_by_content
 from nhfs_jax.files.signals.marks import blank, marked_words
 from nhfs_jax.files.table import Block, Column, Table
 from nhfs_jax.files.text import layout
@@ -57,7 +58,8 @@ def read_plain_file(path: str | os.PathLike[str], options: TextOptions) -> Table
         if path == "-" or not _TOP_BYTES < os.path.getsize(path) <= limits.MAX_TEXT_BYTES:
             return None
         with open(path, "rb") as file:
-            return _read_plain(file.read(_TOP_BYTES), os.path.abspath(path), options)
+            refuse_by_content(top := file.read(_TOP_BYTES))
+            return _read_plain(top, os.path.abspath(path), options)
     except OSError:
         return None
 

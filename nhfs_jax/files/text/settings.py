@@ -67,6 +67,8 @@ _LENGTH = re.compile(
 _KEYS_AFTER_VALUES = re.compile(r"^\s*(\d+) +([\d.]+) +([a-z]+), *([a-z]+)\s*$", re.IGNORECASE)
 _KEYS_OF_A_ROW = {"start": "t0", "increment": "xinc"}
 _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
+# Nobody types so many decimals: a program has printed them, whatever that cut off.
+_PRINTED = re.compile(r"0?[.,](\d{6,})(?![\deE])")
 _LONGEST_LINE = 2000
 
 
@@ -76,6 +78,8 @@ class _Setting:
     key: str
     value: float
     unit: str
+    rounding: float = 0.0
+    """As a share of the value."""
 
 
 def stated_step(
@@ -98,7 +102,8 @@ def stated_step(
             )
     is_assumed = unit == "s" and setting.key == "step" and not (setting.unit or axis)
     start = stated_start(lines, delimiter, mark)
-    statement = Statement(setting.row, 0 if math.isnan(start) else start, is_assumed, problem)
+    start = 0 if math.isnan(start) else start
+    statement = Statement(setting.row, start, is_assumed, problem, setting.rounding)
     return step, unit, statement
 
 
@@ -147,9 +152,11 @@ def _settings(lines: Sequence[Line], delimiter: str, mark: str) -> Iterator[_Set
             if _is_prose(key, match, line[match.end() :]):
                 continue
             unit = match["bracketed"] or match["suffix"] or ("Hz" if "second" in match[0] else "")
+            printed = _PRINTED.match(line, match.end())
             prefixes = RATE_PREFIXES if key == "rate" else STEP_PREFIXES
             for value, after in _values(line[match.end() :], "," in match["gap"], mark, prefixes):
-                yield _Setting(row, key, value, unit or after)
+                rounding = 0.5 / max(float(printed[1]), 1) if printed else 0.0
+                yield _Setting(row, key, value, unit or after, rounding)
         for match in _SELF_EXPLAINING.finditer(line):
             for value, unit in _values(line[match.end() :], False, mark, {}):
                 yield _Setting(row, "vague", value, unit)

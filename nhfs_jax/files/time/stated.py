@@ -18,18 +18,59 @@ _TOPS = [2**bits - 1 for bits in (4, 5, 6, 7, 8, 16)]
 _MOST = 0.9  # Of a counter's strides, that must be single.
 _LEAST_TICKS = 2  # Of a coarse clock. Fewer do not show its pace.
 _BLOCK_SLACK = 0.25  # In steps.
+_NEGLIGIBLE = 1e-6  # As a share of the step.
+_WHOLE = 1e-4  # What the arithmetic on a time of day may leave of a whole number.
 
 
 def adopt_step(table: Table, notes: list[str]) -> float:
     """Return the step that the file states, and say where it does."""
     assert table.step
-    if stated := table.statement:
-        if stated.problem:
-            raise InputError(stated.problem)
-        step = f"{table.step:.9g} {table.time_unit or ''}".strip()
-        doubt = "; it names no unit, so seconds are assumed" if stated.assumes_seconds else ""
-        notes.append(f"the step of {step} comes from row {stated.row}{doubt}")
-    return table.step
+    step, stated = table.step, table.statement
+    if not stated:
+        return step
+    if stated.problem:
+        raise InputError(stated.problem)
+    source = f"row {stated.row}"
+    doubt = "; it names no unit, so seconds are assumed" if stated.assumes_seconds else ""
+    if stated.rounding > _NEGLIGIBLE:
+        if shown := _step_of_blocks(table, stated.rounding):
+            step, source = shown, f"{source} and the starts of the blocks"
+        else:
+            doubt += (
+                f"; if it was rounded there, every frequency may be off by "
+                f"{100 * stated.rounding:.2g}%, which --step settles"
+            )
+    spelled = f"{step:.9g} {table.time_unit or ''}".strip()
+    notes.append(f"the step of {spelled} comes from {source}{doubt}")
+    return step
+
+
+def _step_of_blocks(table: Table, rounding: float) -> float | None:
+    """The step that the starts of the blocks show, if the stated one can be its rounding."""
+    assert table.step
+    firsts = np.array([block.first for block in table.blocks])
+    for starts in _stated_starts(table):
+        lengths, durations = np.diff(firsts), np.diff(starts)
+        if min(lengths.min(), durations.min()) <= 0:
+            continue
+        # A pause only lengthens a block, so those that adjoin the next show the step. But pauses
+        # of whole steps are likelier than a rate that is no whole number.
+        shortest = float(np.min(durations / lengths))
+        if _are_whole(durations / table.step) and not _are_whole(1 / shortest):
+            return table.step
+        if abs(shortest / table.step - 1) <= rounding:
+            return float(f"{durations.sum() / np.round(durations / shortest).sum():.13g}")
+    return None
+
+
+def _are_whole(numbers: np.ndarray | float) -> bool:
+    return bool(np.all(np.abs(numbers - np.round(numbers)) < _WHOLE))
+
+
+def _stated_starts(table: Table) -> list[np.ndarray]:
+    """Those of the blocks, on each scale on which all have one."""
+    scales = np.array([(block.start, block.clock) for block in table.blocks]).T
+    return [starts for starts in scales if np.isfinite(starts).all()]
 
 
 def counts_samples(table: Table, column: Column, step: float, is_named_time: bool) -> bool:
@@ -99,19 +140,18 @@ def unit_beside_header(table: Table, column: Column, step: float, notes: list[st
     return unit
 
 
-def place_blocks(table: Table, positions: Indices, notes: list[str]) -> Indices:
+def place_blocks(table: Table, positions: Indices, step: float, notes: list[str]) -> Indices:
     """Move each block of rows to the start that its header states."""
     if not table.blocks:
         return positions
     firsts = np.array([block.first for block in table.blocks])
-    scales = np.array([(block.start, block.clock) for block in table.blocks]).T
-    stated = [starts for starts in scales if np.isfinite(starts).all()]
+    stated = _stated_starts(table)
     if not (stated and table.step):
         notes.append(f"each block was taken to follow the one before; {last_block_advice(table)}")
         return positions
     positions = as_array(positions)
     for starts in stated:
-        late = (starts - starts[0]) / table.step - positions[firsts]
+        late = (starts - starts[0]) / step - positions[firsts]
         pauses = np.round(late).astype(int)
         is_sound = np.abs(late - pauses).max() <= _BLOCK_SLACK and np.diff(pauses).min() >= 0
         if is_sound and pauses[-1] <= len(positions):
@@ -120,7 +160,7 @@ def place_blocks(table: Table, positions: Indices, notes: list[str]) -> Indices:
             return positions + np.repeat(pauses, np.diff(firsts, append=len(positions)))
     raise InputError(
         f"the blocks from row {table.blocks[1].row} on do not start where the ones before end; "
-        f"{last_block_advice(table)}, or give --step {table.step:.9g} to join them all"
+        f"{last_block_advice(table)}, or give --step {step:.9g} to join them all"
     )
 
 

@@ -110,7 +110,7 @@ def _without_times(
         notes.append("no column is the time, so the step is 1 sample; --step sets it")
     step = adopt_step(table, notes) if table.step else 1.0
     start = table.statement.start if table.statement else 0.0
-    positions = place_blocks(table, positions, notes)
+    positions = place_blocks(table, positions, step, notes)
     return Timeline(rows, positions, None, step, table.time_unit, start=start)
 
 
