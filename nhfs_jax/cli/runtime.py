@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import gc
 import glob
+import importlib
 import os
 import re
 import signal
@@ -11,7 +12,6 @@ import stat
 import sys
 import threading
 import warnings
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -75,18 +75,18 @@ def _remove_damaged_entries(folder: Path, program: str) -> None:
 
     Its warning gives only the program's name, which sound entries may share.
     """
-
-    def is_cut_off(entry: Path) -> bool:
-        try:
-            zlib.decompress(entry.read_bytes())
-        except (OSError, zlib.error):
-            return True
-        return False
-
     entries = list(folder.glob(f"{glob.escape(program)}-*-cache"))
-    for entry in list(filter(is_cut_off, entries)) or entries:
+    for entry in [x for x in entries if not _unpacks(x)] or entries:
         with contextlib.suppress(OSError):
             entry.unlink()
+
+
+def _unpacks(entry: Path) -> bool:
+    """JAX packs its entries with the first of these that is installed."""
+    for codec in "compression.zstd", "zstandard", "zlib":
+        with contextlib.suppress(Exception):
+            return bool(importlib.import_module(codec).decompress(entry.read_bytes()))
+    return False
 
 
 @contextlib.contextmanager
@@ -110,8 +110,12 @@ def interrupt_at_once() -> Iterator[None]:
 
 def private_cache_folder() -> Path | None:
     """Return a folder that only this user can write to, since its entries are run as code."""
+    import platformdirs
+
     try:
-        folder = _user_cache() / "nhfs-jax"
+        folder = platformdirs.user_cache_path("nhfs-jax", appauthor=False, opinion=False)
+        if not folder.is_absolute():
+            return None
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         found = folder.stat()
     except (OSError, RuntimeError):  # RuntimeError: the user has no home.
@@ -120,10 +124,3 @@ def private_cache_folder() -> Path | None:
         return folder
     is_shared = found.st_uid != os.getuid() or found.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
     return None if is_shared else folder
-
-
-def _user_cache() -> Path:
-    for variable in ("XDG_CACHE_HOME", "LOCALAPPDATA"):
-        if os.path.isabs(given := os.environ.get(variable, "")):
-            return Path(given)
-    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")

@@ -88,9 +88,12 @@ print(jax.jit(lambda x: x + 1)(1.0).dtype)
     assert any((cache_home / "nhfs-jax").iterdir())
 
 
-def test_a_cut_off_cache_entry_is_written_anew(cache_home):
-    script = """
-import jax, sys
+@pytest.mark.parametrize("absent", [[], ["zstandard", "compression.zstd"]], ids=["zstd", "zlib"])
+def test_a_cut_off_cache_entry_is_written_anew(cache_home, absent):
+    script = f"""
+import sys
+sys.modules.update(dict.fromkeys({absent}))
+import jax
 from nhfs_jax.cli.runtime import configure_jax
 configure_jax()
 for shift in map(float, sys.argv[1:]):

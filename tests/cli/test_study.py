@@ -135,6 +135,12 @@ def test_coefficients_in_float32_by_reconstruct(tmp_path):
     [
         ("trials", "trails", "trails is not a known key; did you mean trials"),
         ("trials = 1e2", "", "trials is missing"),
+        ("noise = [0.1, 0, 0.01]", "", "noise is missing"),
+        ("amplitude = [1, 0.5]", "", "signal.amplitude is missing"),
+        ("1e2", "2.5", "trials must be a whole number"),
+        ("[samples]", "[[samples]]", "samples must be a table"),
+        ("[samples]", "[signal.channel]\n[samples]", "signal.channel must be tables"),
+        ("[samples]", "[[signal.channel]]\nphase = true\n[samples]", "channel 1: phase .* must be"),
         ("1e2", "true", "trials must be a whole number"),
         ("1e2", "10,000", "line 2.*trials = 10,000"),
         ("0, 0.01]", "-1]", r"noise \(entry 2\) must be zero or a positive"),

@@ -16,7 +16,8 @@ import numpy as np
 from tqdm import tqdm
 
 from nhfs_jax.cli.runtime import INTERRUPTED, say
-from nhfs_jax.cli.study.file import MOST_IN_BATCH, read_study
+from nhfs_jax.cli.study.file import read_study
+from nhfs_jax.cli.study.schema import MOST_IN_BATCH
 from nhfs_jax.files import InputError, printable, write_atomically
 from nhfs_jax.plots.library import plot_sweep
 from nhfs_jax.plots.style import as_bytes, own_style
