@@ -21,6 +21,7 @@ _HOMES = {
     "reconstruct": "verbs.reconstruct",
     "refine": "verbs.refine",
     "estimate": "verbs.estimate",
+    "estimate_along": "labelled.along",
     "StandardErrors": "model.errors",
     "standard_errors": "verbs.standard_errors",
     "without_outliers": "verbs.without_outliers",
@@ -40,6 +41,7 @@ __all__ = [*_HOMES, "reference"]
 
 if TYPE_CHECKING:
     from . import reference as reference
+    from .labelled.along import estimate_along as estimate_along
     from .model.covariance import Covariance as Covariance
     from .model.data import Coefficients as Coefficients
     from .model.data import Samples as Samples

@@ -50,9 +50,9 @@ def real_dtype(*values: Any) -> np.dtype:
     bits = [jnp.finfo(x.dtype).bits for x in typed if jnp.issubdtype(x.dtype, jnp.inexact)]
     if default == np.float32:
         if any(np.ndim(x) and x.dtype in (np.float64, np.complex128) for x in typed):
-            _warn(f"float64 data is rounded to float32, as jax_enable_x64 is off. {_X64_FIX}")
+            warn(f"float64 data is rounded to float32, as jax_enable_x64 is off. {_X64_FIX}")
         elif any(_too_wide_for_float32(x) for x in typed):
-            _warn(f"Integers above 2**24 are rounded to float32. {_X64_FIX}")
+            warn(f"Integers above 2**24 are rounded to float32. {_X64_FIX}")
     return np.dtype(np.float32) if bits and max(bits) <= 32 else default
 
 
@@ -62,7 +62,7 @@ def _too_wide_for_float32(x: Any) -> bool:
     return max(int(np.max(x)), -int(np.min(x))) > 2**24
 
 
-def _warn(message: str) -> None:
+def warn(message: str) -> None:
     """Warn from the caller's line, however deep in the package the cause was found."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):

@@ -15,6 +15,7 @@ from ..domains.exponential_coefficients import ExponentialCoefficients
 from ..domains.exponential_samples import ExponentialSamples
 from ..domains.samples import SampleDomain
 from .arrays import as_indices, as_numbers, on_device, positive, real_dtype, spread, switch
+from .labels import warn_unless_time_is_last
 from .signal import Signal
 from .tree import Tree
 
@@ -28,6 +29,7 @@ def in_time(values: Any) -> tuple[Any, Any]:
     """Real or complex values as an array, and the dtype to hold them in."""
     array, dtype = as_numbers("values", values, "biufc"), real_dtype(values)
     _check_length(array)
+    warn_unless_time_is_last(values)
     return array, np.result_type(dtype, np.complex64) if np.iscomplexobj(array) else dtype
 
 

@@ -1,6 +1,7 @@
 """The kernel of `standard_errors`: the inverse of the Fisher information."""
 
 import dataclasses
+import math
 from typing import Any
 
 import jax
@@ -39,6 +40,7 @@ class Errors:
     channel's own variance, and G is the sum of theirs, each over its variance.
 
     Where rounding swamps a pivot of W or V, the terms that it belongs to get infinite errors.
+    With a `start`, the errors are those of amplitudes and phases so long before the data begin.
     """
 
     domain: Domain
@@ -47,7 +49,7 @@ class Errors:
     white: bool
 
     def __call__(self, *arrays: Any) -> tuple[Array, ...]:
-        series, span, signal, hold, noise, is_given = side_by_side(self.channels, arrays)
+        series, span, signal, hold, noise, is_given, start = side_by_side(self.channels, arrays)
         usable = usable_signal(signal) & usable_level(noise)
         problem = prepare(self.domain, series, span, usable, self.channels)
         terms, weights = from_signal(problem, signal)
@@ -116,7 +118,11 @@ class Errors:
         def results(parameters: Array, weights: Array) -> Array:
             fitted = to_signal(problem, terms.with_parameters(parameters), weights)
             offset = fitted.offset.real[None][: int(problem.domain.has_offset)]
-            parts = fitted.amplitude, fitted.frequency, fitted.phase, fitted.decay
+            amplitude, phase = fitted.amplitude, fitted.phase
+            if start is not None:
+                amplitude *= jnp.exp(fitted.decay * start[None])
+                phase -= 2 * math.pi * fitted.frequency * start[None]
+            parts = amplitude, fitted.frequency, phase, fitted.decay
             return stacked(*(jnp.concatenate([offset, x]) for x in parts[: 2 + terms.per_slot]))
 
         def change(way: Any) -> Array:

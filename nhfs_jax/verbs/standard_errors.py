@@ -53,7 +53,7 @@ def standard_errors(
         band: that of the fit. In evenly spaced data, what lies outside it then widens no error.
         known: that of `estimate`. The frequencies of those slots were held, but not their decays.
 
-    Example:
+    Examples:
         >>> import numpy as np, nhfs_jax as nhfs
         >>> signal = nhfs.Signal([1.0], [25.0], [0.0])
         >>> data = nhfs.Samples(signal(0.01 * np.arange(128)), step=0.01)
@@ -63,16 +63,25 @@ def standard_errors(
     request = Request(
         noise=noise, shared=shared, offset=offset, white=white, known=known, band=band
     )
-    signal, arrays, _ = matched(signal, data, shared, offset)
-    if (ends := band_of(band, data)) is not None and not isinstance(data, Series):
+    return errors_of(signal, data, request, fixed)
+
+
+def errors_of(
+    signal: Signal, data: Data, request: Request, fixed: Any = None, start: float = 0.0
+) -> StandardErrors:
+    """With amplitudes and phases referred to a time `start` before the origin of the data."""
+    signal, arrays, _ = matched(signal, data, request.shared, request.offset)
+    if (ends := band_of(request.band, data)) is not None and not isinstance(data, Series):
         data = data.with_values(constant(arrays[0].values))
-    if (excerpt := Excerpt.of(data, ends, known)) is None:
-        return _errors(signal, data, request, fixed)
-    request = excerpt.request(request, level_for("noise", noise, arrays))
-    return excerpt.errors(_errors(excerpt.signal(signal), excerpt.rows, request, fixed))
+    if (excerpt := Excerpt.of(data, ends, request.known)) is None:
+        return _errors(signal, data, request, fixed, start)
+    request = excerpt.request(request, level_for("noise", request.noise, arrays))
+    return excerpt.errors(_errors(excerpt.signal(signal), excerpt.rows, request, fixed, start))
 
 
-def _errors(signal: Signal, data: Data, request: Request, fixed: Any) -> StandardErrors:
+def _errors(
+    signal: Signal, data: Data, request: Request, fixed: Any, start: float
+) -> StandardErrors:
     signal, arrays, model = matched(signal, data, request.shared, request.offset)
     noise, band, slots = request.noise, band_of(request.band, data), signal.amplitude.shape[-1]
     level = level_for("noise", 0 if noise is None else noise, arrays)
@@ -96,7 +105,8 @@ def _errors(signal: Signal, data: Data, request: Request, fixed: Any) -> Standar
         if white:
             level, is_given, *_ = task.band_noise(signal)
     kernel = Errors(*model, bool(request.offset), white)
-    errors = StandardErrors(*run_on_groups(kernel, *arrays, signal, hold, level, is_given))
+    starts = np.full(level.shape, start, level.dtype) if start else None
+    errors = StandardErrors(*run_on_groups(kernel, *arrays, signal, hold, level, is_given, starts))
     if signal.amplitude.shape[-1] == slots:
         return errors
     return jax.tree.map(lambda x: x[..., :slots] if x.ndim > level.ndim else x, errors)
