@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Tests in one file share compiled programs, so each file stays with one worker.
 PYTEST := pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-all test-newest lint compilers compilers-cuda compilers-tpu device reference
+.PHONY: demo test test-all test-newest lint compilers compilers-cuda compilers-tpu device docs
 
 demo: .venv/installed
 	$(BIN)/nhfs-jax demo
@@ -23,8 +23,8 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-reference: .venv/installed
-	$(BIN)/python .ci/reference.py
+docs: .venv/installed
+	$(BIN)/mkdocs build
 
 device: .venv/installed
 	$(BIN)/python -m experiments.device --quick
@@ -45,7 +45,7 @@ compilers-tpu: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[test,lint]"
+	$(BIN)/pip install --quiet --editable ".[test,lint,docs]"
 	touch $@
 
 NEEDS_newest := ".[test]"

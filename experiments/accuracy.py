@@ -11,13 +11,15 @@ from experiments.report import table
 from nhfs_jax.model.families import NOISY_SPREAD, SAMPLED
 
 
-def gap_row(rng: np.random.Generator, count: int, share: float) -> tuple[str, str, str]:
+def gap_row(rng: np.random.Generator, count: int, share: float) -> tuple[str, ...]:
     truth = SAMPLED.draw(rng, count)
     mask = abs(np.linspace(-1, 1, SAMPLED.length)) >= share
     data = cases.samples(truth, SAMPLED.length, 0.1, rng, mask)
-    errors = cases.frequency_errors(nhfs.estimate(data), truth)
-    hits, ratio = cases.hits_and_ratio(errors, nhfs.standard_errors(truth, data, 0.1).frequency)
-    return f"{share:.0%}", f"{hits:.1%}", f"{ratio:.2f}"
+    fit, bound = nhfs.estimate(data), nhfs.standard_errors(truth, data, 0.1).frequency
+    errors, is_ok = cases.frequency_errors(fit, truth), np.asarray(fit.status) == nhfs.Status.OK
+    hits, ratio = cases.hits_and_ratio(errors, bound)
+    wrong = np.mean(is_ok) * (1 - cases.hits_and_ratio(errors[is_ok], bound[is_ok])[0])
+    return f"{share:.0%}", f"{hits:.1%}", f"{ratio:.2f}", f"{np.mean(~is_ok):.1%}", f"{wrong:.1%}"
 
 
 def main() -> None:
@@ -42,7 +44,10 @@ def main() -> None:
         ),
     )
     shares = 0, 0.15, 0.3, 0.5, 0.7
-    table(["Gap", "Hits", "Error / bound"], (gap_row(rng, count // 5, share) for share in shares))
+    table(
+        ["Gap", "Hits", "Error / bound", "Doubted", "Wrong yet `OK`"],
+        (gap_row(rng, count // 5, share) for share in shares),
+    )
 
     silence = nhfs.Signal(np.zeros((count, 1)), 1.0, 0.0)
     fit = nhfs.estimate(cases.coefficients(silence, NOISY_SPREAD.indices, 1.0, rng))

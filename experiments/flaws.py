@@ -13,7 +13,7 @@ import scipy.signal
 import nhfs_jax as nhfs
 from experiments import cases, uneven
 from experiments.report import table
-from nhfs_jax.model.families import SAMPLED, UNEVEN, Family
+from nhfs_jax.model.families import UNEVEN, Family
 
 Rng = np.random.Generator
 SIZE = 768
@@ -100,14 +100,6 @@ def unequal_tones(rng: Rng, count: int) -> Draw:
     return added(truth, rng.normal(size=(count, SIZE)), 0.1)._replace(truth=None)
 
 
-def gap(share: float) -> Case:
-    def draw(rng: Rng, count: int) -> Draw:
-        truth, mask = SAMPLED.draw(rng, count), abs(np.linspace(-1, 1, SAMPLED.length)) >= share
-        return Draw(cases.samples(truth, SAMPLED.length, 0.1, rng, mask), truth, 0.1)
-
-    return draw
-
-
 def masked_where(hidden: Callable[[np.ndarray], np.ndarray]) -> Case:
     def draw(rng: Rng, count: int) -> Draw:
         truth = tone(rng, count, Family(1, 5, 100, 1))
@@ -165,7 +157,6 @@ FLAWS: dict[str, Case] = {
     "a jump in level of 4σ": jump,
     "70 equal tones": many_tones,
     "70 tones of amplitudes 0.5 to 2": unequal_tones,
-    **{f"{x:.0%} of the window missing": gap(x) for x in (0.5, 0.7)},
     "clipped peaks, masked": masked_where(lambda x: abs(x) > 0.6),
     "the negative half masked": masked_where(lambda x: x < 0),
     **{f"a chirp over {x} cycle{'s' * (x > 1)}": chirp(x) for x in (1, 3, 10)},

@@ -1,4 +1,4 @@
-"""The paper's two signals under noise, by each verb: the plot and tables of docs/studies.md."""
+"""The paper's two signals under noise, by each verb: the plot and tables of docs/accuracy.md."""
 
 import argparse
 import functools

@@ -1,4 +1,4 @@
-"""The rate, memory, overhead and accuracy of `monte_carlo`: the tables of docs/studies.md."""
+"""The rate, memory, overhead and accuracy of `monte_carlo`."""
 
 import argparse
 import functools

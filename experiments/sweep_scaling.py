@@ -61,15 +61,11 @@ def main() -> None:
         sweep(10, args.only // 10, solvers={"reconstruct": SOLVERS["reconstruct"]})
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         return print(peak // (2**20 if sys.platform == "darwin" else 2**10))
-    print_times(10**5, args.repeats)
-    command = [
-        sys.executable,
-        "-m",
-        __spec__.name,
-        "--only",
-    ]  # a process each, as a peak never falls
+    # A process each, and before this one has grown: a peak never falls, and a child inherits it.
+    command = [sys.executable, "-m", __spec__.name, "--only"]
     peaks = ([f"{x:,}", int(subprocess.check_output([*command, str(x)]))] for x in args.memory)
     table(["Trials by `reconstruct`", "Peak memory (MiB)"], peaks)
+    print_times(10**5, args.repeats)
 
 
 if __name__ == "__main__":

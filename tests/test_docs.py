@@ -3,6 +3,7 @@ import importlib
 import pathlib
 import re
 import runpy
+import shutil
 import sys
 
 import jax
@@ -37,6 +38,7 @@ def assert_reads_alike(printed, shown):
 )
 def test_examples_print_what_is_shown_and_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
     text, names = page.read_text("utf-8"), {}
     for skipped, code, shown in BLOCK.findall(text):
         if not skipped:
@@ -53,12 +55,10 @@ def test_the_readmes_command_prints_what_is_shown(capsys, monkeypatch):
     assert shown in capsys.readouterr().out
 
 
-def test_the_reference_is_that_of_the_docstrings():
-    script = runpy.run_path(str(ROOT / ".ci" / "reference.py"))
-    page = script["page"]()
-    assert script["PAGE"].read_text("utf-8") == page, "run `make reference`"
-    for name in set(nhfs_jax.__all__) - {"reference"}:
-        assert re.search(rf"^### `{name}\b.*\n\n[^#-]", page, re.MULTILINE), name
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^::: nhfs_jax\.(\w+)$", (ROOT / "docs/reference.md").read_text(), re.M)
+    assert set(listed) >= set(nhfs_jax.__all__)
+    assert all(getattr(nhfs_jax, name).__doc__ for name in nhfs_jax.__all__)
 
 
 def run_example(name, monkeypatch, *arguments):

@@ -14,7 +14,7 @@ from jax import Array
 class Doubt(enum.IntFlag):
     """A reason to distrust one signal's fit. A value may hold several, and iterates over them.
 
-    Example:
+    Examples:
         >>> import nhfs_jax as nhfs
         >>> [doubt.name for doubt in nhfs.Doubt.SLOTS_FULL | nhfs.Doubt.NOT_WHITE]
         ['SLOTS_FULL', 'NOT_WHITE']

@@ -22,7 +22,7 @@ from .signal import Signal
 class Status(enum.IntEnum):
     """How the fit of one signal ended.
 
-    Example:
+    Examples:
         >>> import nhfs_jax as nhfs
         >>> nhfs.Status(0).message
         'The fit explains the data.'
@@ -109,7 +109,7 @@ class Fit:
 
     `print(fit)` gives a table, and `fit[i]` picks from a batch.
 
-    Example:
+    Examples:
         >>> import numpy as np, nhfs_jax as nhfs
         >>> signal = nhfs.Signal([[2.0], [0.5]], [[4.0], [12.5]], phase=1.0)
         >>> fit = nhfs.Fit(signal, np.array([1, 1]), np.array([0, 0]), np.array([0.01, 0.02]))

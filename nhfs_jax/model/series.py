@@ -46,7 +46,7 @@ class Series(Data):
             broadcasts against the batch.
         span: a concrete bound on the length of a record. A search needs it if `times` is traced.
 
-    Example:
+    Examples:
         >>> import numpy as np, nhfs_jax as nhfs
         >>> rng = np.random.default_rng(0)
         >>> t = rng.uniform(0, 30, 150)

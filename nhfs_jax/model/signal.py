@@ -32,7 +32,7 @@ class Signal(Tree):
 
     The terms lie on the last axis, and any leading axes are a batch. Arguments broadcast.
 
-    Example:
+    Examples:
         >>> import nhfs_jax as nhfs
         >>> signal = nhfs.Signal(amplitude=[2.0, 1.0], frequency=[1.0, 2.5], phase=0.0)
         >>> print(signal([0.0, 1.0]))

@@ -78,7 +78,7 @@ def levenberg_marquardt(damping: float = 0.0) -> optax.GradientTransformationExt
     Args:
         damping: the first λ. With the default, the first step is that of Gauss and Newton.
 
-    Example:
+    Examples:
         >>> import jax, jax.numpy as jnp, optax, nhfs_jax as nhfs
         >>> def residual(p):
         ...     return jnp.array([10 * (p[1] - p[0] ** 2), 1 - p[0]])

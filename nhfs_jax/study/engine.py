@@ -58,7 +58,7 @@ def monte_carlo(
         offset: False if the offset is held at 0. Both set the default solver and the bound. By
             default they are those of a `functools.partial` solver, or else those of the verbs.
 
-    Example:
+    Examples:
         >>> import jax, numpy as np, nhfs_jax as nhfs
         >>> signal = nhfs.Signal([1.0], [7.3], [0.5])
         >>> data = nhfs.Samples(signal(0.01 * np.arange(128)), step=0.01)

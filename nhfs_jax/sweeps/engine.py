@@ -57,7 +57,7 @@ def sweep(
         keep: the scores, fits and truths of so many first trials of each cell are kept.
         batch_size: as for `monte_carlo`, like the last three arguments.
 
-    Example:
+    Examples:
         >>> import jax, numpy as np, nhfs_jax as nhfs
         >>> def truth(key, gap):
         ...     phase = jax.random.uniform(key, (2,), maxval=2 * np.pi)

@@ -53,7 +53,7 @@ def covariance(
     each term or within a band counts as a constant. With `shared`, each channel has a matrix for
     its own parameters and the common ones.
 
-    Example:
+    Examples:
         >>> import numpy as np, nhfs_jax as nhfs
         >>> signal = nhfs.Signal([1.0, 1.0], [20.0, 20.5], [0.0, 1.0])
         >>> found = nhfs.covariance(signal, nhfs.Samples(np.zeros(128), 1 / 128), noise=0.1)

@@ -46,7 +46,7 @@ def estimate(
         band: two concrete frequencies, between which further terms may lie. In evenly spaced data,
             terms outside it are fitted but not returned. A `Series` has a `default_band`.
 
-    Example:
+    Examples:
         >>> import numpy as np, nhfs_jax as nhfs
         >>> t = 0.01 * np.arange(128)
         >>> x = np.cos(2 * np.pi * 7.3 * t) + np.random.default_rng(0).normal(0, 0.1, t.shape)

@@ -48,7 +48,7 @@ def harmonics(
             cycle and the Nyquist frequency or highest index, or a series' `default_band`.
         noise: the standard deviation of each real number in the data. By default it is estimated.
 
-    Example:
+    Examples:
         >>> import numpy as np, nhfs_jax as nhfs
         >>> x = nhfs.Signal([1.0, 0.5], [14.6, 21.9], 0.0)(0.01 * np.arange(128))
         >>> result = nhfs.harmonics(nhfs.Samples(x, step=0.01), 3)

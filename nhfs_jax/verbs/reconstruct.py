@@ -64,7 +64,7 @@ def reconstruct(
         shared: whether the last batch axis holds channels with the same frequencies and decays.
         offset: False holds the offset at 0.
 
-    Example:
+    Examples:
         >>> import nhfs_jax as nhfs
         >>> truth, n = nhfs.Signal([1.0, 0.5], [2.3, 7.0], [0.4, 1.0]), range(1, 21)
         >>> fit = nhfs.reconstruct(nhfs.Coefficients(truth.coefficients(n, 1.0), n, 1.0))

@@ -58,7 +58,7 @@ def refine(
         offset: False holds the offset at 0.
         fixed: True in the slots of `signal` whose frequency and decay are held.
 
-    Example:
+    Examples:
         >>> import numpy as np, nhfs_jax as nhfs
         >>> x = 2 * np.cos(2 * np.pi * 7.3 * 0.01 * np.arange(128) + 1)
         >>> fit = nhfs.refine(nhfs.Signal([1.0], [7.0], [0.0]), nhfs.Samples(x, step=0.01))

@@ -59,7 +59,7 @@ def refine_model(
         optimizer: any optax transformation; by default `levenberg_marquardt()`. Build it once.
         max_steps: a signal that has not settled after so many is `NOT_CONVERGED`.
 
-    Example:
+    Examples:
         >>> import jax.numpy as jnp, numpy as np, nhfs_jax as nhfs
         >>> def chirp(p):
         ...     return lambda t: p["size"] * jnp.cos(2 * np.pi * (p["start"] + p["rate"] * t) * t)

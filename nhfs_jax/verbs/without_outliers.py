@@ -50,7 +50,7 @@ def without_outliers(
         threshold: how far an outlier lies, in deviations of the noise. Those are taken from the
             median misfit. The default spares even noise with tails as heavy as Laplace's.
 
-    Example:
+    Examples:
         >>> import numpy as np, nhfs_jax as nhfs
         >>> x = np.cos(0.3 * np.arange(128)) + np.random.default_rng(0).normal(0, 0.1, 128)
         >>> x[40] = 99

@@ -1,4 +1,7 @@
-"""A check of each array against the shape that annotates it. Types are left to mypy."""
+"""A check of each array against the shape that annotates it. Types are left to mypy.
+
+jaxtyping's own import hook cannot serve: it has no way to exempt the calls of `is_exempt`.
+"""
 
 import functools
 import importlib
