@@ -59,7 +59,7 @@ def fitted(given: Any, name: Any, errors: Any, origin: Any, options: dict[str, A
     found = xr.apply_ufunc(
         fit,
         values,
-        *(x.set_dims(sizes | dict(x.sizes)) for x in varying.values()),
+        *(_chunked_like(values, x.set_dims(sizes | dict(x.sizes))) for x in varying.values()),
         input_core_dims=[[*channels, dim], *([*channels, f"_{x}"] for x in varying)],
         output_core_dims=[[*channels, *["term"] * is_of_terms(x)] for x in blank],
         dask="parallelized",
@@ -84,6 +84,11 @@ def _in_whole_signals(values: xr.Variable, whole: list[Any]) -> xr.Variable:
         return values
     chunks = tuple(-1 if x in whole else "auto" for x in values.dims)
     return values.copy(data=values.data.rechunk(chunks, block_size_limit=_BYTES_IN_CHUNK))
+
+
+def _chunked_like(values: xr.Variable, option: xr.Variable) -> xr.Variable:
+    chunks = {x: sizes for x, sizes in values.chunksizes.items() if x in option.dims}
+    return option.chunk(chunks) if chunks else option
 
 
 def _check(fit: BlockFit, varying: dict[str, xr.Variable], has_channels: bool) -> None:

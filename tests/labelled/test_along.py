@@ -126,6 +126,8 @@ def test_options_may_vary_by_label(cube):
         cube, noise=noise.values[:, None], known=cube.truth.values[..., None]
     )
     xr.testing.assert_identical(bare, found)
+    lazy = nhfs.estimate_along(cube.chunk(y=1, x=2), noise=noise, known=cube.truth.T)
+    xr.testing.assert_allclose(lazy.compute(), found, rtol=1e-7)
 
 
 def test_shared_complex_channels_in_single_precision(rng):

@@ -1,6 +1,6 @@
 """What the attributes of an HDF5 dataset say of its values, by the conventions of netCDF and CF.
 
-xarray's decoding leaves out the valid range, and netCDF's own library would open other files.
+xarray's decoding leaves out the valid range, and is slow to import.
 """
 
 import math
