@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
+from ..backend.tiling import without_explicit_axes
 from .parameters import Parameters
 from .signal import Signal
 from .tree import Tree
@@ -58,7 +59,8 @@ class Covariance(Tree):
 
             return jax.tree.map(lambda x: _error(x, own.matrix), jax.jacfwd(value)(own._point))
 
-        return over_batch(of_one, self._point.ndim - 1)(self)
+        batch = self._point.shape[:-1]
+        return without_explicit_axes(over_batch(of_one, len(batch)), batch, self)
 
     def __repr__(self) -> str:
         return f"Covariance(matrix={self.matrix}, names={self.names})"
