@@ -36,7 +36,7 @@ def test_the_table_says_what_was_used(command, table, tones):
 
 
 def test_monthly_data_are_shown_per_year_and_stored_in_hertz(command, table, tones, tmp_path):
-    months = np.datetime64("1990-01") + np.arange(168)
+    months = np.arange("1990-01", "2004-01", dtype="M8[M]")
     path = table({"month": months, "x": tones["x"] + 0.01 * np.arange(168)})
     out = command("fit", path, "--plot", "fit.svg").out
     assert "Frequencies are in cycles per year" in out

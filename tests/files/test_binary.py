@@ -138,7 +138,7 @@ def test_a_compressed_wav_is_refused(refusal):
         (np.rec.fromarrays([*SIGNALS, np.arange(20) / 4], names="a,b,t"), 0.25),
         ({"y": SIGNALS.T, "t": np.arange(20, dtype="f4") / 10}, pytest.approx(0.1)),
         ({"y": SIGNALS, "fs": 50, "gains": [1, 3], "site": "roof"}, 0.02),
-        ({"y": SIGNALS, "t": np.datetime64("2024-01-01") + np.arange(20)}, 86400),
+        ({"y": SIGNALS, "t": np.arange("2024-01-01", "2024-01-21", dtype="M8[D]")}, 86400),
     ],
 )
 def test_arrays(read, content, step):

@@ -26,7 +26,9 @@ def test_a_cube_is_fitted_along_its_time_and_keeps_its_labels(cube):
     for name in {*found} - {"kind", "status", "doubts"}:
         np.testing.assert_allclose(found.sel(term=1)[name].values.ravel(), table[name], rtol=1e-9)
     assert found.frequency.dims == ("y", "x", "term") and found.status.dims == ("y", "x")
-    assert found.sel(term=slice(2, None))[["frequency", "phase_error"]].to_array().isnull().all()
+    assert (
+        found.sel(term=slice(2, None))[["frequency", "phase_error"]].to_dataarray().isnull().all()
+    )
     assert {*found.coords} == {"y", "x", "truth", "term"} and found.y.units == "km"
     assert [found[x].units for x in ("frequency_error", "amplitude", "decay")] == ["Hz", "V", "1/s"]
     for name, flags, codes in ("status", nhfs.Status, "values"), ("doubts", nhfs.Doubt, "masks"):
@@ -42,7 +44,9 @@ def test_nan_is_missing_and_a_pixel_without_data_disturbs_no_other(cube):
     holed[:, 0, 0], holed[40:60, 0, 1], holed[3, 0, 2] = np.nan, np.nan, np.inf
     found = nhfs.estimate_along(holed)
     assert found.status[0].values.tolist() == [3, 0, 3]
-    assert found[["offset", "residual", "amplitude"]].isel(y=0, x=[0, 2]).to_array().isnull().all()
+    assert (
+        found[["offset", "residual", "amplitude"]].isel(y=0, x=[0, 2]).to_dataarray().isnull().all()
+    )
     masked = nhfs.estimate(nhfs.Samples(np.ma.masked_invalid(holed.values[:, 0, 1]), 0.01))
     assert found.frequency[0, 1, 0] == pytest.approx(masked.signal.frequency[0].item(), rel=1e-9)
     xr.testing.assert_allclose(found.isel(y=1), whole.isel(y=1), rtol=1e-9)
