@@ -6,15 +6,14 @@ import jax
 import numpy as np
 
 import nhfs_jax as nhfs
-from experiments import cases
+from experiments import cases, flaws
 from experiments.report import table
-from nhfs_jax.model.families import NOISY_SPREAD, SAMPLED
+from nhfs_jax.model.families import NOISY_SPREAD
 
 
 def gap_row(rng: np.random.Generator, count: int, share: float) -> tuple[str, ...]:
-    truth = SAMPLED.draw(rng, count)
-    mask = abs(np.linspace(-1, 1, SAMPLED.length)) >= share
-    data = cases.samples(truth, SAMPLED.length, 0.1, rng, mask)
+    draw = flaws.gap(share)(rng, count)
+    truth, data = draw.truth, draw.data
     fit, bound = nhfs.estimate(data), nhfs.standard_errors(truth, data, 0.1).frequency
     errors, is_ok = cases.frequency_errors(fit, truth), np.asarray(fit.status) == nhfs.Status.OK
     hits, ratio = cases.hits_and_ratio(errors, bound)

@@ -13,7 +13,7 @@ import scipy.signal
 import nhfs_jax as nhfs
 from experiments import cases, uneven
 from experiments.report import table
-from nhfs_jax.model.families import UNEVEN, Family
+from nhfs_jax.model.families import SAMPLED, UNEVEN, Family
 
 Rng = np.random.Generator
 SIZE = 768
@@ -98,6 +98,14 @@ def many_tones(rng: Rng, count: int) -> Draw:
 def unequal_tones(rng: Rng, count: int) -> Draw:
     truth = Family(70, 3, 380, 2).draw(rng, count)
     return added(truth, rng.normal(size=(count, SIZE)), 0.1)._replace(truth=None)
+
+
+def gap(share: float) -> Case:
+    def draw(rng: Rng, count: int) -> Draw:
+        truth, mask = SAMPLED.draw(rng, count), abs(np.linspace(-1, 1, SAMPLED.length)) >= share
+        return Draw(cases.samples(truth, SAMPLED.length, 0.1, rng, mask), truth, 0.1)
+
+    return draw
 
 
 def masked_where(hidden: Callable[[np.ndarray], np.ndarray]) -> Case:

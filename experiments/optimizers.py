@@ -25,16 +25,18 @@ def rows() -> Iterator[tuple[str, ...]]:
         truth = family.draw(rng, COUNT)
         data = cases.coefficients(truth, family.indices)
         start = nhfs.Signal(1.0, truth.frequency + rng.normal(0, 0.01, (COUNT, 6)), 0.0)
+        times = []
         for name, optimizer, steps in OPTIMIZERS:
             arguments = start, data, optimizer, steps
             fit = nhfs.refine(*arguments)
             error = np.median(abs(cases.frequency_errors(fit, truth)).max(axis=-1))
-            each = seconds(lambda arguments=arguments: nhfs.refine(*arguments), 7) / COUNT
+            times.append(seconds(lambda arguments=arguments: nhfs.refine(*arguments), 7))
+            ratio = f"{times[-1] / times[0]:.0f}×"
             ok = np.mean(np.asarray(fit.status) == nhfs.Status.OK)
-            yield family_name, name, str(steps), f"{error:.0e}", f"{ok:.0%}", f"{each * 1e6:,.0f}"
+            yield family_name, name, str(steps), f"{error:.0e}", f"{ok:.0%}", ratio
 
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     print_machine("optax")
-    table(["Family", "Optimiser", "`max_steps`", "Median error", "`OK`", "µs a signal"], rows())
+    table(["Family", "Optimiser", "`max_steps`", "Median error", "`OK`", "Time"], rows())
