@@ -2,6 +2,7 @@
 
 import argparse
 import pathlib
+import sys
 import tempfile
 import warnings
 
@@ -46,7 +47,7 @@ def main() -> None:
 
         pathlib.Path("/proc/self/clear_refs").write_text("5")  # resets the peak
         resident = resident_megabytes("VmRSS:")
-        with ProgressBar(dt=10):
+        with ProgressBar(out=sys.stderr):  # it ends only on a tick, so a slower one adds time
             lazy = seconds(lambda: nhfs.estimate_along(cube).to_zarr(f"{folder}/fit.zarr"))
         added = resident_megabytes("VmHWM:") - resident
         usual = np.median(before + [seconds(plain) for _ in range(10)])
