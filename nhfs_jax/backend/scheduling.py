@@ -198,10 +198,11 @@ def in_pool(kernel: Staged, wide: int, widths: tuple[int, ...]) -> list[Phase]:
     def step_all(started: Any, _: Index) -> Any:
         fixed, states, stages = started
         pool = states, stages + DONE  # so that rows which were never started are done
-        return fixed, _drained(kernel, fixed, pool, packings, widths)
+        return fixed, _drained(kernel, fixed, pool, packings, widths), stages
 
     def finish(rows: Any) -> Any:
-        return as_rows(kernel.finish(*(x.unpack(y) for x, y in zip(packings, rows, strict=True))))
+        fixed, state, _ = rows
+        return as_rows(kernel.finish(packings[0].unpack(fixed), packings[1].unpack(state)))
 
     return [
         functools.partial(over_tiles, start, wide),

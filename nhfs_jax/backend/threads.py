@@ -4,6 +4,7 @@ import contextlib
 import contextvars
 import functools
 import math
+import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -21,6 +22,7 @@ from .scheduling import Phase
 from .workarounds import cpu_options
 
 _STORE: contextvars.ContextVar[Any] = contextvars.ContextVar("store", default=None)
+_IDLE_THREADS: dict[tuple[int, int], list[ThreadPoolExecutor]] = {}  # by process and number
 
 
 @contextlib.contextmanager
@@ -70,9 +72,21 @@ def on_threads(job: Job, batch: tuple[int, ...], arrays: Any, device: Any) -> An
     if size >= count:
         run(0)
     else:
-        with ThreadPoolExecutor(cores) as pool:
+        with _borrowed_threads(cores) as pool:
             list(pool.map(run, range(0, count, size)))  # an interrupt cancels the waiting chunks
     return _on(device, rebatch(results, (count,), batch))
+
+
+@contextlib.contextmanager
+def _borrowed_threads(count: int) -> Iterator[ThreadPoolExecutor]:
+    """Kept for the next call: new threads get other heaps, and freed buffers linger in each."""
+    idle = _IDLE_THREADS.setdefault((os.getpid(), count), [])
+    try:
+        pool = idle.pop()
+    except IndexError:
+        pool = ThreadPoolExecutor(count)
+    yield pool
+    idle.append(pool)
 
 
 def _on(device: Any, results: Any) -> Any:
@@ -109,8 +123,9 @@ def _compiled(phases: list[Phase], options: dict[str, Any], like: Any, tiles: An
     """Each is compiled while the next is traced, as much of a compilation uses only one core."""
     with ThreadPoolExecutor(len(phases)) as pool:
         waiting = []
-        for phase in phases[:-1]:
-            lowered = jax.jit(phase).lower(like, tiles)
+        for number, phase in enumerate(phases[:-1]):
+            # All but the first and the last overwrite what they are given, which halves the memory.
+            lowered = jax.jit(phase, donate_argnums=0 if number else ()).lower(like, tiles)
             like = lowered.out_info
             waiting.append(pool.submit(lowered.compile, options))
         lowered = jax.jit(phases[-1]).lower(like, tiles)

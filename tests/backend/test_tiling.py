@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from nhfs_jax.backend import tiling
+from nhfs_jax.backend import threads, tiling
 from nhfs_jax.backend.scheduling import DONE, Staged, redone, sparingly
 from nhfs_jax.backend.tiling import run_tiled
 
@@ -134,3 +134,18 @@ def test_each_lane_takes_its_own_steps(count, jit, layout, monkeypatch):
     numbers = range(27, 27 + count)
     found = (jax.jit(run) if jit else run)(np.array([numbers, [2.0] * count]).T)
     np.testing.assert_array_equal(found, [2 * steps(n) for n in numbers])
+
+
+def test_plain_calls_keep_their_threads_and_leave_their_input(monkeypatch):
+    monkeypatch.setattr(threads, "usable_cores", lambda: 3)
+    monkeypatch.setattr(threads, "_IDLE_THREADS", {})
+    rows = jnp.tile(np.array([6.0, 1.0]), (7001, 1))
+    for _ in range(3):
+        np.testing.assert_array_equal(run_tiled(Collatz(), (7001,), rows), 8)
+    assert [len(x) for x in threads._IDLE_THREADS.values()] == [1]
+    np.testing.assert_array_equal(rows[:, 0], 6)
+
+
+def test_calls_at_the_same_time_get_threads_of_their_own():
+    with threads._borrowed_threads(2) as one, threads._borrowed_threads(2) as other:
+        assert one is not other
