@@ -198,6 +198,7 @@ def in_pool(kernel: Staged, wide: int, widths: tuple[int, ...]) -> list[Phase]:
     def step_all(started: Any, _: Index) -> Any:
         fixed, states, stages = started
         pool = states, stages + DONE  # so that rows which were never started are done
+        # `stages` comes back unused, as JAX warns of a donated array that no result can take.
         return fixed, _drained(kernel, fixed, pool, packings, widths), stages
 
     def finish(rows: Any) -> Any:

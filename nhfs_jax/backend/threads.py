@@ -124,7 +124,7 @@ def _compiled(phases: list[Phase], options: dict[str, Any], like: Any, tiles: An
     with ThreadPoolExecutor(len(phases)) as pool:
         waiting = []
         for number, phase in enumerate(phases[:-1]):
-            # All but the first and the last overwrite what they are given, which halves the memory.
+            # A middle phase overwrites the pool that it is given, so that it is held only once.
             lowered = jax.jit(phase, donate_argnums=0 if number else ()).lower(like, tiles)
             like = lowered.out_info
             waiting.append(pool.submit(lowered.compile, options))
